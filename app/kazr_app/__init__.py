@@ -1,0 +1,1 @@
+"""The front ends of kazr-explorer: the command line and the dashboard."""

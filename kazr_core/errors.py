@@ -1,0 +1,17 @@
+"""Errors that a user can mend. Each message is one line: what is wrong, and what to do."""
+
+
+class KazrError(Exception):
+    """Base of every error that kazr-explorer raises on purpose."""
+
+
+class SettingsError(KazrError, ValueError):
+    """A setting, option or layout has a wrong name or value."""
+
+
+class InputError(KazrError):
+    """An input file cannot be used."""
+
+
+class OutputError(KazrError):
+    """An output file cannot be written."""

@@ -1,0 +1,30 @@
+"""Writing a file so that it appears whole or not at all."""
+
+import os
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from kazr_core.errors import OutputError
+
+
+@contextmanager
+def atomic_path(target: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
+    """Yield a scratch path that becomes `target` if the block succeeds. `inputs` are protected."""
+    if target.is_dir():
+        raise OutputError(f"{target} is a folder; give the name of a file to write.")
+    if target.exists() and any(path.exists() and target.samefile(path) for path in inputs):
+        raise OutputError(f"{target} is one of the input files; choose another output name.")
+    scratch = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.partial")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        scratch.replace(target)
+    except OSError as error:
+        raise OutputError(f"Cannot write {target}: {error.strerror or error}.") from error
+    finally:
+        with suppress(OSError):
+            scratch.unlink()

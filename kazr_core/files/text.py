@@ -1,0 +1,49 @@
+"""Text and TOML files as editors save them, on any system."""
+
+import codecs
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from kazr_core.errors import SettingsError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_MAX_TOML_BYTES = 1_000_000
+
+
+def decode_text(data: bytes) -> str:
+    """Decode by the byte-order mark, else as UTF-8, else as Windows-1252. Lines end in LF."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and data[:2].count(0) == 1:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        text = data.decode(encoding or "cp1252", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\x00")
+
+
+def parse_toml(data: bytes, name: str) -> dict[str, Any]:
+    """Parse the content of a TOML file; `name` stands for it in errors."""
+    if len(data) > _MAX_TOML_BYTES:
+        raise SettingsError(f"{name} is too large to be a TOML file of settings.")
+    try:
+        return tomllib.loads(decode_text(data))
+    except tomllib.TOMLDecodeError as error:
+        raise SettingsError(
+            f"{name} is not valid TOML: {error}. Write one name = value on each line."
+        ) from error
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            return parse_toml(file.read(_MAX_TOML_BYTES + 1), str(path))
+    except OSError as error:
+        raise SettingsError(f"Cannot read {path}: {error.strerror}.") from error

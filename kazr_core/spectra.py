@@ -1,0 +1,156 @@
+"""The data model that every reader returns. Nothing after it asks which radar it was."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kazr_core.settings import Settings
+
+NO_SPECTRUM = -1
+
+
+@dataclass(frozen=True)
+class VelocityAxis:
+    """Bin k lies at (k - zero) * bin_width, in m/s and positive downward."""
+
+    n_bins: int
+    bin_width: float
+    zero: float
+
+    @property
+    def zero_bin(self) -> int:
+        return round(self.zero) % self.n_bins
+
+    @property
+    def velocities(self) -> NDArray[np.float64]:
+        return (np.arange(self.n_bins) - self.zero) * self.bin_width
+
+
+@dataclass(frozen=True)
+class Packing:
+    """How int16 codes stand for power: dB = code * scale + offset, with a positive scale."""
+
+    scale: float
+    offset: float
+
+    @cached_property
+    def table(self) -> NDArray[np.float32]:
+        """The linear power of every code, indexed by the code's bits read as uint16."""
+        codes = np.arange(65536, dtype=np.uint16).view(np.int16)
+        decibels = np.clip(codes * float(self.scale) + float(self.offset), -370, 370)
+        return (10 ** (decibels / 10)).astype(np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """Adjacent gates that share one velocity axis, such as one chirp of an FMCW radar."""
+
+    gates: range
+    axis: VelocityAxis
+    rows: NDArray[np.float32] | NDArray[np.int16]
+    """(row, bin), C-contiguous: finite linear power, or codes where there is a `packing`.
+
+    Power is positive, except that it is 0 where the instrument removed the noise."""
+    packing: Packing | None = None
+
+    def power(self, rows: int | slice | NDArray[np.integer]) -> NDArray[np.float32]:
+        """The linear power of some rows."""
+        stored = self.rows[rows]
+        if self.packing is None:
+            return np.asarray(stored, np.float32)
+        return self.packing.table[stored.view(np.uint16)]
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where spectra came from, and what a user should know about them."""
+
+    radar: str
+    """The instrument and its mode, as a short label."""
+    format: str
+    files: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    """What the reader assumed, skipped or mended, one sentence each."""
+    simulated: bool = False
+    power_unit: str = "dB"
+    """The unit of 10 log10 of a bin: dBm, dBZ, or dB where it is arbitrary."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Spectra:
+    """Doppler spectra on a grid of times and gates, stored only where the radar kept one.
+
+    Every (time, range) array is full-sized and C-contiguous.
+    """
+
+    time: NDArray[np.datetime64]
+    """UTC in nanoseconds, strictly ascending."""
+    range: NDArray[np.float64]
+    """Metres from the radar, strictly ascending."""
+    index: NDArray[np.int32]
+    """(time, range): the row in that gate's section, or NO_SPECTRUM."""
+    sections: tuple[Section, ...]
+    """From the lowest gates up; together they cover every gate once."""
+    n_averages: NDArray[np.float32]
+    """(time, range): how many spectra the radar averaged."""
+    origin: Origin
+    calibration_db: NDArray[np.float32] | None = None
+    """(time, range): dBZ minus 10 log10 of summed power. None for an uncalibrated channel."""
+    near_field_db: NDArray[np.float32] | None = None
+    """(range,): what the near-field correction adds. None where the antenna is unknown."""
+    noise_removed: bool = False
+    removed_noise: NDArray[np.float32] | None = None
+    """(time, range): the linear noise per bin that the instrument removed, if the file says."""
+    settings: Settings = field(default_factory=Settings)
+    """The settings to start from: the paper's, adapted to this kind of radar."""
+
+    def __repr__(self) -> str:
+        first, last = np.datetime_as_string(self.time[[0, -1]], "s")
+        simulated = " (simulated)" if self.origin.simulated else ""
+        return (
+            f"<Spectra of {self.origin.radar}{simulated}, {first} to {last}: "
+            f"{self.time.size} profiles, {self.range.size} gates, {self.count} spectra>"
+        )
+
+    @cached_property
+    def count(self) -> int:
+        return int(np.count_nonzero(self.index != NO_SPECTRUM))
+
+    @property
+    def nbytes(self) -> int:
+        grids = (self.index, self.n_averages, self.calibration_db, self.removed_noise)
+        rows = sum(section.rows.nbytes for section in self.sections)
+        return rows + sum(grid.nbytes for grid in grids if grid is not None)
+
+    def section_at(self, gate: int) -> Section:
+        return next(section for section in self.sections if gate in section.gates)
+
+    def profiles(self, which: slice | NDArray[np.integer]) -> Self:
+        """Some of the profiles. The rows are shared, not copied."""
+        return self._regridded(self.time[which], self.index[which], which)
+
+    def only(self, pixels: NDArray[np.bool_]) -> Self:
+        """The same grid with spectra only where `pixels` (time, range) is true."""
+        index = np.where(pixels, self.index, np.int32(NO_SPECTRUM))
+        return self._regridded(self.time, index, slice(None))
+
+    def _regridded(
+        self,
+        time: NDArray[np.datetime64],
+        index: NDArray[np.int32],
+        profiles: slice | NDArray[np.integer],
+    ) -> Self:
+        def pick(grid: NDArray[np.float32] | None) -> NDArray[np.float32] | None:
+            return None if grid is None else np.ascontiguousarray(grid[profiles])
+
+        return replace(
+            self,
+            time=time,
+            index=np.ascontiguousarray(index),
+            n_averages=np.ascontiguousarray(self.n_averages[profiles]),
+            calibration_db=pick(self.calibration_db),
+            removed_noise=pick(self.removed_noise),
+        )
