@@ -1,0 +1,21 @@
+"""Clutter mitigation, multiple peaks and high-order moments for cloud radar Doppler spectra.
+
+The names below are the public interface. Everything in submodules may change.
+"""
+
+from kazr_core.errors import InputError, KazrError, OutputError, SettingsError
+from kazr_core.io.opening import open_spectra
+from kazr_core.pipeline import process
+from kazr_core.settings import Settings
+from kazr_core.spectra import Spectra
+
+__all__ = [
+    "InputError",
+    "KazrError",
+    "OutputError",
+    "Settings",
+    "SettingsError",
+    "Spectra",
+    "open_spectra",
+    "process",
+]

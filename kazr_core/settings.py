@@ -46,7 +46,7 @@ class Setting:
 def _setting(*args: Any, **kwargs: Any) -> Any:
     setting = Setting(*args, **kwargs)
     low, high = setting.bounds or (None, None)
-    field = Field(setting.default, ge=low, le=high, description=setting.help)
+    field: Any = Field(setting.default, ge=low, le=high, description=setting.help)
     field.metadata.append(setting)
     return field
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from kazr_core.settings import Settings
 
 NO_SPECTRUM = -1
+GRIDS = ("index", "n_averages", "calibration_db", "removed_noise")
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,11 @@ class Section:
 
     Power is positive, except that it is 0 where the instrument removed the noise."""
     packing: Packing | None = None
+
+    @property
+    def columns(self) -> slice:
+        """The section's part of a (time, range) array's second axis."""
+        return slice(self.gates.start, self.gates.stop)
 
     def power(self, rows: int | slice | NDArray[np.integer]) -> NDArray[np.float32]:
         """The linear power of some rows."""
@@ -104,6 +110,8 @@ class Spectra:
     noise_removed: bool = False
     removed_noise: NDArray[np.float32] | None = None
     """(time, range): the linear noise per bin that the instrument removed, if the file says."""
+    drooping_bins: int = 0
+    """How many bins at each end of the axis lie below the noise floor, and cannot measure it."""
     settings: Settings = field(default_factory=Settings)
     """The settings to start from: the paper's, adapted to this kind of radar."""
 
@@ -121,7 +129,7 @@ class Spectra:
 
     @property
     def nbytes(self) -> int:
-        grids = (self.index, self.n_averages, self.calibration_db, self.removed_noise)
+        grids = (getattr(self, name) for name in GRIDS)
         rows = sum(section.rows.nbytes for section in self.sections)
         return rows + sum(grid.nbytes for grid in grids if grid is not None)
 
@@ -130,27 +138,22 @@ class Spectra:
 
     def profiles(self, which: slice | NDArray[np.integer]) -> Self:
         """Some of the profiles. The rows are shared, not copied."""
-        return self._regridded(self.time[which], self.index[which], which)
+        return replace(self, time=self.time[which], **self._grids(which, slice(None)))
 
-    def only(self, pixels: NDArray[np.bool_]) -> Self:
-        """The same grid with spectra only where `pixels` (time, range) is true."""
-        index = np.where(pixels, self.index, np.int32(NO_SPECTRUM))
-        return self._regridded(self.time, index, slice(None))
-
-    def _regridded(
-        self,
-        time: NDArray[np.datetime64],
-        index: NDArray[np.int32],
-        profiles: slice | NDArray[np.integer],
-    ) -> Self:
-        def pick(grid: NDArray[np.float32] | None) -> NDArray[np.float32] | None:
-            return None if grid is None else np.ascontiguousarray(grid[profiles])
-
+    def one_gate(self, gate: int) -> Self:
+        """Every profile at one gate. The rows are shared, not copied."""
+        kept = slice(gate, gate + 1)
         return replace(
             self,
-            time=time,
-            index=np.ascontiguousarray(index),
-            n_averages=np.ascontiguousarray(self.n_averages[profiles]),
-            calibration_db=pick(self.calibration_db),
-            removed_noise=pick(self.removed_noise),
+            range=self.range[kept],
+            sections=(replace(self.section_at(gate), gates=range(1)),),
+            near_field_db=None if self.near_field_db is None else self.near_field_db[kept],
+            **self._grids(slice(None), kept),
         )
+
+    def _grids(self, profiles: slice | NDArray[np.integer], gates: slice) -> dict[str, Any]:
+        return {
+            name: np.ascontiguousarray(grid[profiles, gates])
+            for name in GRIDS
+            if (grid := getattr(self, name)) is not None
+        }

@@ -1,0 +1,27 @@
+"""What METEK's two Micro Rain Radars share. Their axis starts at zero, with falling positive."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from kazr_core.io.recording import to_decibels
+from kazr_core.settings import Settings
+
+WAVELENGTH_M = 0.012369
+"""Files do not state it; this value reproduces METEK's velocity limit and reflectivity."""
+
+ETA_TO_DBZ = 10 * math.log10(1e18 * WAVELENGTH_M**4 / (math.pi**5 * 0.92))
+DROOPING_BINS = 2
+SETTINGS = Settings(average_s=60)
+
+
+def bin_width(sampling_hz: float, n_gates: int, n_bins: int) -> float:
+    return WAVELENGTH_M * sampling_hz / (4 * n_gates * n_bins)
+
+
+def raw_calibration_db(
+    constant: ArrayLike, gate_number: ArrayLike, spacing_m: float, transfer: ArrayLike
+) -> NDArray[np.float64]:
+    gain = to_decibels(constant) - to_decibels(transfer)
+    return gain + 2 * to_decibels(gate_number) + to_decibels(spacing_m / 1e20) + ETA_TO_DBZ

@@ -1,0 +1,151 @@
+"""Ground clutter: find it at zero velocity, bridge it, and judge what is left (paper Fig. 10)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kazr_core.method.compiled import kernel
+from kazr_core.method.moments import TIE, decibels
+from kazr_core.method.noise import Noise, margin_factor
+from kazr_core.method.rows import (
+    Bridges,
+    ClutterFlag,
+    Power,
+    Rows,
+    Spikes,
+    at_least_faintest,
+    bridge,
+    load,
+    load_bridged,
+    profiles_per_block,
+    run_around,
+    strongest,
+    take_out,
+)
+from kazr_core.settings import Settings
+from kazr_core.spectra import NO_SPECTRUM, Spectra
+from kazr_core.threads import in_blocks
+
+
+class Clutter(NamedTuple):
+    """What was decided, and the (time, range) statistics behind it: NaN where not reached."""
+
+    bridges: Bridges
+    drop_db: NDArray[np.float32]
+    cnr_db: NDArray[np.float32]
+    residual_snr_db: NDArray[np.float32]
+    residual_peak_velocity: NDArray[np.float32]
+
+
+class _Rules(NamedTuple):
+    drop_ratio: float
+    min_bins: int
+    margin: float
+    skip_narrow_runs: bool
+    end_gate: int
+
+
+def decluttered_gates(spectra: Spectra, settings: Settings) -> int:
+    """How many gates, from the lowest up, are searched for clutter."""
+    in_reach = np.count_nonzero(spectra.range <= settings.clutter_max_range_m)
+    return int(in_reach) if settings.declutter else 0
+
+
+def find_clutter(spectra: Spectra, noise: Noise, spikes: Spikes, settings: Settings) -> Clutter:
+    bridges = Bridges(Bridges.none(spectra).flag, (settings.clutter_bins + 1) // 2, spikes)
+    clutter = Clutter(bridges, *np.full((4, *spectra.index.shape), np.nan, np.float32))
+    rules = _Rules(
+        10 ** (settings.clutter_drop_db / 10) * (1 + TIE),
+        settings.min_bins,
+        margin_factor(settings, spectra),
+        settings.skip_narrow_runs,
+        decluttered_gates(spectra, settings),
+    )
+
+    def judge_block(start: int, stop: int) -> None:
+        for section in spectra.sections:
+            _judge(Rows.of(spectra, section), noise, rules, start, stop, clutter)
+
+    in_blocks(judge_block, spectra.time.size, profiles_per_block(spectra))
+    return clutter
+
+
+@kernel
+def _judge(rows: Rows, noise: Noise, rules: _Rules, start: int, stop: int, out: Clutter) -> None:
+    n, zero = rows.n_bins, rows.zero_bin
+    reach = min(out.bridges.clutter_reach, (n - 1) // 2)
+    spectrum = np.empty(n, np.float32)
+    for time in range(start, stop):
+        for gate in range(rows.first_gate, min(rows.end_gate, rules.end_gate)):
+            row = rows.row_at[time, gate]
+            if row == NO_SPECTRUM:
+                continue
+            threshold = noise.threshold[time, gate] * rules.margin
+            before, centre, after = _around_zero(rows, row)
+            if centre <= max(threshold, before, after):
+                continue
+            load(rows, row, np.int64(0), spectrum)
+            drop = centre / at_least_faintest(spectrum, min(before, after))
+            total_noise = np.float64(noise.mean[time, gate]) * n
+            out.drop_db[time, gate] = decibels(drop)
+            out.cnr_db[time, gate] = decibels(
+                bridge(spectrum, zero - reach, zero + reach) / total_noise
+            )
+            if drop <= rules.drop_ratio:
+                continue
+
+            out.bridges.flag[time, gate] = ClutterFlag.INTERPOLATED
+            if out.bridges.spikes.number.size:
+                load_bridged(rows, out.bridges, time, gate, np.int64(0), spectrum)
+            just_above = math.nextafter(threshold, math.inf)
+            if _count_reaching(spectrum, just_above) < rules.min_bins:
+                continue
+            left, top, right = _residual_peak(spectrum, just_above, rules)
+            if right - left + 1 < rules.min_bins:
+                out.bridges.flag[time, gate] = ClutterFlag.BARRED_TOO_NARROW
+                continue
+            floor = 0.0 if noise.removed else np.float64(noise.mean[time, gate])
+            signal = 0.0
+            for k in range(left, right + 1):
+                signal += spectrum[k] - floor
+            out.residual_snr_db[time, gate] = decibels(signal / total_noise)
+            out.residual_peak_velocity[time, gate] = (top - rows.zero) * rows.bin_width
+            if top == (zero - reach) % n or top == (zero + reach) % n:
+                out.bridges.flag[time, gate] = ClutterFlag.BARRED_RESIDUAL_CLUTTER
+
+
+@kernel
+def _around_zero(rows: Rows, row: int) -> tuple[float, float, float]:
+    """Most spectra are judged clean from these three bins, without unpacking the rest."""
+    zero = rows.zero_bin
+    before, after = (zero - 1) % rows.n_bins, (zero + 1) % rows.n_bins
+    if rows.table.size:
+        codes = rows.codes[row]
+        found = rows.table[codes[before]], rows.table[codes[zero]], rows.table[codes[after]]
+    else:
+        found = rows.floats[row, before], rows.floats[row, zero], rows.floats[row, after]
+    return np.float64(found[0]), np.float64(found[1]), np.float64(found[2])
+
+
+@kernel
+def _count_reaching(spectrum: Power, threshold: float) -> int:
+    count = 0
+    for k in range(spectrum.size):
+        count += spectrum[k] >= threshold
+    return count
+
+
+@kernel
+def _residual_peak(spectrum: Power, threshold: float, rules: _Rules) -> tuple[int, int, int]:
+    """The first, largest and last bin of the strongest run. Skipped runs are taken out."""
+    top = strongest(spectrum)
+    left, right = run_around(spectrum, top, threshold)
+    while rules.skip_narrow_runs and right - left + 1 < rules.min_bins:
+        take_out(spectrum, left, right)
+        top = strongest(spectrum)
+        if spectrum[top] < threshold:
+            break
+        left, right = run_around(spectrum, top, threshold)
+    return left, top, right

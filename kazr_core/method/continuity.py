@@ -1,0 +1,25 @@
+"""The 3 × 3 continuity test (paper Appendix B). It only flags: no moment is removed."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kazr_core.method.windows import Times, hour_of
+
+
+def continuity_flag(found: NDArray[np.bool_], time: Times, min_neighbours: int) -> NDArray[np.int8]:
+    """1 where a pixel has a peak and enough of its neighbours have one too.
+
+    Each clock hour is an array of its own, so the flag is the same however hours are grouped.
+    """
+    _, first_of_hour = np.unique(hour_of(time), return_index=True)
+    hours = np.split(found, first_of_hour[1:])
+    return np.concatenate([_passes(hour, min_neighbours) for hour in hours]).astype(np.int8)
+
+
+def _passes(found: NDArray[np.bool_], min_neighbours: int) -> NDArray[np.bool_]:
+    padded = np.pad(found.astype(np.int8), 1)
+    columns = padded[:-2] + padded[1:-1] + padded[2:]
+    neighbours = columns[:, :-2] + columns[:, 1:-1] + columns[:, 2:] - found
+    needed = np.full(found.shape, min_neighbours - 1, np.int8)  # on the border, one fewer
+    needed[1:-1, 1:-1] = min_neighbours
+    return found & (neighbours >= needed)

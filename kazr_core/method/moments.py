@@ -1,0 +1,94 @@
+"""The moments of one peak between its integration limits (paper Appendix A).
+
+Velocity moments are weighted by the power with the noise left in, as in the authors' code.
+"""
+
+import math
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kazr_core.method.compiled import kernel, summing_kernel
+from kazr_core.method.rows import Power
+
+TIE = 1e-6
+"""Packed powers can differ by exactly a threshold; rounding must not decide such a tie."""
+
+
+class Moment(IntEnum):
+    """The columns of a peak's record."""
+
+    SNR = 0
+    SIGNAL_POWER = 1
+    MEAN_VELOCITY = 2
+    SPECTRUM_WIDTH = 3
+    SKEWNESS = 4
+    KURTOSIS = 5
+    PEAK_POWER = 6
+    PEAK_VELOCITY = 7
+    LEFT_VELOCITY = 8
+    RIGHT_VELOCITY = 9
+    LEFT_SLOPE = 10
+    RIGHT_SLOPE = 11
+    PEAK_DROP = 12
+
+
+@kernel
+def decibels(ratio: float) -> float:
+    return 10 / math.log(10) * math.log(ratio) if ratio > 0 else math.nan
+
+
+@kernel
+def measure(
+    peak: Power,
+    top: int,
+    left_velocity: float,
+    bin_width: float,
+    n_bins: int,
+    noise_mean: float,
+    noise_removed: bool,
+    record: NDArray[np.float32],
+) -> None:
+    """Fill `record` for the bins `peak`, whose largest is `top`."""
+    last = peak.size - 1
+    total, m1, m2, m3, m4 = _moments_about(peak, top)
+    variance = m2 - m1**2
+    signal = total if noise_removed else total - noise_mean * peak.size
+    top_power = np.float64(peak[top])
+    height_db = decibels(top_power / noise_mean)
+    before = peak[top - 1] if top > 0 else np.inf
+    after = peak[top + 1] if top < last else np.inf
+
+    record[Moment.SNR.value] = decibels(signal / (noise_mean * n_bins))
+    record[Moment.SIGNAL_POWER.value] = decibels(signal)
+    record[Moment.MEAN_VELOCITY.value] = left_velocity + (top + m1) * bin_width
+    record[Moment.SPECTRUM_WIDTH.value] = math.sqrt(variance) * bin_width
+    record[Moment.SKEWNESS.value] = (m3 - 3 * m1 * m2 + 2 * m1**3) / (
+        variance * math.sqrt(variance)
+    )
+    record[Moment.KURTOSIS.value] = (m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4) / variance**2
+    record[Moment.PEAK_POWER.value] = decibels(top_power)
+    record[Moment.PEAK_VELOCITY.value] = left_velocity + top * bin_width
+    record[Moment.LEFT_VELOCITY.value] = left_velocity
+    record[Moment.RIGHT_VELOCITY.value] = left_velocity + last * bin_width
+    record[Moment.LEFT_SLOPE.value] = height_db / (top * bin_width) if top > 0 else np.nan
+    record[Moment.RIGHT_SLOPE.value] = (
+        height_db / ((last - top) * bin_width) if top < last else np.nan
+    )
+    record[Moment.PEAK_DROP.value] = decibels(top_power / min(before, after))
+
+
+@summing_kernel
+def _moments_about(peak: Power, top: int) -> tuple[float, float, float, float, float]:
+    """The total, and four moments in bins. About the top, one pass loses no precision."""
+    total = m1 = m2 = m3 = m4 = 0.0
+    for k in range(peak.size):
+        power, offset = np.float64(peak[k]), np.float64(k - top)
+        square = offset * offset
+        total += power
+        m1 += power * offset
+        m2 += power * square
+        m3 += power * offset * square
+        m4 += power * square * square
+    return total, m1 / total, m2 / total, m3 / total, m4 / total

@@ -1,0 +1,148 @@
+"""The noise of each spectrum, after Hildebrand and Sekhon (1974).
+
+Sorted values are taken in from the bottom for as long as they scatter no more than M averaged
+spectra of white noise would: n Σx² <= (1 + 1/M) (Σx)².
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kazr_core.method.compiled import kernel
+from kazr_core.method.rows import Bridges, ClutterFlag, Power, read_bridged, storage
+from kazr_core.settings import Settings
+from kazr_core.spectra import NO_SPECTRUM, Section, Spectra
+from kazr_core.threads import in_blocks
+
+_BINS_PER_SORT = 1_000_000  # stays in the processor's cache between the sort and the test
+_ANY_POWER = np.finfo(np.float32).tiny
+
+
+class Noise(NamedTuple):
+    """(time, range) arrays in linear power per bin, NaN where there is no usable spectrum."""
+
+    mean: Power
+    threshold: Power
+    """Without the margin. Where the instrument removed the noise, any power reaches it."""
+    n_averages: NDArray[np.float32]
+    removed: bool
+
+
+def margin_factor(settings: Settings, spectra: Spectra) -> float:
+    return 1.0 if spectra.noise_removed else 10 ** (settings.noise_margin_db / 10)
+
+
+def estimate_noise(spectra: Spectra, settings: Settings) -> Noise:
+    """The noise of the spectra as recorded."""
+    n_averages = spectra.n_averages
+    if settings.n_averages is not None:
+        n_averages = np.full_like(n_averages, settings.n_averages)
+    mean, threshold = np.full((2, *spectra.index.shape), np.nan, np.float32)
+    noise = Noise(mean, threshold, n_averages, spectra.noise_removed)
+    stored = spectra.index != NO_SPECTRUM
+    if spectra.noise_removed:
+        threshold[stored] = _ANY_POWER
+        if spectra.removed_noise is not None:
+            mean[stored] = spectra.removed_noise[stored]
+    else:
+        for section in spectra.sections:
+            _estimate(spectra, section, stored, None, settings.ignore_dips, noise)
+    return noise
+
+
+def estimate_noise_again(
+    spectra: Spectra, recorded: Noise, bridges: Bridges, settings: Settings
+) -> Noise:
+    """The noise after decluttering: anew where bins changed, and none where barred."""
+    noise = recorded._replace(mean=recorded.mean.copy(), threshold=recorded.threshold.copy())
+    barred = bridges.flag > ClutterFlag.INTERPOLATED.value
+    noise.mean[barred] = noise.threshold[barred] = np.nan
+    if not spectra.noise_removed:
+        changed = bridges.flag == ClutterFlag.INTERPOLATED.value
+        if bridges.spikes.number.size:
+            changed |= (bridges.spikes.number > 0) & ~barred
+        for section in spectra.sections:
+            _estimate(spectra, section, changed, bridges, settings.ignore_dips, noise)
+    return noise
+
+
+def _estimate(
+    spectra: Spectra,
+    section: Section,
+    wanted: NDArray[np.bool_],
+    bridges: Bridges | None,
+    ignore_dips: bool,
+    noise: Noise,
+) -> None:
+    pixels = np.flatnonzero(wanted[:, section.columns])
+
+    def estimate_block(start: int, stop: int) -> None:
+        times, gates = np.divmod(pixels[start:stop], len(section.gates))
+        gates += section.gates.start
+        block: NDArray[np.float32] | NDArray[np.int16]
+        if bridges is None:
+            block = section.rows[spectra.index[times, gates]]
+        else:
+            block = read_bridged(spectra, section, bridges, times, gates)
+        if droop := spectra.drooping_bins:
+            block = block[:, droop:-droop].copy()
+        # NumPy's vectorised sort is far faster than numba's, and codes sort like their powers.
+        block.sort(axis=1)
+        _test_block(*storage(section, block), times, gates, ignore_dips, noise)
+
+    in_blocks(estimate_block, pixels.size, _BINS_PER_SORT // section.axis.n_bins)
+
+
+@kernel
+def _test_block(
+    codes: NDArray[np.uint16],
+    table: Power,
+    floats: Power,
+    times: NDArray[np.intp],
+    gates: NDArray[np.intp],
+    ignore_dips: bool,
+    noise: Noise,
+) -> None:
+    ascending = np.empty(max(codes.shape[1], floats.shape[1]), np.float32)
+    for i in range(times.size):
+        if table.size:
+            for k in range(ascending.size):
+                ascending[k] = table[codes[i, k]]
+        else:
+            for k in range(ascending.size):
+                ascending[k] = floats[i, k]
+        time, gate = times[i], gates[i]
+        n_averages = np.float64(noise.n_averages[time, gate])
+        dips = _count_dips(ascending, n_averages) if ignore_dips else 0
+        mean, threshold = _white_part(ascending[dips:], max(ascending.size // 8, 1), n_averages)
+        noise.mean[time, gate] = mean
+        noise.threshold[time, gate] = threshold
+
+
+@kernel
+def _white_part(ascending: Power, untested: int, n_averages: float) -> tuple[float, float]:
+    """The mean and the largest of the values before the first one that fails the test."""
+    limit = 1 + 1 / n_averages
+    total = squares = 0.0
+    for k in range(ascending.size):
+        value = np.float64(ascending[k])
+        squares += value * value
+        if k >= untested and (k + 1) * squares > limit * (total + value) ** 2:
+            return total / k, ascending[k - 1]
+        total += value
+    return total / ascending.size, ascending[-1]
+
+
+@kernel
+def _count_dips(ascending: Power, n_averages: float) -> int:
+    """How many of the lowest values, a sixteenth at most, are too low to be noise."""
+    # Wilson and Hilferty: the cube root of averaged noise is close to normal.
+    centre, spread = 1 - 1 / (9 * n_averages), 1 / (3 * math.sqrt(n_averages))
+    once_in_10_000, once_in_8 = centre - 3.72 * spread, centre - 1.15 * spread
+    lowest_noise = ascending[ascending.size // 8] * max(once_in_10_000 / once_in_8, 0.1) ** 3
+    dips = 0
+    while dips < ascending.size // 16 and ascending[dips] < lowest_noise:
+        dips += 1
+    return dips

@@ -1,0 +1,206 @@
+"""The single peak, sub-peaks and separate peaks of one spectrum (paper Table 2)."""
+
+import math
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kazr_core.method.compiled import kernel
+from kazr_core.method.moments import TIE
+from kazr_core.method.rows import Power, copy, run_around, strongest, take_out
+from kazr_core.method.scatter import LOCAL_BINS, LOCAL_INDEPENDENT_BINS, log_scatter
+from kazr_core.settings import Settings
+
+
+class Verdict(IntEnum):
+    """What the search made of a piece of the spectrum."""
+
+    SINGLE = 0
+    SUB = 1
+    SEPARATE = 2
+    SAME_AS_SINGLE = 3
+    TOO_NARROW = 4
+    INSIGNIFICANT = 5
+
+
+# The search lists every piece that it judged, as a row of these columns. The list is both its
+# result and the record from which a gate is explained. A valley column holds the bin whose rise
+# ended that side, or NO_VALLEY.
+VERDICT, LEFT, TOP, RIGHT, LEFT_VALLEY, RIGHT_VALLEY = range(6)
+NO_VALLEY = -1
+Pieces = NDArray[np.int64]
+
+
+class PeakRules(NamedTuple):
+    min_bins: int
+    valley_ratio: float
+    max_peaks: int
+    """0 finds the single peak only."""
+    skip_narrow_runs: bool
+    significance: float
+
+    @staticmethod
+    def of(settings: Settings, *, single_only: bool = False) -> "PeakRules":
+        return PeakRules(
+            settings.min_bins,
+            10 ** (settings.valley_db / 10) * (1 - TIE),
+            0 if single_only else settings.max_peaks,
+            settings.skip_narrow_runs,
+            settings.significance,
+        )
+
+
+class _Chance(NamedTuple):
+    """The least that is significant, for one bin and for a local mean. Zeros test nothing."""
+
+    top: float
+    local_top: float
+    rise: float
+    local_rise: float
+
+
+@kernel
+def new_pieces(n_bins: int) -> Pieces:
+    return np.empty((n_bins + 2, 6), np.int64)
+
+
+@kernel
+def search(
+    window: Power,
+    scratch: Power,
+    threshold: float,
+    floor: float,
+    n_averages: float,
+    rules: PeakRules,
+    pieces: Pieces,
+) -> int:
+    """List the pieces of `window` in the order judged, and return their number."""
+    chance = _chance(floor, n_averages, rules.significance)
+    remaining = scratch[: window.size]
+    copy(window, remaining)
+    count = 0
+
+    while True:
+        top = strongest(remaining)
+        if not remaining[top] >= threshold:
+            return count
+        left, right = run_around(remaining, top, threshold)
+        verdict = _verdict(window, left, top, right, rules, chance, Verdict.SINGLE)
+        _list(pieces[count], verdict, left, top, right)
+        count += 1
+        if verdict == Verdict.SINGLE:
+            break
+        if verdict == Verdict.TOO_NARROW and not rules.skip_narrow_runs:
+            return count
+        take_out(remaining, left, right)
+
+    single_left, single_right = left, right
+    subs = separates = 0
+    while max(subs, separates) < rules.max_peaks and remaining[top] >= threshold:
+        left, left_valley = _walk(window, remaining, top, -1, threshold, rules, chance)
+        right, right_valley = _walk(window, remaining, top, 1, threshold, rules, chance)
+        if left == single_left and right == single_right:
+            verdict = Verdict.SAME_AS_SINGLE
+        else:
+            inside = single_left <= left and right <= single_right
+            kind = Verdict.SUB if inside else Verdict.SEPARATE
+            verdict = _verdict(window, left, top, right, rules, chance, kind)
+        _list(pieces[count], verdict, left, top, right)
+        pieces[count, LEFT_VALLEY], pieces[count, RIGHT_VALLEY] = left_valley, right_valley
+        count += 1
+        if verdict == Verdict.TOO_NARROW and not rules.skip_narrow_runs:
+            break
+        subs += verdict == Verdict.SUB
+        separates += verdict == Verdict.SEPARATE
+        take_out(remaining, left, right)
+        top = strongest(remaining)
+    return count
+
+
+@kernel
+def _list(piece: Pieces, verdict: Verdict, left: int, top: int, right: int) -> None:
+    piece[VERDICT], piece[LEFT], piece[TOP], piece[RIGHT] = verdict.value, left, top, right
+    piece[LEFT_VALLEY] = piece[RIGHT_VALLEY] = NO_VALLEY
+
+
+@kernel
+def _walk(
+    window: Power,
+    remaining: Power,
+    top: int,
+    step: int,
+    threshold: float,
+    rules: PeakRules,
+    chance: _Chance,
+) -> tuple[int, int]:
+    """The limit on one side of `top`, and the bin beyond a valley if that is what set it."""
+    lowest, lowest_power = top, remaining[top]
+    k = top + step
+    while 0 <= k < remaining.size and remaining[k] >= threshold:
+        power = remaining[k]
+        if power >= lowest_power * rules.valley_ratio and _rises(window, lowest, k, chance):
+            return lowest, k
+        lowest = k if power < lowest_power else lowest
+        lowest_power = min(power, lowest_power)
+        k += step
+    return k - step, NO_VALLEY
+
+
+@kernel
+def _verdict(
+    window: Power, left: int, top: int, right: int, rules: PeakRules, chance: _Chance, kind: Verdict
+) -> Verdict:
+    if right - left + 1 < rules.min_bins:
+        return Verdict.TOO_NARROW
+    if rules.significance == 0 or kind == Verdict.SUB:
+        return kind
+    if window[top] < chance.top and _local_mean(window, top) < chance.local_top:
+        return Verdict.INSIGNIFICANT
+    if kind == Verdict.SEPARATE and not _stands_apart(window, top, chance):
+        return Verdict.INSIGNIFICANT
+    return kind
+
+
+@kernel
+def _chance(floor: float, n_averages: float, significance: float) -> _Chance:
+    if significance == 0:
+        return _Chance(0.0, 0.0, 0.0, 0.0)
+    one = significance * log_scatter(n_averages)
+    local = significance * log_scatter(n_averages * LOCAL_INDEPENDENT_BINS)
+    # A rise compares two values that both scatter; the floor is known far better.
+    both = math.sqrt(2)
+    return _Chance(
+        floor * math.exp(one), floor * math.exp(local), math.exp(both * one), math.exp(both * local)
+    )
+
+
+@kernel
+def _rises(window: Power, low: int, high: int, chance: _Chance) -> bool:
+    """Whether a rise is significant: as a sharp one between bins, or a broad one between means."""
+    if window[high] >= window[low] * chance.rise:
+        return True
+    return _local_mean(window, high) >= _local_mean(window, low) * chance.local_rise
+
+
+@kernel
+def _stands_apart(window: Power, top: int, chance: _Chance) -> bool:
+    """Whether a significant dip lies between `top` and anything stronger, on both sides."""
+    for step in (-1, 1):
+        k = top + step
+        while 0 <= k < window.size and not _rises(window, k, top, chance):
+            if window[k] > window[top]:
+                return False
+            k += step
+    return True
+
+
+@kernel
+def _local_mean(window: Power, centre: int) -> float:
+    first = max(centre - LOCAL_BINS // 2, 0)
+    end = min(centre + LOCAL_BINS // 2 + 1, window.size)
+    total = 0.0
+    for k in range(first, end):
+        total += window[k]
+    return total / (end - first)

@@ -1,0 +1,123 @@
+"""Point targets at any velocity: insects and interference. An addition to the paper."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kazr_core.method.compiled import kernel
+from kazr_core.method.noise import Noise, margin_factor
+from kazr_core.method.rows import (
+    Bridges,
+    ClutterFlag,
+    Power,
+    Rows,
+    Spikes,
+    at_least_faintest,
+    bridge,
+    copy,
+    load,
+    profiles_per_block,
+    strongest,
+)
+from kazr_core.method.scatter import log_scatter
+from kazr_core.settings import Settings
+from kazr_core.spectra import NO_SPECTRUM, Spectra
+from kazr_core.threads import in_blocks
+
+MAX_SPIKES = 6
+_FALL = 10 ** (9 / 10)
+_FALL_IN_SIGMAS = 3.5  # takes over from 9 dB when few spectra were averaged
+_SHORTEST_REACH = 2  # within one bin, no windowed line falls far enough
+_SKIRT_BINS = 12
+
+
+def find_spikes(spectra: Spectra, noise: Noise, settings: Settings) -> Spikes:
+    if not settings.remove_spikes:
+        return Spikes.none()
+    shape = spectra.index.shape
+    spikes = Spikes(np.zeros(shape, np.int8), np.zeros((*shape, MAX_SPIKES, 2), np.int32))
+    margin = margin_factor(settings, spectra)
+
+    def search_block(start: int, stop: int) -> None:
+        for section in spectra.sections:
+            reach = round(settings.spike_reach_m_s / section.axis.bin_width)
+            if reach >= _SHORTEST_REACH:
+                reach = min(reach, section.axis.n_bins // 4)
+                _search(Rows.of(spectra, section), noise, margin, reach, start, stop, spikes)
+
+    in_blocks(search_block, shape[0], profiles_per_block(spectra))
+    return spikes
+
+
+def spike_count(spectra: Spectra, bridges: Bridges) -> NDArray[np.int8]:
+    """(time, range): the spikes bridged, not counting a line already flagged as clutter."""
+    if not bridges.spikes.number.size:
+        return np.zeros(spectra.index.shape, np.int8)
+    count = bridges.spikes.number.copy()
+    cluttered = (bridges.flag >= ClutterFlag.INTERPOLATED.value) & (count > 0)
+    for section in spectra.sections:
+        here = cluttered[:, section.columns]
+        left, right = bridges.spikes.anchors[:, section.columns][here].T
+        covers_zero = (section.axis.zero_bin - left - 1) % section.axis.n_bins < right - left - 1
+        count[:, section.columns][here] -= covers_zero.sum(axis=0, dtype=np.int8)
+    return count
+
+
+@kernel
+def _search(
+    rows: Rows, noise: Noise, margin: float, reach: int, start: int, stop: int, spikes: Spikes
+) -> None:
+    n = rows.n_bins
+    spectrum = np.empty(n, np.float32)
+    padded = np.empty(n + 2 * reach, np.float32)
+    candidates = np.empty(n, np.float32)
+    for time in range(start, stop):
+        for gate in range(rows.first_gate, rows.end_gate):
+            if rows.row_at[time, gate] == NO_SPECTRUM:
+                continue
+            load(rows, rows.row_at[time, gate], np.int64(0), spectrum)
+            chance = math.sqrt(2) * log_scatter(np.float64(noise.n_averages[time, gate]))
+            fall = max(_FALL, math.exp(_FALL_IN_SIGMAS * chance))
+            floor = at_least_faintest(spectrum, 0.0) if noise.removed else noise.mean[time, gate]
+            lowest_top = max(noise.threshold[time, gate] * margin, floor * fall)
+            for spike in range(MAX_SPIKES):
+                _mark_candidates(spectrum, padded, reach, fall, candidates)
+                top = strongest(candidates)
+                if candidates[top] <= lowest_top:
+                    break
+                anchors = spikes.anchors[time, gate, spike]
+                _find_anchors(spectrum, top, reach, anchors)
+                bridge(spectrum, np.int64(anchors[0]), np.int64(anchors[1]))
+                spikes.number[time, gate] += 1
+
+
+@kernel
+def _mark_candidates(spectrum: Power, padded: Power, reach: int, fall: float, out: Power) -> None:
+    """Keep the power of the bins that stand `fall` times above both bins `reach` away."""
+    n = spectrum.size
+    copy(spectrum[n - reach :], padded)
+    copy(spectrum, padded[reach:])
+    copy(spectrum[:reach], padded[n + reach :])
+    after, factor = padded[2 * reach :], np.float32(fall)
+    for k in range(n):
+        out[k] = spectrum[k] if spectrum[k] > factor * max(padded[k], after[k]) else np.float32(0)
+
+
+@kernel
+def _find_anchors(spectrum: Power, top: int, reach: int, anchors: NDArray[np.int32]) -> None:
+    """On each side, the first bin that is clear of the spike's skirt."""
+    n = spectrum.size
+    for side in range(2):
+        step = 2 * side - 1
+        distance = reach
+        while distance < min(reach + _SKIRT_BINS, (n - 1) // 2):
+            here = spectrum[(top + step * distance) % n]
+            # The sidelobes of a Hann window, for a line half a bin closer than the top.
+            x = distance - 0.5
+            leakage = spectrum[top] / (math.pi * x * (x * x - 1)) ** 2
+            still_steep = spectrum[(top + step * (distance + 1)) % n] < 0.4 * here
+            if here == 0 or (leakage < 0.15 * here and not still_steep):
+                break
+            distance += 1
+        anchors[side] = top + step * distance

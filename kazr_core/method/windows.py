@@ -1,0 +1,46 @@
+"""Averaging windows: counted from the top of each hour, and labelled by their start."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Times = NDArray[np.datetime64]
+
+HOUR = np.timedelta64(1, "h")
+
+
+class Windows(NamedTuple):
+    start: Times
+    edges: NDArray[np.intp]
+    """Window i holds the profiles from edges[i] up to edges[i + 1]."""
+    required: NDArray[np.intp]
+    """How many members each window needs in order to be analysed."""
+
+    def only(self, window: int) -> tuple[slice, "Windows"]:
+        """The profiles of one window, and that window as it looks to those profiles alone."""
+        first, end = self.edges[window : window + 2]
+        kept = slice(window, window + 1)
+        edges = np.array([0, end - first], np.intp)
+        return slice(first, end), Windows(self.start[kept], edges, self.required[kept])
+
+
+def hour_of(time: Times) -> Times:
+    return time.astype("datetime64[h]")
+
+
+def window_starts(first: np.datetime64, last: np.datetime64, seconds: float) -> Times:
+    """Every window from the one that holds `first` to the one that holds `last`."""
+    hours = np.arange(first.astype("datetime64[h]"), last.astype("datetime64[h]") + HOUR)
+    within_hour = np.arange(0, 3600 * 10**9, round(seconds * 1e9)).astype("timedelta64[ns]")
+    starts = (hours[:, None] + within_hour).ravel()
+    ends = np.searchsorted(starts, np.array([first, last], "datetime64[ns]"), side="right")
+    return starts[ends[0] - 1 : ends[1]]
+
+
+def make_windows(time: Times, seconds: float) -> Windows:
+    start = window_starts(time[0], time[-1], seconds)
+    edges = np.append(np.searchsorted(time, start), time.size)
+    _, first_of_hour, hour = np.unique(hour_of(start), return_index=True, return_inverse=True)
+    fullest = np.maximum.reduceat(np.diff(edges), first_of_hour)[hour]
+    return Windows(start, edges, np.maximum((fullest + 1) // 2, 2))

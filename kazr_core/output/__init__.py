@@ -1,0 +1,1 @@
+"""From results to xarray Datasets, netCDF files and figures."""

@@ -1,0 +1,184 @@
+"""The results of the method as a CF Dataset."""
+
+from collections.abc import Callable
+from functools import partial
+from importlib.metadata import version
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import DTypeLike, NDArray
+
+from kazr_core.method.averaging import Members
+from kazr_core.method.clutter import Clutter
+from kazr_core.method.continuity import continuity_flag
+from kazr_core.method.moments import Moment
+from kazr_core.method.noise import Noise
+from kazr_core.method.peaks import Verdict
+from kazr_core.method.profiles import Peaks
+from kazr_core.method.rows import Bridges
+from kazr_core.method.spikes import spike_count
+from kazr_core.output.lazy import Selection, lazy_array, pick
+from kazr_core.output.variables import MOMENTS, PREFIXES, VARIABLES
+from kazr_core.settings import FORMAT_VERSION, Settings
+from kazr_core.spectra import Spectra
+
+VERSION = version("kazr-explorer")
+REFERENCE = (
+    "Williams, Maahn, Hardin and de Boer (2018), Atmos. Meas. Tech. 11, 4963-4980, "
+    "doi:10.5194/amt-11-4963-2018"
+)
+
+_DIMENSIONS = ("time", "range", "peak")
+_Grid = NDArray[np.float32]
+
+
+class Analysis(NamedTuple):
+    """Spectra, recorded or averaged, with what the method found in them."""
+
+    spectra: Spectra
+    bridges: Bridges
+    noise: Noise
+    peaks: Peaks
+
+
+def native_dataset(analysis: Analysis, clutter: Clutter, settings: Settings) -> xr.Dataset:
+    grids = {
+        "clutter_flag": clutter.bridges.flag,
+        "clutter_drop": clutter.drop_db,
+        "cnr": clutter.cnr_db,
+        "residual_snr": clutter.residual_snr_db,
+        "residual_peak_velocity": clutter.residual_peak_velocity,
+        "spike_count": spike_count(analysis.spectra, clutter.bridges),
+    }
+    return _dataset(analysis, grids, settings, "native")
+
+
+def averaged_dataset(
+    analysis: Analysis, members: Members, unshifted: Peaks | None, settings: Settings
+) -> xr.Dataset:
+    grids = {
+        "spectra_count": members.spectra_count,
+        "mean_velocity_variance": members.velocity_variance,
+    }
+    if unshifted is not None:
+        grids["unshifted_mean_velocity"] = unshifted.single(Moment.MEAN_VELOCITY)
+        grids["unshifted_spectrum_width"] = unshifted.single(Moment.SPECTRUM_WIDTH)
+    return _dataset(analysis, grids, settings, "averaged" if unshifted is None else "shifted")
+
+
+def _dataset(
+    analysis: Analysis, own_grids: dict[str, Any], settings: Settings, product: str
+) -> xr.Dataset:
+    spectra, _, noise, peaks = analysis
+    shape = spectra.index.shape
+    variables = {}
+
+    def add(name: str, expand: Callable[..., Any], dtype: DTypeLike, *peak_axis: int) -> None:
+        data = lazy_array(expand, (*shape, *peak_axis), dtype)
+        attributes = VARIABLES[name].attributes(spectra.origin.power_unit)
+        variables[name] = xr.Variable(_DIMENSIONS[: 2 + len(peak_axis)], data, attributes)
+
+    for kind, prefix in PREFIXES.items():
+        peak_axis = () if kind == Verdict.SINGLE else (settings.max_peaks,)
+        for name, expand in _moment_expanders(spectra, peaks, kind, settings).items():
+            add(prefix + name, expand, np.float32, *peak_axis)
+    add("peak_drop", partial(_moment, peaks, Verdict.SINGLE, Moment.PEAK_DROP, 1), np.float32)
+    margin = np.nan if noise.removed else settings.noise_margin_db
+    add("noise_mean", partial(_decibels, noise.mean, 0.0), np.float32)
+    add("noise_threshold", partial(_decibels, noise.threshold, margin), np.float32)
+    grids = {
+        "sub_peak_count": peaks.counts[Verdict.SUB],
+        "separate_peak_count": peaks.counts[Verdict.SEPARATE],
+        "continuity_flag": continuity_flag(peaks.found, spectra.time, settings.min_neighbours),
+    }
+    for name, grid in (grids | own_grids).items():
+        add(name, partial(pick, grid), grid.dtype)
+    coordinates = _coordinates(spectra, settings, product)
+    return xr.Dataset(variables, coordinates, _attributes(spectra, settings, product))
+
+
+def _moment_expanders(
+    spectra: Spectra, peaks: Peaks, kind: Verdict, settings: Settings
+) -> dict[str, Callable[..., _Grid]]:
+    expanders: dict[str, Callable[..., _Grid]] = {
+        name: partial(_moment, peaks, kind, Moment[name.upper()], settings.max_peaks)
+        for name in MOMENTS
+        if name != "reflectivity"
+    }
+    if spectra.calibration_db is None:
+        return expanders
+    per_gate = np.full(spectra.range.size, settings.calibration_offset_db, np.float32)
+    if settings.near_field and spectra.near_field_db is not None:
+        per_gate += spectra.near_field_db
+    power = expanders.pop("signal_power")
+    reflectivity = partial(_calibrated, power, spectra.calibration_db, per_gate)
+    return {"reflectivity": reflectivity, **expanders}
+
+
+def _moment(
+    peaks: Peaks,
+    kind: Verdict,
+    moment: Moment,
+    max_peaks: int,
+    times: Selection,
+    gates: Selection,
+    slots: Selection | None = None,
+) -> _Grid:
+    counts = pick(peaks.counts[: kind + 1], times, gates)
+    first = pick(peaks.first, times, gates) + counts[:kind].sum(axis=0, dtype=np.int32)
+    if slots is None:
+        return peaks.records[:, moment][np.where(counts[kind] > 0, first, -1)]
+    slot = np.arange(max_peaks, dtype=np.int32)[slots]
+    record = np.where(slot < counts[kind][..., None], first[..., None] + slot, -1)
+    return peaks.records[:, moment][record]
+
+
+def _calibrated(
+    power: Callable[..., _Grid],
+    per_pixel: _Grid,
+    per_gate: _Grid,
+    times: Selection,
+    gates: Selection,
+    *slots: Selection,
+) -> _Grid:
+    offset = pick(per_pixel, times, gates) + per_gate[gates]
+    return power(times, gates, *slots) + (offset[..., None] if slots else offset)
+
+
+def _decibels(power: _Grid, offset_db: float, times: Selection, gates: Selection) -> _Grid:
+    return 10 * np.log10(pick(power, times, gates)) + np.float32(offset_db)
+
+
+def _coordinates(spectra: Spectra, settings: Settings, product: str) -> dict[str, Any]:
+    time_name = "Time (UTC)" if product == "native" else "Start of the averaging window (UTC)"
+    time = {"standard_name": "time", "long_name": time_name, "axis": "T"}
+    height = {"long_name": "Height above the radar", "units": "m", "positive": "up", "axis": "Z"}
+    rank = {"long_name": "Rank of the peak by its largest bin, from 0", "units": "1"}
+    return {
+        "time": ("time", spectra.time, time),
+        "range": ("range", spectra.range, height | {"standard_name": "height"}),
+        "peak": ("peak", np.arange(settings.max_peaks, dtype=np.int8), rank),
+    }
+
+
+def _attributes(spectra: Spectra, settings: Settings, product: str) -> dict[str, Any]:
+    origin = spectra.origin
+    data = "simulated spectra" if origin.simulated else "spectra"
+    return {
+        "Conventions": "CF-1.8",
+        "title": f"Spectral moments ({product}) from {data} of {origin.radar}",
+        "source": f"{origin.format} {data}",
+        "history": f"Processed by kazr-explorer {VERSION}",
+        "references": REFERENCE,
+        "software_version": VERSION,
+        "format_version": np.int32(FORMAT_VERSION),
+        "product": product,
+        "radar": origin.radar,
+        "simulated": str(origin.simulated).lower(),
+        "sign_convention": "Velocities are positive downward, toward the radar.",
+        "power_unit": origin.power_unit,
+        "input_files": "\n".join(origin.files),
+        "reader_notes": "\n".join(origin.notes),
+        "settings": settings.to_toml(),
+    }

@@ -1,0 +1,1 @@
+"""Simulated radars and weather, whose truth is known."""

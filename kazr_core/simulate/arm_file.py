@@ -1,0 +1,153 @@
+"""A scene as a KAZR would record it, written in ARM's legacy layout with the truth beside it."""
+
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+from numpy.typing import NDArray
+
+from kazr_core.errors import SettingsError
+from kazr_core.files.atomic import atomic_path
+from kazr_core.files.netcdf_lock import NETCDF_LOCK
+from kazr_core.io.formats.arm import near_field_db
+from kazr_core.settings import did_you_mean
+from kazr_core.simulate.radar import Line, Point, Radar, gate_ranges
+from kazr_core.simulate.scenes import SCENES, Sky
+from kazr_core.simulate.texture import Canvas, Field, fade_db
+from kazr_core.spectra import Packing
+from kazr_core.threads import in_blocks
+
+_RADAR = Radar()
+_PROFILES_PER_HOUR = 1771
+_NOISE_PER_BIN_DBM = -96.0
+_CAL_CONSTANT_DB = -13.96
+_DIAMETER_M, _FREQUENCY_GHZ = 1.81, 34.83
+_PACKING = Packing(scale=1 / 256, offset=-60.0)
+_WEAKEST_STORED_SNR_DB = -17
+_FADING_PATTERNS = 1024
+_ROWS_PER_BLOCK = 2048
+
+
+def write_scene(
+    name: str, path: Path, *, start_minute: float = 0, minutes: float = 60, seed: int = 0
+) -> None:
+    if name not in SCENES:
+        raise SettingsError(f"Unknown scene {name!r}. {did_you_mean(name, SCENES)}")
+    scene, rng = SCENES[name], np.random.default_rng(seed)
+    seconds = (np.arange(_PROFILES_PER_HOUR) + 0.4) * 3600 / _PROFILES_PER_HOUR
+    kept = (seconds >= 60 * start_minute) & (seconds < 60 * (start_minute + minutes))
+    if not kept.any():
+        raise SettingsError("The minutes asked for hold no profile; a scene runs from 0 to 60.")
+    ranges = gate_ranges(scene.n_gates)
+    canvas = Canvas(seconds[:, None] / 60, ranges[None, :], rng)
+    sky = scene.paint(canvas)
+
+    def grid(field: Any) -> Field:
+        return np.broadcast_to(field, canvas.shape)[kept]
+
+    zero_snr_dbz = _NOISE_PER_BIN_DBM + 10 * np.log10(_RADAR.n_bins) + _CAL_CONSTANT_DB
+    zero_snr_dbz += 20 * np.log10(ranges) + near_field_db(ranges, _DIAMETER_M, _FREQUENCY_GHZ * 1e9)
+    lines = [Line(*map(grid, (p.dbz - zero_snr_dbz, p.velocity, p.width))) for p in sky.particles]
+    points = [Point(*map(grid, point)) for point in (sky.clutter, sky.insects)]
+    strongest = np.max([np.asarray(target.snr_db) for target in (*lines, *points)], axis=0)
+    stored = strongest > _WEAKEST_STORED_SNR_DB
+    codes = _record(lines, points, stored, rng)
+    locator = np.where(stored, np.cumsum(stored).reshape(stored.shape) - 1, -9999)
+    truth = {variable: np.where(stored, grid(field), np.nan) for variable, field in _truth(sky)}
+
+    with (
+        atomic_path(path) as scratch,
+        NETCDF_LOCK,
+        netCDF4.Dataset(scratch, "w", format="NETCDF3_64BIT_OFFSET") as file,
+    ):
+        _write(file, name, seconds[kept], ranges, locator, codes, truth)
+
+
+def _record(
+    lines: list[Line], points: list[Point], stored: NDArray[np.bool_], rng: np.random.Generator
+) -> NDArray[np.int16]:
+    line_fields = [[np.asarray(field)[stored] for field in line] for line in lines]
+    point_fields = [[np.asarray(field)[stored] for field in point] for point in points]
+    patterns, seed = _RADAR.fading(rng, _FADING_PATTERNS), rng.integers(2**32)
+    codes = np.empty((int(stored.sum()), _RADAR.n_bins), np.int16)
+    upward = -np.arange(_RADAR.n_bins) % _RADAR.n_bins
+
+    def record_block(start: int, stop: int) -> None:
+        power = _RADAR.observe(
+            patterns.resample(np.random.default_rng([seed, start]), stop - start),
+            [Line(*(field[start:stop] for field in line)) for line in line_fields],
+            [Point(*(field[start:stop] for field in point)) for point in point_fields],
+        )
+        dbm = 10 * np.log10(power.take(upward, axis=1)) + _NOISE_PER_BIN_DBM
+        codes[start:stop] = np.rint((dbm - _PACKING.offset) / _PACKING.scale)
+
+    in_blocks(record_block, len(codes), _ROWS_PER_BLOCK)
+    return codes
+
+
+def _truth(sky: Sky) -> list[tuple[str, Field]]:
+    """Of all particles together, positive downward; and the clutter's strength."""
+    weighted = [(10 ** (p.dbz / 10), p) for p in sky.particles]
+    total = np.sum([z for z, _ in weighted], axis=0)
+    mean = np.sum([z * p.velocity for z, p in weighted], axis=0) / total
+    spread = np.sum([z * (p.width**2 + (p.velocity - mean) ** 2) for z, p in weighted], axis=0)
+    cnr_db = np.asarray(sky.clutter.snr_db)
+    return [
+        ("true_reflectivity", fade_db(total)),
+        ("true_downward_velocity", mean),
+        ("true_spectrum_width", np.sqrt(spread / total)),
+        ("true_cnr", np.where(np.isfinite(cnr_db), cnr_db, np.nan)),
+    ]
+
+
+def _write(
+    file: netCDF4.Dataset,
+    name: str,
+    seconds: Field,
+    ranges: Field,
+    locator: NDArray[np.integer],
+    codes: NDArray[np.int16],
+    truth: dict[str, Field],
+) -> None:
+    hour = np.datetime64(SCENES[name].hour, "s")
+    file.set_fill_off()
+    file.setncatts(
+        {
+            "comment": f"Simulated spectra, not a measurement: {SCENES[name].description}.",
+            "datastream": "demokazr.a0",
+            "cal_constant": f"{_CAL_CONSTANT_DB} dB",
+            "num_spectral_averages": str(_RADAR.n_averages),
+            "fft_len": str(_RADAR.n_bins),
+            "nyquist_velocity": f"{_RADAR.nyquist} m/s",
+            "radar_operating_frequency": f"{_FREQUENCY_GHZ} GHz",
+            "antenna_diameter": f"{_DIAMETER_M} m",
+        }
+    )
+    sizes = {"time": seconds.size, "range": ranges.size, "speclength": _RADAR.n_bins}
+    for dimension, size in (sizes | {"numspectra": len(codes)}).items():
+        file.createDimension(dimension, size)
+    pixels, since_hour = ("time", "range"), f"seconds since {hour} 0:00".replace("T", " ")
+    variables = {
+        "base_time": ("i4", (), "seconds since 1970-1-1 0:00:00 0:00", hour.astype(int)),
+        "time_offset": ("f8", ("time",), since_hour, seconds),
+        "range": ("f4", ("range",), "m", ranges),
+        "velocity_bins": ("f4", ("speclength",), "m/s", _RADAR.axis.velocities),
+        "locator_mask": ("i4", pixels, "unitless", locator),
+        **{
+            variable: ("f4", pixels, unit, field)
+            for (variable, field), unit in zip(
+                truth.items(), ("dBZ", "m/s", "m/s", "dB"), strict=True
+            )
+        },
+        "spectra": ("i2", ("numspectra", "speclength"), "dBm", codes),
+    }
+    # Everything is defined before anything is written: netCDF-3 would move the data otherwise.
+    for variable, (dtype, dimensions, unit, _) in variables.items():
+        file.createVariable(variable, dtype, dimensions).units = unit
+    file["locator_mask"].missing_value = np.int32(-9999)
+    file["spectra"].scale_factor = np.float32(_PACKING.scale)
+    file["spectra"].add_offset = np.float32(_PACKING.offset)
+    file.set_auto_maskandscale(False)
+    for variable, (*_, values) in variables.items():
+        file[variable][...] = values

@@ -1,0 +1,143 @@
+"""What a Doppler radar makes of weather and point targets: windowed, fading, averaged, folded."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike, NDArray
+
+from kazr_core.method.rows import Power
+from kazr_core.spectra import NO_SPECTRUM, Origin, Section, Spectra, VelocityAxis
+
+WINDOWS = {
+    "Hann": (0.5, 0.5),
+    "Blackman": (0.42, 0.5, 0.08),
+    "Blackman-Harris": (0.35875, 0.48829, 0.14128, 0.01168),
+}
+"""The coefficients of each cosine-sum window."""
+
+_POINT_REACH = 24  # bins beyond which a point target's leakage is left out
+
+
+class Line(NamedTuple):
+    """A Gaussian line of many scatterers. Each field is one number, or one for each spectrum."""
+
+    snr_db: ArrayLike
+    """Over the noise of all bins; -inf where there is none."""
+    velocity: ArrayLike
+    width: ArrayLike
+
+
+class Point(NamedTuple):
+    """One steady target, such as ground clutter or an insect."""
+
+    snr_db: ArrayLike
+    velocity: ArrayLike = 0.0
+
+
+class Fading(NamedTuple):
+    """Windowed white noise, averaged: its power, and the mean amplitude that a point adds to."""
+
+    power: Power
+    amplitude: Power
+
+    def resample(self, rng: np.random.Generator, count: int) -> "Fading":
+        """Random rows at random rotations: far cheaper than fresh noise for a whole hour."""
+        n_rows, n_bins = self.power.shape
+        rows, turns = rng.integers(n_rows, size=count), rng.integers(n_bins, size=count)
+        doubled = (sliding_window_view(np.tile(part, 2), n_bins, axis=1) for part in self)
+        return Fading(*(part[rows, turns] for part in doubled))
+
+
+@dataclass(frozen=True)
+class Radar:
+    """By default the Oliktok Point KAZR. Powers are in units of the mean noise per bin."""
+
+    n_bins: int = 512
+    n_averages: int = 9
+    nyquist: float = 5.9634
+    window: str = "Hann"
+
+    @property
+    def axis(self) -> VelocityAxis:
+        return VelocityAxis(self.n_bins, 2 * self.nyquist / self.n_bins, self.n_bins // 2)
+
+    @property
+    def _taps(self) -> dict[int, float]:
+        """The window as weights on neighbouring bins, scaled to keep power."""
+        first, *rest = WINDOWS[self.window]
+        taps = {0: first} | {s * m: a / 2 for m, a in enumerate(rest, 1) for s in (-1, 1)}
+        norm = math.hypot(*taps.values())
+        return {offset: weight / norm for offset, weight in taps.items()}
+
+    def fading(self, rng: np.random.Generator, count: int) -> Fading:
+        power, amplitude = np.zeros((2, count, self.n_bins), np.float32)
+        for _ in range(self.n_averages):
+            white = rng.standard_normal((2, count, self.n_bins), np.float32) * math.sqrt(0.5)
+            real, imaginary = np.sum([w * np.roll(white, m, 2) for m, w in self._taps.items()], 0)
+            power += real**2 + imaginary**2
+            amplitude += real
+        return Fading(power / self.n_averages, amplitude / self.n_averages)
+
+    def expected(self, count: int, lines: Sequence[Line]) -> Power:
+        """The spectra that endless averaging would give, noise included."""
+        n, bin_width = self.n_bins, self.axis.bin_width
+        window_variance = sum((m * weight) ** 2 for m, weight in self._taps.items())
+        power = np.ones((count, n), np.float32)
+        for line in lines:
+            present, (snr_db, velocity, width) = _where_present(line, count)
+            variance = (width / bin_width) ** 2 + window_variance
+            distance = np.arange(n, dtype=np.float32) - (velocity / bin_width + n // 2)
+            distance -= n * np.rint(distance / n)  # folding
+            height = 10 ** (snr_db / 10) * n / np.sqrt(2 * math.pi * variance)
+            power[present] += height * np.exp(np.maximum(distance**2 / (-2 * variance), -40))
+        return power
+
+    def observe(
+        self, fading: Fading, lines: Sequence[Line] = (), points: Sequence[Point] = ()
+    ) -> Power:
+        """One recorded spectrum for each row of `fading`."""
+        count, n = fading.power.shape
+        expected = self.expected(count, lines)
+        power = expected * fading.power
+        reach = min(_POINT_REACH, (n - 1) // 2)
+        for point in points:
+            present, (snr_db, velocity) = _where_present(point, count)
+            position = velocity / self.axis.bin_width + n // 2
+            bins = np.rint(position).astype(int) + np.arange(-reach, reach + 1)
+            shape = sum(w * np.sinc(bins - position - m) for m, w in self._taps.items())
+            amplitude = np.sqrt(10 ** (snr_db / 10) * n) * shape
+            near = present[:, None], bins % n
+            beat = 2 * amplitude * np.sqrt(expected[near]) * fading.amplitude[near]
+            power[near] += amplitude**2 + beat
+        return np.maximum(power, np.float32(1e-6))
+
+    def as_spectra(self, power: Power, interval_s: float = 2.0) -> Spectra:
+        """Power (time, range, bin) as uncalibrated Spectra. A NaN row is no spectrum."""
+        n_times, n_gates, _ = power.shape
+        stored = ~np.isnan(power[..., 0])
+        index = np.full(stored.shape, NO_SPECTRUM, np.int32)
+        index[stored] = np.arange(stored.sum())
+        offsets = (np.arange(n_times) * interval_s * 1e9).astype("timedelta64[ns]")
+        return Spectra(
+            np.datetime64("2000-01-01", "ns") + offsets,
+            gate_ranges(n_gates),
+            index,
+            (Section(range(n_gates), self.axis, power[stored].astype(np.float32)),),
+            np.full(stored.shape, self.n_averages, np.float32),
+            Origin("simulated radar", "simulator", simulated=True),
+        )
+
+
+def gate_ranges(n_gates: int) -> NDArray[np.float64]:
+    return 57.0 + 29.979 * np.arange(n_gates, dtype=np.float64)
+
+
+def _where_present(target: Line | Point, count: int) -> tuple[NDArray[np.intp], list[Power]]:
+    """The spectra that hold the target, and its fields as columns for those."""
+    fields = [np.broadcast_to(np.asarray(field, np.float32), count) for field in target]
+    present = np.flatnonzero(fields[0] > -60)
+    return present, [field[present, None] for field in fields]

@@ -1,0 +1,53 @@
+"""Random fields that make simulated weather look like weather."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Field = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Canvas:
+    """A time-height grid, and the chance to paint it with."""
+
+    minute: Field
+    """(time, 1)."""
+    height: Field
+    """(1, range), in metres."""
+    rng: np.random.Generator
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.minute.size, self.height.size
+
+    def eddies(self, minutes: float, metres: float, roughness: float = 1.0) -> Field:
+        """Unit variance, with a power-law spectrum below the given sizes."""
+        n_times, n_gates = self.shape
+        per_minute = np.fft.fftfreq(n_times, np.diff(self.minute[:2, 0]).item())[:, None]
+        per_metre = np.fft.rfftfreq(n_gates, np.diff(self.height[0, :2]).item())
+        size = 1 + (per_minute * minutes) ** 2 + (per_metre * metres) ** 2
+        white = np.fft.rfft2(self.rng.standard_normal(self.shape))
+        field = np.fft.irfft2(white * size ** (-1 / roughness), self.shape)
+        return (field - field.mean()) / field.std()
+
+    def in_time(self, minutes: float) -> Field:
+        """(time, 1): the same at every height."""
+        series = self.eddies(minutes, 1e7, roughness=1.4)[:, :1]
+        return (series - series.mean()) / series.std()
+
+    def streaks(self, delay_minutes: Field, minutes: float, metres: float) -> Field:
+        """Eddies that reach each height later by `delay_minutes` (1, range): fall streaks."""
+        steps = np.rint(delay_minutes / np.diff(self.minute[:2, 0]).item()).astype(int)
+        earlier = (np.arange(self.shape[0])[:, None] - steps) % self.shape[0]
+        return np.take_along_axis(self.eddies(minutes, metres), earlier, axis=0)
+
+
+def step(distance: Field, width: float) -> Field:
+    """Rises smoothly from 0 to 1 as `distance` passes zero."""
+    return 0.5 + 0.5 * np.tanh(distance / width)
+
+
+def fade_db(share: Field) -> Field:
+    return 10 * np.log10(np.maximum(share, 1e-30))
