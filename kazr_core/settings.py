@@ -298,16 +298,15 @@ SETTINGS: Mapping[str, Setting] = {
     for name, field in Settings.model_fields.items()
 }
 
-_ROBUST = {
-    "remove_spikes": True,
-    "skip_narrow_runs": True,
-    "significance": 5.0,
-    "ignore_dips": True,
-    "prior_gates": 5,
-}
 PRESETS: Mapping[str, Mapping[str, Any]] = {
-    "williams2018": {name: SETTINGS[name].default for name in _ROBUST},
-    "robust": _ROBUST,
+    "williams2018": {},
+    "robust": {
+        "remove_spikes": True,
+        "skip_narrow_runs": True,
+        "significance": 5.0,
+        "ignore_dips": True,
+        "prior_gates": 5,
+    },
 }
 
 

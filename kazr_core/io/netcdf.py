@@ -46,7 +46,7 @@ def typical_value(file: netCDF4.Dataset, name: str) -> float | None:
 
 
 def missing_markers(found: netCDF4.Variable) -> list[Any]:
-    default = netCDF4.default_fillvals[found.dtype.str[1:]] if found.dtype.itemsize > 1 else []
+    default: Any = netCDF4.default_fillvals[found.dtype.str[1:]] if found.dtype.itemsize > 1 else []
     stated = (found.__dict__.get("_FillValue", default), found.__dict__.get("missing_value", []))
     markers = (marker for value in stated for marker in np.atleast_1d(value).tolist())
     return [marker for marker in markers if not isinstance(marker, str)]

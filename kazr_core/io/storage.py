@@ -18,7 +18,7 @@ from kazr_core.spectra import NO_SPECTRUM, Packing, Section, VelocityAxis
 
 MISSING_CODE = np.iinfo(np.int16).min
 
-_BINS_PER_READ = 4_000_000
+_BINS_PER_READ = 1_000_000
 _LARGEST_POWER = 1e30  # above it lie fill values that no attribute declares
 
 
@@ -50,7 +50,7 @@ def read_grid(
         filled = power.any(axis=2)
         count = int(filled.sum())
         row_at[part][filled] = np.arange(used, used + count)
-        power[filled].take(order, axis=1, out=rows[used : used + count], mode="clip")
+        _reorder(power[filled], order, rows[used : used + count])
         used += count
     return Stored(Section(gates, axis, rows[:used]), row_at)
 
@@ -80,7 +80,7 @@ def read_indexed(
                     stored[stored == int(marker)] = MISSING_CODE
         else:
             stored = linear_power(netcdf.unpack(spectra, stored, np.float64), decibels=True)
-        stored.take(order, axis=1, out=rows[part], mode="clip")
+        _reorder(stored, order, rows[part])
     packing = Packing(scale, offset) if packed else None
     return Stored(Section(range(index.shape[1]), axis, rows, packing), row_at)
 
@@ -91,6 +91,14 @@ def check_index(index: NDArray[np.float64], n_rows: int) -> None:
             f"the index points outside the spectra (to row {np.nanmax(index):.0f} of {n_rows}). "
             "The file is damaged; download it again."
         )
+
+
+def _reorder(bins: NDArray[Any], order: NDArray[np.intp], out: NDArray[Any]) -> None:
+    """out = bins[:, order], by copying runs of bins, which is several times faster."""
+    for run in np.split(np.arange(order.size), np.flatnonzero(np.abs(np.diff(order)) != 1) + 1):
+        first, last = order[run[0]], order[run[-1]]
+        source = bins[:, min(first, last) : max(first, last) + 1]
+        out[:, run[0] : run[-1] + 1] = source if first <= last else source[:, ::-1]
 
 
 def _spans(wanted: NDArray[np.intp], bins_each: int) -> Iterator[tuple[slice, Any, slice]]:

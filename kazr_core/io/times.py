@@ -70,7 +70,7 @@ def parse_instant(value: Instant, name: str) -> np.datetime64:
             value = datetime.fromisoformat(value.strip())
         if isinstance(value, datetime) and value.tzinfo:
             value = value.astimezone(UTC).replace(tzinfo=None)
-        instant = np.array(value, "datetime64[us]")[()]
+        instant = np.array([value], "datetime64[us]")[0]
         if np.datetime64("1700") < instant < np.datetime64("2200"):
             return instant.astype("datetime64[ns]")
     except (ValueError, OverflowError):

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method.compiled import kernel
+from kazr_core.method.compiled import kernel, part
 from kazr_core.method.moments import Moment
 from kazr_core.method.noise import Noise
 from kazr_core.method.profiles import Peaks
-from kazr_core.method.rows import Bridges, Power, Rows, load_bridged, profiles_per_block
+from kazr_core.method.rows import Bridges, Power, Rows, expect, load_bridged, profiles_per_block
 from kazr_core.method.windows import Windows
 from kazr_core.spectra import NO_SPECTRUM, Section, Spectra
 from kazr_core.threads import in_blocks
@@ -40,7 +40,9 @@ def gather_members(spectra: Spectra, noise: Noise, peaks: Peaks, windows: Window
     velocity = peaks.single(Moment.MEAN_VELOCITY)
 
     def total(values: NDArray[np.floating]) -> NDArray[np.float64]:
-        return _sum_members(values.astype(np.float64), velocity, windows.edges)
+        sums = np.zeros((windows.start.size, spectra.range.size))
+        _sum_members(values.astype(np.float64), velocity, windows.edges, sums)
+        return sums
 
     count = total(np.ones_like(velocity))
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -88,7 +90,8 @@ def average(
     def average_block(start: int, stop: int) -> None:
         for section, means in zip(spectra.sections, sections, strict=True):
             rows, out = Rows.of(spectra, section), means.rows.view(np.float32)
-            _average(rows, bridges, velocity, edges, target, index, start, stop, out)
+            member = np.empty(rows.n_bins, np.float32)
+            _average(rows, bridges, velocity, edges, target, index, start, stop, member, out)
 
     windows_per_block = profiles_per_block(spectra) * len(wanted) // max(spectra.time.size, 1)
     in_blocks(average_block, len(wanted), windows_per_block)
@@ -103,7 +106,7 @@ def average(
     )
 
 
-@kernel
+@part
 def shift_in_bins(own_velocity: float, target_velocity: float, bin_width: float) -> int:
     """The whole number of bins that brings a spectrum nearest to the target; 0 without one."""
     if math.isnan(target_velocity):
@@ -121,18 +124,18 @@ def _average(
     index: NDArray[np.int32],
     start: int,
     stop: int,
+    member: Power,
     out: Power,
 ) -> None:
-    member = np.empty(rows.n_bins, np.float32)
-    total = np.empty(rows.n_bins, np.float64)
     for window in range(start, stop):
         for gate in range(rows.first_gate, rows.end_gate):
             if index[window, gate] == NO_SPECTRUM:
                 continue
-            count = 0
+            total, count = out[index[window, gate]], 0
             for k in range(total.size):
                 total[k] = 0
             for time in range(edges[window], edges[window + 1]):
+                expect(rows, time, min(gate + 1, rows.end_gate - 1))
                 if not math.isnan(velocity[time, gate]):
                     own, wanted = np.float64(velocity[time, gate]), np.float64(target[window, gate])
                     shift = shift_in_bins(own, wanted, rows.bin_width)
@@ -140,20 +143,17 @@ def _average(
                     for k in range(total.size):
                         total[k] += member[k]
                     count += 1
-            mean, share = out[index[window, gate]], 1 / count
             for k in range(total.size):
-                mean[k] = total[k] * share
+                total[k] /= np.float32(count)
 
 
 @kernel
 def _sum_members(
-    values: NDArray[np.float64], velocity: Grid, edges: NDArray[np.intp]
-) -> NDArray[np.float64]:
-    sums = np.zeros((edges.size - 1, values.shape[1]))
+    values: NDArray[np.float64], velocity: Grid, edges: NDArray[np.intp], sums: NDArray[np.float64]
+) -> None:
     for window in range(edges.size - 1):
         for time in range(edges[window], edges[window + 1]):
             for gate in range(values.shape[1]):
                 sums[window, gate] += (
                     0.0 if math.isnan(velocity[time, gate]) else values[time, gate]
                 )
-    return sums

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method.compiled import kernel
+from kazr_core.method.compiled import kernel, part
 from kazr_core.method.moments import TIE, decibels
 from kazr_core.method.noise import Noise, margin_factor
 from kazr_core.method.rows import (
@@ -66,17 +66,19 @@ def find_clutter(spectra: Spectra, noise: Noise, spikes: Spikes, settings: Setti
 
     def judge_block(start: int, stop: int) -> None:
         for section in spectra.sections:
-            _judge(Rows.of(spectra, section), noise, rules, start, stop, clutter)
+            spectrum = np.empty(section.axis.n_bins, np.float32)
+            _judge(Rows.of(spectra, section), noise, rules, start, stop, spectrum, clutter)
 
     in_blocks(judge_block, spectra.time.size, profiles_per_block(spectra))
     return clutter
 
 
 @kernel
-def _judge(rows: Rows, noise: Noise, rules: _Rules, start: int, stop: int, out: Clutter) -> None:
+def _judge(
+    rows: Rows, noise: Noise, rules: _Rules, start: int, stop: int, spectrum: Power, out: Clutter
+) -> None:
     n, zero = rows.n_bins, rows.zero_bin
     reach = min(out.bridges.clutter_reach, (n - 1) // 2)
-    spectrum = np.empty(n, np.float32)
     for time in range(start, stop):
         for gate in range(rows.first_gate, min(rows.end_gate, rules.end_gate)):
             row = rows.row_at[time, gate]
@@ -116,7 +118,7 @@ def _judge(rows: Rows, noise: Noise, rules: _Rules, start: int, stop: int, out: 
                 out.bridges.flag[time, gate] = ClutterFlag.BARRED_RESIDUAL_CLUTTER
 
 
-@kernel
+@part
 def _around_zero(rows: Rows, row: int) -> tuple[float, float, float]:
     """Most spectra are judged clean from these three bins, without unpacking the rest."""
     zero = rows.zero_bin
@@ -129,7 +131,7 @@ def _around_zero(rows: Rows, row: int) -> tuple[float, float, float]:
     return np.float64(found[0]), np.float64(found[1]), np.float64(found[2])
 
 
-@kernel
+@part
 def _count_reaching(spectrum: Power, threshold: float) -> int:
     count = 0
     for k in range(spectrum.size):
@@ -137,7 +139,7 @@ def _count_reaching(spectrum: Power, threshold: float) -> int:
     return count
 
 
-@kernel
+@part
 def _residual_peak(spectrum: Power, threshold: float, rules: _Rules) -> tuple[int, int, int]:
     """The first, largest and last bin of the strongest run. Skipped runs are taken out."""
     top = strongest(spectrum)

@@ -8,10 +8,16 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir
+from numba.extending import intrinsic, register_jitable
 
 from kazr_core.files.cache import cache_folder, source_digest
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Without numba's runtime, kernels cannot allocate, and so are handed their buffers. In return
+# they count no references, which took a large share of both running and compiling.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 @cache
@@ -27,10 +33,11 @@ def is_compiled() -> bool:
     return any(_kernel_folder().rglob("*.nbi"))
 
 
-def _compile(function: _Function, **options: Any) -> _Function:
+def kernel(function: _Function) -> _Function:
+    """Compile a function that Python calls, on first use, and keep the code for later runs."""
     # Serial and without the GIL: numba's own threading aborts the process under the
     # workqueue layer when two threads enter it.
-    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     config: Any = numba.config
     usual_folder, config.CACHE_DIR = config.CACHE_DIR, str(_kernel_folder())
     # With nowhere to write, or with compiling turned off, every run compiles anew.
@@ -40,11 +47,28 @@ def _compile(function: _Function, **options: Any) -> _Function:
     return cast(_Function, compiled)
 
 
-def kernel(function: _Function) -> _Function:
-    """Compile a function on first use, and keep the code for later runs."""
-    return _compile(function)
+def part(function: _Function) -> _Function:
+    """A function that is compiled into the kernels that call it, and is plain Python elsewhere."""
+    return register_jitable(**_OPTIONS)(function)
 
 
-def summing_kernel(function: _Function) -> _Function:
-    """A kernel whose sums may be reordered, and so vectorised. NaN keeps its meaning."""
-    return _compile(function, fastmath={"reassoc", "contract"})
+def summing_part(function: _Function) -> _Function:
+    """A part whose sums may be reordered, and so vectorised. NaN keeps its meaning."""
+    return register_jitable(fastmath={"reassoc", "contract"}, **_OPTIONS)(function)
+
+
+def _prefetch(typing_context: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer, int32 = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, int32, int32, int32])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+        for_reading, keep_close, as_data = int32(0), int32(3), int32(1)
+        target = builder.inttoptr(arguments[0], pointer)
+        builder.call(function, [target, for_reading, keep_close, as_data])
+        return context.get_dummy_value()
+
+    return numba.void(numba.intp), generate
+
+
+prefetch: Any = intrinsic(_prefetch)
+"""Asks the processor to start fetching the memory at an address. It never faults."""

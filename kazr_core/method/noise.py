@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method.compiled import kernel
-from kazr_core.method.rows import Bridges, ClutterFlag, Power, read_bridged, storage
+from kazr_core.method.compiled import kernel, part, summing_part
+from kazr_core.method.rows import Bridges, ClutterFlag, Power, copy, read_bridged, storage, unpack
 from kazr_core.settings import Settings
 from kazr_core.spectra import NO_SPECTRUM, Section, Spectra
 from kazr_core.threads import in_blocks
 
 _BINS_PER_SORT = 1_000_000  # stays in the processor's cache between the sort and the test
+_STRIDE = 32
 _ANY_POWER = np.finfo(np.float32).tiny
 
 
@@ -90,7 +91,8 @@ def _estimate(
             block = block[:, droop:-droop].copy()
         # NumPy's vectorised sort is far faster than numba's, and codes sort like their powers.
         block.sort(axis=1)
-        _test_block(*storage(section, block), times, gates, ignore_dips, noise)
+        ascending = np.empty(block.shape[1], np.float32)
+        _test_block(*storage(section, block), times, gates, ignore_dips, ascending, noise)
 
     in_blocks(estimate_block, pixels.size, _BINS_PER_SORT // section.axis.n_bins)
 
@@ -103,16 +105,14 @@ def _test_block(
     times: NDArray[np.intp],
     gates: NDArray[np.intp],
     ignore_dips: bool,
+    ascending: Power,
     noise: Noise,
 ) -> None:
-    ascending = np.empty(max(codes.shape[1], floats.shape[1]), np.float32)
     for i in range(times.size):
         if table.size:
-            for k in range(ascending.size):
-                ascending[k] = table[codes[i, k]]
+            unpack(codes[i], table, ascending)
         else:
-            for k in range(ascending.size):
-                ascending[k] = floats[i, k]
+            copy(floats[i], ascending)
         time, gate = times[i], gates[i]
         n_averages = np.float64(noise.n_averages[time, gate])
         dips = _count_dips(ascending, n_averages) if ignore_dips else 0
@@ -121,21 +121,41 @@ def _test_block(
         noise.threshold[time, gate] = threshold
 
 
-@kernel
+@part
 def _white_part(ascending: Power, untested: int, n_averages: float) -> tuple[float, float]:
     """The mean and the largest of the values before the first one that fails the test."""
     limit = 1 + 1 / n_averages
+    taken = untested
+    total, squares = _sums(ascending[:untested])
+    while taken < ascending.size:
+        stride = ascending[taken : taken + _STRIDE]
+        more, more_squares = _sums(stride)
+        # The spread about the mean and the mean itself only grow. So if the spread after a
+        # stride passes against the mean before it, every value in between passes too.
+        spread = squares + more_squares - (total + more) ** 2 / (taken + stride.size)
+        if spread * n_averages * taken >= total**2:
+            running, running_squares = total, squares
+            for k in range(taken, taken + stride.size):
+                value = np.float64(ascending[k])
+                running_squares += value * value
+                if (k + 1) * running_squares > limit * (running + value) ** 2:
+                    return running / k, ascending[k - 1]
+                running += value
+        taken, total, squares = taken + stride.size, total + more, squares + more_squares
+    return total / taken, ascending[-1]
+
+
+@summing_part
+def _sums(values: Power) -> tuple[float, float]:
     total = squares = 0.0
-    for k in range(ascending.size):
-        value = np.float64(ascending[k])
-        squares += value * value
-        if k >= untested and (k + 1) * squares > limit * (total + value) ** 2:
-            return total / k, ascending[k - 1]
+    for k in range(values.size):
+        value = np.float64(values[k])
         total += value
-    return total / ascending.size, ascending[-1]
+        squares += value * value
+    return total, squares
 
 
-@kernel
+@part
 def _count_dips(ascending: Power, n_averages: float) -> int:
     """How many of the lowest values, a sixteenth at most, are too low to be noise."""
     # Wilson and Hilferty: the cube root of averaged noise is close to normal.

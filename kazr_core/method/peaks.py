@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method.compiled import kernel
+from kazr_core.method.compiled import part
 from kazr_core.method.moments import TIE
-from kazr_core.method.rows import Power, copy, run_around, strongest, take_out
+from kazr_core.method.rows import Power, buffers, copy, run_around, strongest, take_out
 from kazr_core.method.scatter import LOCAL_BINS, LOCAL_INDEPENDENT_BINS, log_scatter
 from kazr_core.settings import Settings
 
@@ -61,24 +61,29 @@ class _Chance(NamedTuple):
     local_rise: float
 
 
-@kernel
-def new_pieces(n_bins: int) -> Pieces:
-    return np.empty((n_bins + 2, 6), np.int64)
+class Workspace(NamedTuple):
+    spectrum: Power
+    remaining: Power
+    pieces: Pieces
+
+    @staticmethod
+    def of(n_bins: int) -> "Workspace":
+        spectrum, remaining = buffers(2, n_bins)
+        return Workspace(spectrum, remaining, np.empty((n_bins + 2, 6), np.int64))
 
 
-@kernel
+@part
 def search(
     window: Power,
-    scratch: Power,
     threshold: float,
     floor: float,
     n_averages: float,
     rules: PeakRules,
-    pieces: Pieces,
+    work: Workspace,
 ) -> int:
-    """List the pieces of `window` in the order judged, and return their number."""
+    """List the pieces of `window` in `work`, in the order judged, and return their number."""
     chance = _chance(floor, n_averages, rules.significance)
-    remaining = scratch[: window.size]
+    remaining, pieces = work.remaining[: window.size], work.pieces
     copy(window, remaining)
     count = 0
 
@@ -119,13 +124,13 @@ def search(
     return count
 
 
-@kernel
+@part
 def _list(piece: Pieces, verdict: Verdict, left: int, top: int, right: int) -> None:
     piece[VERDICT], piece[LEFT], piece[TOP], piece[RIGHT] = verdict.value, left, top, right
     piece[LEFT_VALLEY] = piece[RIGHT_VALLEY] = NO_VALLEY
 
 
-@kernel
+@part
 def _walk(
     window: Power,
     remaining: Power,
@@ -148,7 +153,7 @@ def _walk(
     return k - step, NO_VALLEY
 
 
-@kernel
+@part
 def _verdict(
     window: Power, left: int, top: int, right: int, rules: PeakRules, chance: _Chance, kind: Verdict
 ) -> Verdict:
@@ -163,7 +168,7 @@ def _verdict(
     return kind
 
 
-@kernel
+@part
 def _chance(floor: float, n_averages: float, significance: float) -> _Chance:
     if significance == 0:
         return _Chance(0.0, 0.0, 0.0, 0.0)
@@ -176,7 +181,7 @@ def _chance(floor: float, n_averages: float, significance: float) -> _Chance:
     )
 
 
-@kernel
+@part
 def _rises(window: Power, low: int, high: int, chance: _Chance) -> bool:
     """Whether a rise is significant: as a sharp one between bins, or a broad one between means."""
     if window[high] >= window[low] * chance.rise:
@@ -184,7 +189,7 @@ def _rises(window: Power, low: int, high: int, chance: _Chance) -> bool:
     return _local_mean(window, high) >= _local_mean(window, low) * chance.local_rise
 
 
-@kernel
+@part
 def _stands_apart(window: Power, top: int, chance: _Chance) -> bool:
     """Whether a significant dip lies between `top` and anything stronger, on both sides."""
     for step in (-1, 1):
@@ -196,7 +201,7 @@ def _stands_apart(window: Power, top: int, chance: _Chance) -> bool:
     return True
 
 
-@kernel
+@part
 def _local_mean(window: Power, centre: int) -> float:
     first = max(centre - LOCAL_BINS // 2, 0)
     end = min(centre + LOCAL_BINS // 2 + 1, window.size)

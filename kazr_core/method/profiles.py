@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method.compiled import kernel
+from kazr_core.method.compiled import kernel, part
 from kazr_core.method.moments import Moment, measure
 from kazr_core.method.noise import Noise, margin_factor
 from kazr_core.method.peaks import (
@@ -17,10 +17,10 @@ from kazr_core.method.peaks import (
     PeakRules,
     Pieces,
     Verdict,
-    new_pieces,
+    Workspace,
     search,
 )
-from kazr_core.method.rows import Bridges, Power, Rows, load_bridged, profiles_per_block
+from kazr_core.method.rows import Bridges, Power, Rows, expect, load_bridged, profiles_per_block
 from kazr_core.settings import Settings
 from kazr_core.spectra import Spectra, VelocityAxis
 from kazr_core.threads import in_blocks
@@ -67,7 +67,7 @@ def find_peaks(
         np.zeros((3, *shape), np.int8),
         np.zeros(shape, np.int32),
     )
-    first_prior = _first_prior(spectra.sections[-1].axis)
+    dealias, first_prior = settings.dealias, _first_prior(spectra.sections[-1].axis)
 
     def search_block(start: int, stop: int) -> tuple[slice, NDArray[np.float32]]:
         most = np.count_nonzero(spectra.index[start:stop] >= 0) * (1 + 2 * rules.max_peaks)
@@ -75,9 +75,9 @@ def find_peaks(
         priors = np.full((stop - start, settings.prior_gates), first_prior)
         used = 0
         for section in reversed(spectra.sections):
-            rows = Rows.of(spectra, section)
+            rows, work = Rows.of(spectra, section), Workspace.of(section.axis.n_bins)
             used = _follow_profiles(
-                rows, bridges, noise, margin, rules, settings.dealias, start, priors, block, used
+                rows, bridges, noise, margin, rules, dealias, start, priors, work, block, used
             )
         return slice(start, stop), block.records[:used].copy()
 
@@ -90,8 +90,8 @@ def find_peaks(
 
 
 def _first_prior(axis: VelocityAxis) -> float:
-    """Zero; but an axis that starts at zero was made for rain, so there a quarter of the way in."""
-    position = min(max(axis.zero, axis.n_bins / 4), axis.n_bins * 3 / 4)
+    """Zero; but an axis that starts at zero was made for rain, so there a sixth of the way in."""
+    position = min(max(axis.zero, axis.n_bins / 6), axis.n_bins * 5 / 6)
     return float((position - axis.zero) * axis.bin_width)
 
 
@@ -105,14 +105,11 @@ def retrace(
 ) -> tuple[int, Power, Pieces]:
     """Repeat one pixel's search: its first bin, the bins it saw, and every piece it judged."""
     rows = Rows.of(spectra, spectra.section_at(pixel[1]))
-    spectrum, scratch = np.empty((2, rows.n_bins), np.float32)
-    pieces = new_pieces(rows.n_bins)
-    start, length = _window(int(peaks.window_start[pixel]), rows.n_bins, settings.dealias)
-    load_bridged(rows, bridges, *pixel, start, spectrum)
-    window = spectrum[:length]
+    work = Workspace.of(rows.n_bins)
     margin, rules = margin_factor(settings, spectra), PeakRules.of(settings)
-    count = _search_pixel(window, scratch, noise, *pixel, margin, rules, pieces)
-    return start, window, pieces[:count]
+    start, length = _window(int(peaks.window_start[pixel]), rows.n_bins, settings.dealias)
+    count = _search_pixel(rows, bridges, noise, margin, rules, *pixel, start, length, work)
+    return start, work.spectrum[:length], work.pieces[:count]
 
 
 @kernel
@@ -125,27 +122,27 @@ def _follow_profiles(
     dealias: bool,
     first_time: int,
     priors: NDArray[np.float64],
+    work: Workspace,
     out: Peaks,
     used: int,
 ) -> int:
     """Add one section's peaks to `out`. `priors` holds each profile's latest mean velocities."""
-    n = rows.n_bins
-    spectrum, scratch = np.empty(n, np.float32), np.empty(n, np.float32)
-    pieces = new_pieces(n)
+    n, pieces = rows.n_bins, work.pieces
     for profile in range(priors.shape[0]):
         time, latest = first_time + profile, priors[profile]
         for gate in range(rows.end_gate - 1, rows.first_gate - 1, -1):
             if math.isnan(noise.threshold[time, gate]):
                 continue
+            expect(rows, time, max(gate - 1, rows.first_gate))
             start = 0
             if dealias:
                 centre = math.floor(_median(latest) / rows.bin_width + rows.zero + 0.5)
                 start = centre - (n - 2) // 2
             out.window_start[time, gate] = start
             start, length = _window(start, n, dealias)
-            load_bridged(rows, bridges, time, gate, start, spectrum)
-            window = spectrum[:length]
-            count = _search_pixel(window, scratch, noise, time, gate, margin, rules, pieces)
+            count = _search_pixel(
+                rows, bridges, noise, margin, rules, time, gate, start, length, work
+            )
 
             first = out.first[time, gate] = used
             for kind in range(Verdict.SEPARATE.value + 1):
@@ -153,7 +150,7 @@ def _follow_profiles(
                     if pieces[i, VERDICT] == kind:
                         left = pieces[i, LEFT]
                         measure(
-                            window[left : pieces[i, RIGHT] + 1],
+                            work.spectrum[left : pieces[i, RIGHT] + 1],
                             pieces[i, TOP] - left,
                             (start + left - rows.zero) * rows.bin_width,
                             rows.bin_width,
@@ -174,7 +171,7 @@ def _follow_profiles(
     return used
 
 
-@kernel
+@part
 def _window(start: int, n_bins: int, dealias: bool) -> tuple[int, int]:
     """The first bin and the length: short of a period by one, and within three Nyquist speeds."""
     if not dealias:
@@ -185,22 +182,25 @@ def _window(start: int, n_bins: int, dealias: bool) -> tuple[int, int]:
 
 @kernel
 def _search_pixel(
-    window: Power,
-    scratch: Power,
+    rows: Rows,
+    bridges: Bridges,
     noise: Noise,
-    time: int,
-    gate: int,
     margin: float,
     rules: PeakRules,
-    pieces: Pieces,
+    time: int,
+    gate: int,
+    start: int,
+    length: int,
+    work: Workspace,
 ) -> int:
+    load_bridged(rows, bridges, time, gate, start, work.spectrum)
     threshold = noise.threshold[time, gate] * margin
     floor = 0.0 if noise.removed else np.float64(noise.mean[time, gate])
     n_averages = np.float64(noise.n_averages[time, gate])
-    return search(window, scratch, threshold, floor, n_averages, rules, pieces)
+    return search(work.spectrum[:length], threshold, floor, n_averages, rules, work)
 
 
-@kernel
+@part
 def _median(values: NDArray[np.float64]) -> float:
     """Of an odd handful of values, without sorting or allocating."""
     median = np.inf

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method.compiled import kernel
+from kazr_core.method.compiled import kernel, part, prefetch
 from kazr_core.spectra import NO_SPECTRUM, Section, Spectra
 
 Power = NDArray[np.float32]
 
 _BINS_PER_BLOCK = 8_000_000
+_CACHE_LINE_BYTES = 64
 
 
 class ClutterFlag(IntEnum):
@@ -90,6 +91,10 @@ def profiles_per_block(spectra: Spectra) -> int:
     return _BINS_PER_BLOCK // sum(len(s.gates) * s.axis.n_bins for s in spectra.sections)
 
 
+def buffers(count: int, n_bins: int) -> Power:
+    return np.empty((count, n_bins), np.float32)
+
+
 def read_bridged(
     spectra: Spectra,
     section: Section,
@@ -98,7 +103,7 @@ def read_bridged(
     gates: NDArray[np.intp],
 ) -> Power:
     """The decluttered spectra of some pixels of one section, each of which has a spectrum."""
-    out = np.empty((times.size, section.axis.n_bins), np.float32)
+    out = buffers(times.size, section.axis.n_bins)
     pixels = np.ascontiguousarray(times), np.ascontiguousarray(gates)
     _load_many(Rows.of(spectra, section), bridges, *pixels, out)
     return out
@@ -112,33 +117,45 @@ def _load_many(
         load_bridged(rows, bridges, times[i], gates[i], np.int64(0), out[i])
 
 
-@kernel
+@part
 def load(rows: Rows, row: int, start: int | np.int64, out: Power) -> None:
     """Fill `out` with one period of a recorded spectrum, from bin `start` on."""
     first = start % rows.n_bins
     rest = rows.n_bins - first
     if rows.table.size:
-        _unpack(rows.codes[row, first:], rows.table, out)
-        _unpack(rows.codes[row, :first], rows.table, out[rest:])
+        unpack(rows.codes[row, first:], rows.table, out)
+        unpack(rows.codes[row, :first], rows.table, out[rest:])
     else:
         copy(rows.floats[row, first:], out)
         copy(rows.floats[row, :first], out[rest:])
 
 
-@kernel
-def _unpack(codes: NDArray[np.uint16], table: Power, out: Power) -> None:
+@part
+def unpack(codes: NDArray[np.uint16], table: Power, out: Power) -> None:
     for k in range(codes.size):
         out[k] = table[codes[k]]
 
 
-@kernel
+@part
+def expect(rows: Rows, time: int, gate: int) -> None:
+    """Say which spectrum comes next. Waiting for memory otherwise takes half of the time."""
+    row = rows.row_at[time, gate]
+    if rows.table.size:
+        address, size = np.intp(rows.codes.ctypes.data), 2 * rows.n_bins
+    else:
+        address, size = np.intp(rows.floats.ctypes.data), 4 * rows.n_bins
+    for offset in range(0, size if row != NO_SPECTRUM else 0, _CACHE_LINE_BYTES):
+        prefetch(address + row * size + offset)
+
+
+@part
 def copy(source: Power, out: Power) -> None:
     # Several times faster than slice assignment, both to run and to compile.
     for k in range(source.size):
         out[k] = source[k]
 
 
-@kernel
+@part
 def load_bridged(
     rows: Rows, bridges: Bridges, time: int, gate: int, start: int | np.int64, out: Power
 ) -> None:
@@ -154,7 +171,7 @@ def load_bridged(
             bridge(out, anchors[spike, 0] - start, anchors[spike, 1] - start)
 
 
-@kernel
+@part
 def bridge(spectrum: Power, left: int | np.int64, right: int | np.int64) -> float:
     """Replace the bins between two of a periodic spectrum by a line; return the power removed."""
     n = spectrum.size
@@ -168,7 +185,7 @@ def bridge(spectrum: Power, left: int | np.int64, right: int | np.int64) -> floa
     return removed
 
 
-@kernel
+@part
 def strongest(spectrum: Power) -> int:
     """The first largest bin. Powers order like their bits, and an integer maximum vectorises."""
     bits = spectrum.view(np.int32)
@@ -178,7 +195,7 @@ def strongest(spectrum: Power) -> int:
     return -best & 0xFFFFFFFF
 
 
-@kernel
+@part
 def run_around(spectrum: Power, top: int, threshold: float) -> tuple[int, int]:
     """The first and last of the consecutive bins around `top` that reach `threshold`."""
     left = right = top
@@ -189,14 +206,14 @@ def run_around(spectrum: Power, top: int, threshold: float) -> tuple[int, int]:
     return left, right
 
 
-@kernel
+@part
 def take_out(spectrum: Power, left: int, right: int) -> None:
     taken = spectrum[left : right + 1]
     for k in range(taken.size):
         taken[k] = 0
 
 
-@kernel
+@part
 def at_least_faintest(spectrum: Power, power: float) -> float:
     """`power`, or for a removed bin the most that it can have been: the faintest bin kept."""
     if power > 0:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method.compiled import kernel
+from kazr_core.method.compiled import part
 
 LOCAL_BINS = 5
 """The width of the local mean that judges broad, shallow features."""
@@ -16,7 +16,7 @@ _LAG = 3  # beyond the correlation of the usual windows
 _FEWEST_SAMPLES = 50
 
 
-@kernel
+@part
 def log_scatter(n_averages: float) -> float:
     """The standard deviation of ln(power): the root of the trigamma function, as a series."""
     m = n_averages

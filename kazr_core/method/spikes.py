@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method.compiled import kernel
+from kazr_core.method.compiled import kernel, part
 from kazr_core.method.noise import Noise, margin_factor
 from kazr_core.method.rows import (
     Bridges,
@@ -15,7 +15,9 @@ from kazr_core.method.rows import (
     Spikes,
     at_least_faintest,
     bridge,
+    buffers,
     copy,
+    expect,
     load,
     profiles_per_block,
     strongest,
@@ -44,7 +46,8 @@ def find_spikes(spectra: Spectra, noise: Noise, settings: Settings) -> Spikes:
             reach = round(settings.spike_reach_m_s / section.axis.bin_width)
             if reach >= _SHORTEST_REACH:
                 reach = min(reach, section.axis.n_bins // 4)
-                _search(Rows.of(spectra, section), noise, margin, reach, start, stop, spikes)
+                rows, scratch = Rows.of(spectra, section), buffers(3, 2 * section.axis.n_bins)
+                _search(rows, noise, margin, reach, start, stop, scratch, spikes)
 
     in_blocks(search_block, shape[0], profiles_per_block(spectra))
     return spikes
@@ -66,16 +69,22 @@ def spike_count(spectra: Spectra, bridges: Bridges) -> NDArray[np.int8]:
 
 @kernel
 def _search(
-    rows: Rows, noise: Noise, margin: float, reach: int, start: int, stop: int, spikes: Spikes
+    rows: Rows,
+    noise: Noise,
+    margin: float,
+    reach: int,
+    start: int,
+    stop: int,
+    scratch: Power,
+    spikes: Spikes,
 ) -> None:
     n = rows.n_bins
-    spectrum = np.empty(n, np.float32)
-    padded = np.empty(n + 2 * reach, np.float32)
-    candidates = np.empty(n, np.float32)
+    spectrum, candidates, padded = scratch[0, :n], scratch[1, :n], scratch[2]
     for time in range(start, stop):
         for gate in range(rows.first_gate, rows.end_gate):
             if rows.row_at[time, gate] == NO_SPECTRUM:
                 continue
+            expect(rows, time, min(gate + 1, rows.end_gate - 1))
             load(rows, rows.row_at[time, gate], np.int64(0), spectrum)
             chance = math.sqrt(2) * log_scatter(np.float64(noise.n_averages[time, gate]))
             fall = max(_FALL, math.exp(_FALL_IN_SIGMAS * chance))
@@ -92,7 +101,7 @@ def _search(
                 spikes.number[time, gate] += 1
 
 
-@kernel
+@part
 def _mark_candidates(spectrum: Power, padded: Power, reach: int, fall: float, out: Power) -> None:
     """Keep the power of the bins that stand `fall` times above both bins `reach` away."""
     n = spectrum.size
@@ -104,7 +113,7 @@ def _mark_candidates(spectrum: Power, padded: Power, reach: int, fall: float, ou
         out[k] = spectrum[k] if spectrum[k] > factor * max(padded[k], after[k]) else np.float32(0)
 
 
-@kernel
+@part
 def _find_anchors(spectrum: Power, top: int, reach: int, anchors: NDArray[np.int32]) -> None:
     """On each side, the first bin that is clear of the spike's skirt."""
     n = spectrum.size

@@ -130,8 +130,11 @@ def _moment(
     if slots is None:
         return peaks.records[:, moment][np.where(counts[kind] > 0, first, -1)]
     slot = np.arange(max_peaks, dtype=np.int32)[slots]
-    record = np.where(slot < counts[kind][..., None], first[..., None] + slot, -1)
-    return peaks.records[:, moment][record]
+    values = np.full((*first.shape, slot.size), np.nan, np.float32)
+    some = np.nonzero(counts[kind])
+    record = np.where(slot < counts[kind][some][:, None], first[some][:, None] + slot, -1)
+    values[some] = peaks.records[:, moment][record]
+    return values
 
 
 def _calibrated(

@@ -50,7 +50,7 @@ def write_scene(
     zero_snr_dbz += 20 * np.log10(ranges) + near_field_db(ranges, _DIAMETER_M, _FREQUENCY_GHZ * 1e9)
     lines = [Line(*map(grid, (p.dbz - zero_snr_dbz, p.velocity, p.width))) for p in sky.particles]
     points = [Point(*map(grid, point)) for point in (sky.clutter, sky.insects)]
-    strongest = np.max([np.asarray(target.snr_db) for target in (*lines, *points)], axis=0)
+    strongest = np.max([np.asarray(snr_db) for snr_db, *_ in (*lines, *points)], axis=0)
     stored = strongest > _WEAKEST_STORED_SNR_DB
     codes = _record(lines, points, stored, rng)
     locator = np.where(stored, np.cumsum(stored).reshape(stored.shape) - 1, -9999)
@@ -69,7 +69,7 @@ def _record(
 ) -> NDArray[np.int16]:
     line_fields = [[np.asarray(field)[stored] for field in line] for line in lines]
     point_fields = [[np.asarray(field)[stored] for field in point] for point in points]
-    patterns, seed = _RADAR.fading(rng, _FADING_PATTERNS), rng.integers(2**32)
+    patterns, seed = _RADAR.fading(rng, _FADING_PATTERNS), int(rng.integers(2**32))
     codes = np.empty((int(stored.sum()), _RADAR.n_bins), np.int16)
     upward = -np.arange(_RADAR.n_bins) % _RADAR.n_bins
 

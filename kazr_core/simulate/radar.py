@@ -80,7 +80,9 @@ class Radar:
             real, imaginary = np.sum([w * np.roll(white, m, 2) for m, w in self._taps.items()], 0)
             power += real**2 + imaginary**2
             amplitude += real
-        return Fading(power / self.n_averages, amplitude / self.n_averages)
+        power /= self.n_averages
+        amplitude /= self.n_averages
+        return Fading(power, amplitude)
 
     def expected(self, count: int, lines: Sequence[Line]) -> Power:
         """The spectra that endless averaging would give, noise included."""
