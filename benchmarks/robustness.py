@@ -62,7 +62,9 @@ def _two_modes(rng: np.random.Generator, count: int) -> list[Line]:
     tries = 12 * count
     snr_db, width = rng.uniform(0, 25, (2, tries)), rng.uniform(0.07, 0.3, (2, tries))
     velocity = 0.5 + np.array([[0], [1]]) * rng.uniform(2.5, 5, tries) * width.sum(axis=0)
-    truth = RADAR.expected(tries, [Line(*mode) for mode in zip(snr_db, velocity, width, strict=True)])
+    truth = RADAR.expected(
+        tries, [Line(*mode) for mode in zip(snr_db, velocity, width, strict=True)]
+    )
     axis = RADAR.axis
     tops = np.rint(velocity / axis.bin_width + axis.zero).astype(int)
     bins = np.arange(axis.n_bins)

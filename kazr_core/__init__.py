@@ -4,6 +4,7 @@ The names below are the public interface. Everything in submodules may change.
 """
 
 from kazr_core.errors import InputError, KazrError, OutputError, SettingsError
+from kazr_core.gate.story import explain
 from kazr_core.io.opening import open_spectra
 from kazr_core.pipeline import process
 from kazr_core.settings import Settings
@@ -16,6 +17,7 @@ __all__ = [
     "Settings",
     "SettingsError",
     "Spectra",
+    "explain",
     "open_spectra",
     "process",
 ]

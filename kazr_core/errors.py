@@ -1,5 +1,7 @@
 """Errors that a user can mend. Each message is one line: what is wrong, and what to do."""
 
+from pathlib import Path
+
 
 class KazrError(Exception):
     """Base of every error that kazr-explorer raises on purpose."""
@@ -11,6 +13,9 @@ class SettingsError(KazrError, ValueError):
 
 class InputError(KazrError):
     """An input file cannot be used."""
+
+    path: Path | None = None
+    """The file at fault, where there is just one."""
 
 
 class OutputError(KazrError):

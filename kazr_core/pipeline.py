@@ -75,13 +75,26 @@ class Pipeline:
         self._results: dict[str, OrderedDict[tuple[Any, ...], Any]] = {}
         self._lock = Lock()
 
+    @property
+    def nbytes(self) -> int:
+        """The memory of the spectra and of the results that are remembered."""
+        with self._lock:
+            results = tuple(result for step in self._results.values() for result in step.values())
+        return sum(_array_sizes((self.spectra, results)).values())
+
     def run(self, settings: Settings, product: str) -> xr.Dataset:
-        check_product(product)
+        analysis = self.analysis(settings, product)
         if product == "native":
-            return native_dataset(self.native(settings), self.clutter(settings), settings)
-        analysis = self.averaged(settings) if product == "averaged" else self.shifted(settings)
+            return native_dataset(analysis, self.clutter(settings), settings)
         unshifted = self._unshifted_peaks(settings) if product == "shifted" else None
         return averaged_dataset(analysis, self.members(settings), unshifted, settings)
+
+    def analysis(self, settings: Settings, product: str) -> Analysis:
+        check_product(product)
+        if product == "native":
+            return self._native(settings)
+        means = self._plain_means if product == "averaged" else self._shifted_means
+        return _analyse(*means(settings), settings)
 
     @_step(_NOISE, keep=2)
     def recorded_noise(self, settings: Settings) -> Noise:
@@ -102,7 +115,7 @@ class Pipeline:
         return estimate_noise_again(self.spectra, noise, bridges, settings)
 
     @_step(_ALL_PEAKS, keep=2)
-    def native(self, settings: Settings) -> Analysis:
+    def _native(self, settings: Settings) -> Analysis:
         bridges, noise = self.clutter(settings).bridges, self._decluttered_noise(settings)
         return _analyse(self.spectra, bridges, noise, settings)
 
@@ -123,9 +136,6 @@ class Pipeline:
     def _plain_means(self, settings: Settings) -> tuple[Spectra, Bridges, Noise]:
         return self._means(settings, None)
 
-    def averaged(self, settings: Settings) -> Analysis:
-        return _analyse(*self._plain_means(settings), settings)
-
     @_step(_MEAN_SPECTRA)
     def _unshifted_peaks(self, settings: Settings) -> Peaks:
         return find_peaks(*self._plain_means(settings), settings, single_only=True)
@@ -133,9 +143,6 @@ class Pipeline:
     @_step(_MEAN_SPECTRA)
     def _shifted_means(self, settings: Settings) -> tuple[Spectra, Bridges, Noise]:
         return self._means(settings, self._unshifted_peaks(settings).single(Moment.MEAN_VELOCITY))
-
-    def shifted(self, settings: Settings) -> Analysis:
-        return _analyse(*self._shifted_means(settings), settings)
 
     def _means(
         self, settings: Settings, shift_to: np.ndarray | None
@@ -148,6 +155,14 @@ class Pipeline:
 
 def _analyse(spectra: Spectra, bridges: Bridges, noise: Noise, settings: Settings) -> Analysis:
     return Analysis(spectra, bridges, noise, find_peaks(spectra, bridges, noise, settings))
+
+
+def _array_sizes(holder: Any) -> dict[int, int]:
+    """By identity, since results share arrays."""
+    if isinstance(holder, np.ndarray | Spectra):
+        return {id(holder): holder.nbytes}
+    items = holder if isinstance(holder, tuple) else ()
+    return {key: size for item in items for key, size in _array_sizes(item).items()}
 
 
 def check_product(product: str) -> None:

@@ -33,6 +33,8 @@ class Setting:
     slider: tuple[float, float, float] | None = None
     """The useful part of the bounds: start, end and step."""
     odd: bool = False
+    ours: bool = False
+    """An addition to the published method, whose default leaves that method as it is."""
 
     @property
     def allowed(self) -> str:
@@ -95,7 +97,7 @@ class Settings(BaseModel):
     min_bins: int = _setting(
         5,
         "Peaks",
-        "Narrowest peak",
+        "Narrowest",
         "The fewest consecutive bins above the noise that make a peak.",
         unit="bins",
         bounds=(1, 128),
@@ -113,7 +115,7 @@ class Settings(BaseModel):
     max_peaks: int = _setting(
         4,
         "Peaks",
-        "Most peaks of a kind",
+        "Most of a kind",
         "The search ends at this many sub-peaks, or this many separate peaks.",
         bounds=(1, 16),
         slider=(1, 8, 1),
@@ -136,7 +138,7 @@ class Settings(BaseModel):
     min_neighbours: int = _setting(
         3,
         "Averaging",
-        "Neighbours needed",
+        "Neighbours",
         "A pixel passes the continuity test when this many of its 8 neighbours have a peak too.",
         bounds=(0, 8),
         slider=(0, 8, 1),
@@ -149,6 +151,7 @@ class Settings(BaseModel):
         unit="dB",
         bounds=(-10, 30),
         slider=(-2, 6, 0.1),
+        ours=True,
     )
     n_averages: float | None = _setting(
         None,
@@ -171,12 +174,14 @@ class Settings(BaseModel):
         unit="dB",
         bounds=(-100, 100),
         slider=(-10, 10, 0.1),
+        ours=True,
     )
     remove_spikes: bool = _setting(
         False,
         "Robustness",
         "Remove spikes",
         "Interpolate over narrow lines at any velocity: insects and interference.",
+        ours=True,
     )
     spike_reach_m_s: float = _setting(
         0.07,
@@ -187,12 +192,14 @@ class Settings(BaseModel):
         unit="m/s",
         bounds=(0.001, 2),
         slider=(0.02, 0.3, 0.01),
+        ours=True,
     )
     skip_narrow_runs: bool = _setting(
         False,
         "Robustness",
         "Look past narrow runs",
         "A run of bins that is too narrow for a peak no longer ends the search.",
+        ours=True,
     )
     significance: float = _setting(
         0.0,
@@ -203,12 +210,14 @@ class Settings(BaseModel):
         unit="σ",
         bounds=(0, 20),
         slider=(0, 8, 0.1),
+        ours=True,
     )
     ignore_dips: bool = _setting(
         False,
         "Robustness",
         "Ignore dips in the floor",
         "Leave bins far below the noise floor out of the noise estimate.",
+        ours=True,
     )
     prior_gates: int = _setting(
         1,
@@ -220,6 +229,7 @@ class Settings(BaseModel):
         bounds=(1, 15),
         slider=(1, 15, 2),
         odd=True,
+        ours=True,
     )
 
     def __init__(self, /, **values: Any) -> None:

@@ -62,9 +62,9 @@ class Section:
         """The section's part of a (time, range) array's second axis."""
         return slice(self.gates.start, self.gates.stop)
 
-    def power(self, rows: int | slice | NDArray[np.integer]) -> NDArray[np.float32]:
-        """The linear power of some rows."""
-        stored = self.rows[rows]
+    def power(self, part: Any) -> NDArray[np.float32]:
+        """The linear power of `rows[part]`."""
+        stored = self.rows[part]
         if self.packing is None:
             return np.asarray(stored, np.float32)
         return self.packing.table[stored.view(np.uint16)]

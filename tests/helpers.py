@@ -40,11 +40,5 @@ def spectra_from(power, bin_width=0.05, n_averages=9, seconds=None, **layout):
     return open_spectra(array, layout=usual | layout)
 
 
-def paper_spectrum(column):
-    table = np.genfromtxt(REFERENCE / "paper_spectra.csv", delimiter=",", names=True)
-    n_averages = 9 if column.startswith("fig13") else 72
-    return spectra_from(10 ** (table[column] / 10), 2 * 5.9634 / 512, n_averages)
-
-
 def assert_same_numbers(actual, expected, atol=0.0):
     xr.testing.assert_allclose(actual, expected, rtol=atol, atol=atol)

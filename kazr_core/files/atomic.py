@@ -1,5 +1,6 @@
 """Writing a file so that it appears whole or not at all."""
 
+import glob
 import os
 import uuid
 from collections.abc import Iterable, Iterator
@@ -28,3 +29,9 @@ def atomic_path(target: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+def remove_leftovers(target: Path) -> None:
+    """Remove the scratch files of writers of `target` that were killed."""
+    for scratch in target.parent.glob(f".{glob.escape(target.name)}.*.partial"):
+        scratch.unlink(missing_ok=True)

@@ -30,10 +30,6 @@ class Failure:
     harmless: bool
     """Found in a folder, and evidently never meant to hold spectra: a README, or moments."""
 
-    @property
-    def reason(self) -> str:
-        return str(self.error).removeprefix(f"{self.path}: ")
-
 
 @dataclass(frozen=True)
 class Archive:
@@ -77,9 +73,11 @@ def real_paths(paths: Iterable[Path]) -> list[Path]:
 def check_inside(file: Path, roots: Sequence[Path]) -> None:
     (real,) = real_paths([file])
     if not any(real.is_relative_to(root) for root in roots):
-        raise InputError(
+        error = InputError(
             f"{file}: it is a link to a place outside the served paths. Serve that place too."
         )
+        error.path = file
+        raise error
 
 
 def file_stamp(file: Path) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import netCDF4
 
-from kazr_core.errors import InputError
+from kazr_core.errors import InputError, KazrError
 from kazr_core.files.netcdf_lock import NETCDF_LOCK
 from kazr_core.io import netcdf
 from kazr_core.io.formats import arm, described, mira, mrr2, mrr_pro, rpg
@@ -83,23 +83,30 @@ def _named(recordings: list[Recording], path: Path, simulated: bool = False) -> 
 @contextmanager
 def _naming(path: Path) -> Iterator[None]:
     try:
-        yield
+        with _as_input_error():
+            yield
     except InputError as error:
-        error.args = (f"{path}: {error}",)
+        error.args, error.path = (f"{path}: {error}",), path
+        raise
+
+
+@contextmanager
+def _as_input_error() -> Iterator[None]:
+    try:
+        yield
+    except KazrError:
         raise
     except MemoryError:
         raise InputError(
-            f"{path}: there is not enough memory for it. Read less of it with start and end."
+            "there is not enough memory. Read less of it with start and end."
         ) from None
     except OSError as error:
         cause = error.strerror or error
-        raise InputError(
-            f"{path}: cannot be read ({cause}). Check or download it again."
-        ) from error
+        raise InputError(f"cannot be read ({cause}). Check it, or download it again.") from error
     except (RuntimeError, ValueError, IndexError, KeyError, TypeError) as error:
         # What a library or NumPy raises when a file's arrays are not what its format promises.
         cause = " ".join(str(error).split())
         raise InputError(
-            f"{path}: is damaged or not laid out as expected ({cause}). "
+            f"it is damaged or not laid out as expected ({cause}). "
             "Download it again, or describe it with --layout."
         ) from error

@@ -7,7 +7,7 @@ from pathlib import Path
 import xarray as xr
 
 from kazr_core.errors import InputError, SettingsError
-from kazr_core.io.archive import scan
+from kazr_core.io.archive import Archive, scan
 from kazr_core.io.assemble import assemble
 from kazr_core.io.formats import described
 from kazr_core.io.layout import Layout, LayoutLike, as_layout
@@ -35,28 +35,37 @@ def open_spectra(
     if isinstance(path_or_paths, xr.DataArray):
         return _from_data_array(path_or_paths, span, layout)
     names = [path_or_paths] if isinstance(path_or_paths, str | PathLike) else path_or_paths
-    streams = open_streams([Path(name) for name in names], span, as_layout(layout))
-    if len(streams) > 1:
-        parts = "; ".join(stream.summary for stream in streams)
-        raise InputError(
-            "The radar, the gates or the FFT length change between these files, so open each "
-            f"part on its own, by its files or with start and end: {parts}."
-        )
-    return streams[0].read(span)
+    paths = [Path(name) for name in names]
+    return only_stream(open_streams(paths, span, as_layout(layout))).read(span)
 
 
 def open_streams(paths: Sequence[Path], span: Span, layout: Layout | None) -> list[Stream]:
-    """The streams with something in `span`, at least one. A file that cannot be used raises."""
+    """As `streams_in`, and a file that cannot be used raises."""
     archive = scan(paths, layout)
     for failure in archive.failures:
         if not failure.harmless:
             raise failure.error
+    return streams_in(archive, span, paths)
+
+
+def streams_in(archive: Archive, span: Span, paths: Sequence[Path]) -> list[Stream]:
+    """The streams with something in `span`, of which there must be one."""
     if not archive.streams:
         raise InputError(f"No spectra files found in {', '.join(map(str, paths)) or 'no paths'}.")
-    wanted = [stream for stream in archive.streams if any(map(span.meets, stream.headers))]
+    wanted = [s for s in archive.streams if s.hours(span) and any(map(span.meets, s.headers))]
     if not wanted:
         raise archive.streams[0].nothing_in_span()
     return wanted
+
+
+def only_stream(streams: list[Stream]) -> Stream:
+    if len(streams) > 1:
+        parts = "; ".join(stream.summary for stream in streams)
+        raise InputError(
+            "The radar, the gates or the FFT length change between these files, so take each "
+            f"part on its own, by its files or with start and end: {parts}."
+        )
+    return streams[0]
 
 
 def parse_span(start: Instant | None, end: Instant | None) -> Span:

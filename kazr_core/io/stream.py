@@ -31,6 +31,8 @@ class Span:
 
     start: np.datetime64 | None = None
     end: np.datetime64 | None = None
+    stride: int = 1
+    """Only every so many profiles of each file: a sample of a long time."""
 
     def within_hour(self, hour: np.datetime64) -> "Span":
         start, end = hour.astype("datetime64[ns]"), (hour + HOUR).astype("datetime64[ns]")
@@ -124,7 +126,7 @@ class Stream:
 def read_share(recording: Recording, span: Span, earlier: list[Spectra]) -> list[Spectra]:
     """A recording's profiles in `span` that the `earlier` shares lack: one share, or none."""
     profiles, notes = usable_profiles(recording)
-    profiles = profiles[span.holds(recording.time[profiles])]
+    profiles = profiles[span.holds(recording.time[profiles])][:: span.stride]
     if not profiles.size:
         return []
     taken = np.concatenate([recording.time[:0], *(share.time for share in earlier)])

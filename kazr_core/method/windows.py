@@ -32,8 +32,8 @@ def hour_of(time: Times) -> Times:
 def window_starts(first: np.datetime64, last: np.datetime64, seconds: float) -> Times:
     """Every window from the one that holds `first` to the one that holds `last`."""
     hours = np.arange(first.astype("datetime64[h]"), last.astype("datetime64[h]") + HOUR)
-    within_hour = np.arange(0, 3600 * 10**9, round(seconds * 1e9)).astype("timedelta64[ns]")
-    starts = (hours[:, None] + within_hour).ravel()
+    within_hour = np.arange(0, 3600 * 10**6, round(seconds * 1e6)).astype("timedelta64[us]")
+    starts = (hours[:, None] + within_hour).ravel().astype("datetime64[ns]")
     ends = np.searchsorted(starts, np.array([first, last], "datetime64[ns]"), side="right")
     return starts[ends[0] - 1 : ends[1]]
 

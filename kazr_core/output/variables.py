@@ -38,12 +38,15 @@ class Variable:
         else:
             unit = self.display_unit(power_unit)
             attributes["units"] = _UDUNITS.get(unit, unit)
+            if unit in ("dB", "dB/(m/s)"):
+                attributes["long_name"] += f" in {unit}"
         if self.standard_name:
             attributes["standard_name"] = self.standard_name
         return attributes
 
 
-_UDUNITS = {"": "1", "m/s": "m s-1", "m²/s²": "m2 s-2", "dB/(m/s)": "dB s m-1"}
+# CF takes its units from UDUNITS, which has no "dB".
+_UDUNITS = {"": "1", "m/s": "m s-1", "m²/s²": "m2 s-2", "dB": "0.1 lg(re 1)", "dB/(m/s)": "s m-1"}
 
 MOMENTS = {
     "reflectivity": Variable(

@@ -1,27 +1,51 @@
-"""The simulated hours that the dashboard opens when it is given no files."""
+"""The simulated hours that the dashboard always offers."""
 
 import tempfile
+from functools import cache
 from pathlib import Path
+
+import numpy as np
 
 from kazr_core.errors import OutputError
 from kazr_core.files.cache import cache_folder, source_digest
+from kazr_core.io.opening import open_spectra
+from kazr_core.io.stream import ALWAYS
+from kazr_core.settings import Settings
 from kazr_core.simulate.arm_file import write_scene
+from kazr_core.simulate.scenes import SCENES
+from kazr_core.spectra import Spectra
 
-DEMO_SCENES = ("rain", "mixed-phase")
-
-
-def demo_files() -> list[Path]:
-    """Simulated on first use, and then kept in the cache."""
-    try:
-        return _files_in(cache_folder())
-    except OutputError:
-        return _files_in(Path(tempfile.mkdtemp(prefix="kazr-")))
+_SCENE_AT = {np.datetime64(SCENES[name].hour): name for name in ("rain", "mixed-phase")}
 
 
-def _files_in(parent: Path) -> list[Path]:
-    folder = parent / f"demo-{source_digest(Path(__file__).parent)}"
-    paths = [folder / f"simulated-{scene}.nc" for scene in DEMO_SCENES]
-    for scene, path in zip(DEMO_SCENES, paths, strict=True):
-        if not path.exists():
-            write_scene(scene, path)
-    return paths
+class Demo:
+    """Stands in for a Stream. Each hour is simulated on first use, and kept in the cache."""
+
+    key = "demo"
+    name = "Demo (simulated)"
+    settings = Settings()
+    span = ALWAYS
+
+    def hours(self) -> list[np.datetime64]:
+        return list(_SCENE_AT)
+
+    def scene_at(self, hour: np.datetime64) -> str:
+        return _SCENE_AT[hour]
+
+    def read_hour(self, hour: np.datetime64) -> Spectra:
+        try:
+            return open_spectra(_file(_SCENE_AT[hour], cache_folder()))
+        except OutputError:
+            return open_spectra(_file(_SCENE_AT[hour], Path(_scratch().name)))
+
+
+@cache
+def _scratch() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="kazr-", ignore_cleanup_errors=True)
+
+
+def _file(scene: str, parent: Path) -> Path:
+    path = parent / f"demo-{source_digest(Path(__file__).parent)}" / f"simulated-{scene}.nc"
+    if not path.exists():
+        write_scene(scene, path)
+    return path

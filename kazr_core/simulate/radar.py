@@ -13,6 +13,7 @@ from kazr_core.method.rows import Power
 from kazr_core.spectra import NO_SPECTRUM, Origin, Section, Spectra, VelocityAxis
 
 WINDOWS = {
+    "Rectangular": (1.0,),
     "Hann": (0.5, 0.5),
     "Blackman": (0.42, 0.5, 0.08),
     "Blackman-Harris": (0.35875, 0.48829, 0.14128, 0.01168),
@@ -72,6 +73,11 @@ class Radar:
         taps = {0: first} | {s * m: a / 2 for m, a in enumerate(rest, 1) for s in (-1, 1)}
         norm = math.hypot(*taps.values())
         return {offset: weight / norm for offset, weight in taps.items()}
+
+    @property
+    def correlation(self) -> float:
+        """Of the noise power in neighbouring bins."""
+        return sum(w * self._taps.get(m + 1, 0) for m, w in self._taps.items()) ** 2
 
     def fading(self, rng: np.random.Generator, count: int) -> Fading:
         power, amplitude = np.zeros((2, count, self.n_bins), np.float32)

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from kazr_app.learn.paper import paper_spectrum
 from kazr_core import Settings, open_spectra, process
-from tests.helpers import REFERENCE, paper_spectrum
+from tests.helpers import REFERENCE
 
 EXPECTED = sorted((REFERENCE / "expected").glob("*.nc"))
 DECIBELS = ("snr", "reflectivity", "power", "drop", "cnr", "noise_mean", "noise_threshold")

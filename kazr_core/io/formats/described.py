@@ -141,7 +141,9 @@ def _time(dataset: xr.Dataset, layout: Layout, notes: list[str]) -> tuple[Times,
     values = np.atleast_1d(variable.values)
     if values.dtype.kind != "M":
         values = decode_times(values, layout.time_units or str(variable.attrs.get("units", "")))
-    return values.astype("datetime64[ns]"), str(variable.dims[0]) if variable.dims else "_profile"
+    return values.astype("datetime64[us]").astype("datetime64[ns]"), str(
+        variable.dims[0]
+    ) if variable.dims else "_profile"
 
 
 def _metres_in(gates: xr.Variable, layout: Layout, notes: list[str]) -> int:

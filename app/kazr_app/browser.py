@@ -1,0 +1,63 @@
+"""The few things that only the browser can do: keys, the address bar, and saving a file."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import panel as pn
+from bokeh.document import Document
+from bokeh.models import ColumnDataSource, CustomJS, Div
+
+_KEYS = """
+const steps = {ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowDown: [0, -1], ArrowUp: [0, 1]}
+let presses = 0
+document.addEventListener("keydown", (event) => {
+  const inControl = event.composedPath()[0].matches?.("input, select, textarea, [role=slider]")
+  if (event.key in steps && !inControl && !event.altKey && !event.metaKey) {
+    event.preventDefault()
+    keys.tags = [...steps[event.key], ++presses]
+  }
+})
+// Bokeh keeps a click on a plot from taking the focus, which would leave the keys to a slider.
+document.addEventListener("pointerdown", (event) => {
+  if (event.composedPath()[0].matches?.(".bk-events")) document.activeElement?.blur()
+}, true)
+"""
+_ADDRESS = """history.replaceState(null, "", "?" + address.tags[0])"""
+_SAVE = """
+if (file.data.bytes.length) {
+  const link = document.createElement("a")
+  link.href = URL.createObjectURL(new Blob([file.data.bytes[0]]))
+  link.download = file.data.name[0]
+  link.click()
+  setTimeout(() => URL.revokeObjectURL(link.href), 60000)
+  file.data = {name: [], bytes: []}
+}
+"""
+
+
+class Browser(pn.viewable.Viewer):
+    def __init__(self, document: Document, on_arrow: Callable[[int, int], None]) -> None:
+        super().__init__()
+        self._keys, self._address = Div(visible=False), Div(visible=False, tags=[""])
+        self._file = ColumnDataSource({"name": [], "bytes": []})
+        show_address = CustomJS(args={"address": self._address}, code=_ADDRESS)
+        listen = CustomJS(args={"keys": self._keys, "file": self._file}, code=_KEYS)
+        self._address.js_on_change("tags", show_address)
+        self._file.js_on_change("data", CustomJS(args={"file": self._file}, code=_SAVE))
+        document.js_on_event("document_ready", listen, show_address)
+
+        def pressed(attr: str, old: Any, new: list[int]) -> None:
+            on_arrow(int(new[0]), int(new[1]))
+
+        self._keys.on_change("tags", pressed)
+
+    def show_query(self, query: str) -> None:
+        """Replaces the address without adding to the history."""
+        self._address.tags = [query]
+
+    def save(self, name: str, content: bytes) -> None:
+        self._file.data = {"name": [name], "bytes": [np.frombuffer(content, np.uint8)]}
+
+    def __panel__(self) -> pn.Row:
+        return pn.Row(self._keys, self._address, height=0, width=0, margin=0)

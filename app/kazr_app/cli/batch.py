@@ -1,0 +1,64 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from kazr_app.cli import options
+from kazr_app.cli.terminal import announce_compiling, complain, progress, remark, say, track
+from kazr_core import InputError
+from kazr_core.io.archive import scan
+from kazr_core.io.layout import as_layout
+from kazr_core.io.opening import parse_span
+
+
+def batch(
+    folders: Annotated[list[Path], Argument(metavar="DIR", help="The archive of spectra.")],
+    output: Annotated[Path, Option("--output", "-o", metavar="OUTDIR", help="Where to write.")],
+    product: options.ProductOption = options.Product.shifted,
+    workers: Annotated[
+        int | None, Option(min=1, metavar="N", help="Run on this many local dask workers.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="URL", help="Run on a dask scheduler's workers.")
+    ] = None,
+    preset: options.Preset = None,
+    settings_file: options.SettingsFile = None,
+    assignments: options.Assignments = None,
+    start: options.Start = None,
+    end: options.End = None,
+    layout: options.LayoutFile = None,
+) -> None:
+    """Process an archive into a file and a quicklook for each day and radar mode.
+
+    A second run does only what is missing or has changed. Hours are taken whole.
+    """
+    # Here, so that other commands do not wait for Matplotlib.
+    from kazr_core.batch.run import plan, run
+    from kazr_core.batch.workers import open_workers
+
+    choose = options.settings_chooser(preset, settings_file, assignments)
+    span, output = parse_span(start, end), output.absolute()
+    archive = scan(
+        [path.absolute() for path in folders], as_layout(layout), track=track("Indexing")
+    )
+    unreadable = [str(failure.error) for failure in archive.failures if not failure.harmless]
+    for failure in archive.failures:
+        if failure.harmless and not failure.path.is_relative_to(output):
+            remark(f"Skipped {failure.error}")
+    plans = plan(archive, span, choose, product.value, output)
+    if not plans and not unreadable:
+        raise InputError(f"No spectra to process in {', '.join(map(str, folders))}.")
+
+    announce_compiling()
+    to_do = sum(len(day.to_do) for day in plans)
+    with open_workers(workers, scheduler) as pool, progress("Hours", to_do) as hour_done:
+        summary = run(plans, pool, hour_done)
+    problems = [*unreadable, *summary.problems]
+    for problem in problems:
+        complain(problem)
+    say(
+        f"Hours: {summary.hours_processed} processed, {summary.hours_up_to_date} up to date. "
+        f"Days written to {output}: {summary.days_written}. Failed: {len(problems)}."
+    )
+    if problems:
+        raise Exit(1)

@@ -1,0 +1,69 @@
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from typer import Exit
+
+from kazr_app.cli import options
+from kazr_app.cli.terminal import complain, say, track
+from kazr_core import InputError, Settings, Spectra
+from kazr_core.io.archive import scan
+from kazr_core.io.detect import UnknownLayoutError
+from kazr_core.io.layout import as_layout
+from kazr_core.io.opening import parse_span, streams_in
+from kazr_core.io.stream import Span, Stream
+from kazr_core.settings import differences
+
+
+def info(
+    files: options.Files,
+    start: options.Start = None,
+    end: options.End = None,
+    layout: options.LayoutFile = None,
+) -> None:
+    """Say what files hold and what had to be assumed. For an unknown file, guess its layout."""
+    span = parse_span(start, end)
+    archive = scan(files, as_layout(layout), track=track("Indexing"))
+    errors = [failure.error for failure in archive.failures if not failure.harmless]
+    for stream in streams_in(archive, span, files) if archive.streams or not errors else []:
+        try:
+            for line in _describe(stream, span):
+                say(line)
+        except InputError as error:
+            errors.append(error)
+    for problem in errors:
+        complain(str(problem))
+    guesses = (error.guess for error in errors if isinstance(error, UnknownLayoutError))
+    for line in next(guesses, "").splitlines():
+        say(line)
+    if errors:
+        raise Exit(1)
+
+
+def _describe(stream: Stream, span: Span) -> list[str]:
+    hours = stream.hours(span)
+    spectra = stream.read_hour(hours[0], span)
+    facts = [("Files", _names(stream.paths)), ("Hours", str(len(hours))), *_facts(spectra)]
+    return [stream.summary, *(f"  {name + ':':<13}{fact}" for name, fact in facts)]
+
+
+def _names(paths: list[Path]) -> str:
+    return paths[0].name + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
+
+
+def _facts(spectra: Spectra) -> Iterator[tuple[str, str]]:
+    origin = spectra.origin
+    yield "Format", origin.format + " (simulated data)" * origin.simulated
+    yield "First hour", f"{spectra.time.size:,} profiles, {spectra.count:,} spectra"
+    for section in spectra.sections:
+        ranges, axis = spectra.range[section.columns], section.axis
+        yield "Gates", f"{ranges.size} from {ranges[0]:.0f} to {ranges[-1]:.0f} m"
+        low, high = axis.velocities[[0, -1]]
+        yield "Velocity", f"{axis.n_bins} bins from {low:.2f} to {high:.2f} m/s, positive downward"
+        yield "Averages", f"{np.median(spectra.n_averages[:, section.columns]):g}"
+    yield "Noise", "removed by the instrument" if spectra.noise_removed else "included"
+    yield "Calibration", "none" if spectra.calibration_db is None else "dBZ"
+    for name, value in differences(spectra.settings, Settings()).items():
+        yield "Starts with", f"{name} = {value:g}"
+    for note in origin.notes:
+        yield "Note", note

@@ -1,0 +1,24 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from kazr_app.cli.terminal import remark, say
+from kazr_core.simulate.arm_file import write_scene
+from kazr_core.simulate.scenes import SCENES
+
+_SCENE_HELP = "; ".join(f"{name}: {scene.description}" for name, scene in SCENES.items())
+
+
+def simulate(
+    scene: Annotated[str, Argument(metavar="SCENE", help=_SCENE_HELP)],
+    output: Annotated[Path, Option("--output", "-o", metavar="OUT.nc", help="The file to write.")],
+    start_minute: Annotated[float, Option(min=0, help="Where in the hour to begin.")] = 0,
+    minutes: Annotated[float, Option(min=0, help="How much of the hour to write.")] = 60,
+    seed: Annotated[int, Option(min=0, help="Another seed gives other weather.")] = 0,
+) -> None:
+    """Write simulated spectra in ARM's layout, with their truth beside them."""
+    if scene in SCENES:
+        remark(f"Simulating {SCENES[scene].description}.")
+    write_scene(scene, output, start_minute=start_minute, minutes=minutes, seed=seed)
+    say(f"Wrote {output}.")

@@ -1,0 +1,93 @@
+"""Work off the event loop, where it cannot hold up other visitors. The newest request wins."""
+
+import logging
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
+from typing import Any, TypeVar
+
+from bokeh.document import Document
+
+from kazr_core import KazrError
+
+_Result = TypeVar("_Result")
+_Job = tuple[Callable[[], Any], Callable[[Any], None]]
+
+# Two pools, so that a click never waits behind a queue of whole hours.
+_SLOW = ThreadPoolExecutor(3, thread_name_prefix="kazr-slow")
+_QUICK = ThreadPoolExecutor(4, thread_name_prefix="kazr-quick")
+
+
+class Lane:
+    """Runs one job at a time. A request that has not started gives way to a newer one."""
+
+    def __init__(self, jobs: "Jobs", label: str | None, show_stale: bool) -> None:
+        self.label = label
+        self._jobs, self._show_stale = jobs, show_stale
+        self._waiting: _Job | None = None
+        self._cancelled = self.running = False
+
+    def submit(self, work: Callable[[], _Result], show: Callable[[_Result], None]) -> None:
+        """`work` runs on a thread; `show` gets its result on the event loop."""
+        self._waiting = work, show
+        if not self.running:
+            self._start()
+        self._jobs.changed()
+
+    def cancel(self) -> None:
+        self._waiting, self._cancelled = None, True
+
+    def _start(self) -> None:
+        assert self._waiting
+        (work, show), self._waiting = self._waiting, None
+        self.running, self._cancelled = True, False
+        future = (_SLOW if self.label else _QUICK).submit(work)
+        future.add_done_callback(lambda done: self._jobs.on_loop(partial(self._finish, done, show)))
+
+    def _finish(self, future: Future[Any], show: Callable[[Any], None]) -> None:
+        wanted = not self._cancelled and (self._show_stale or not self._waiting)
+        self.running = False
+        if self._waiting:
+            self._start()
+        try:
+            if wanted:
+                show(future.result())
+        except KazrError as error:
+            self._jobs.report(str(error))
+        except Exception as error:  # the page must stay usable, and say that something failed
+            logging.getLogger(__name__).exception("A job failed")
+            self._jobs.report(f"Unexpected error: {error!r}. The server's log has the details.")
+        self._jobs.changed()
+
+
+class Jobs:
+    """One visitor's lanes."""
+
+    def __init__(
+        self, document: Document, report: Callable[[str], None], busy: Callable[[str], None]
+    ) -> None:
+        self.report = report
+        self._document, self._busy = document, busy
+        self._lanes: list[Lane] = []
+
+    def slow_lane(self, label: str) -> Lane:
+        """For work on a whole hour. `label` is shown while it runs."""
+        self._lanes.append(Lane(self, label, show_stale=False))
+        return self._lanes[-1]
+
+    def quick_lane(self) -> Lane:
+        """For work that follows a drag: each result is shown, even with a newer one waiting."""
+        self._lanes.append(Lane(self, None, show_stale=True))
+        return self._lanes[-1]
+
+    def on_loop(self, callback: Callable[[], None]) -> None:
+        with suppress(RuntimeError, AttributeError):  # the tab has been closed
+            self._document.add_next_tick_callback(callback)
+
+    def changed(self) -> None:
+        self._busy(next((lane.label for lane in self._lanes if lane.running and lane.label), ""))
+
+    def close(self) -> None:
+        for lane in self._lanes:
+            lane.cancel()

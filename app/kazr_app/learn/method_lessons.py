@@ -1,0 +1,216 @@
+"""Lessons on the steps of the paper: clutter, peaks, shifting and unfolding."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from kazr_app.learn.lesson import (
+    EXTRA,
+    FOUND,
+    KAZR,
+    TRUTH,
+    UNFILTERED,
+    Choice,
+    Lesson,
+    Outcome,
+    Slider,
+    against_truth,
+    analyse,
+    record,
+    single,
+)
+from kazr_app.learn.paper import CREDIT, paper_gate
+from kazr_app.views.chart import Series
+from kazr_app.views.style import INK, VELOCITY_LABEL
+from kazr_core import Settings
+from kazr_core.method.peaks import Verdict
+from kazr_core.simulate.radar import Line, Point
+
+_WINDOWS = {"Hann": TRUTH, "Blackman": FOUND, "Blackman-Harris": EXTRA}
+
+
+def _declutter(
+    rng: np.random.Generator, window: str, cnr: float, drop: float, bins: float
+) -> Outcome:
+    radar, cloud = replace(KAZR, window=window), Line(0, 0.22, 0.1)
+    settings = Settings(clutter_drop_db=drop, clutter_bins=int(bins))
+    gate = analyse(record(rng, [cloud], [Point(cnr)], radar=radar), settings, radar=radar)
+    near = np.arange(-6, 7)
+    chart = {}
+    for name in _WINDOWS:
+        each = replace(KAZR, window=name)
+        line = record(rng, points=[Point(40)], radar=each)[0, each.axis.zero_bin + near]
+        chart[name] = near, 10 * np.log10(line / line.max())
+    measured, true = gate.column.values("clutter_drop")[0], -chart[window][1][near == 1].item()
+    check = [("Drop (dB)", "none" if np.isnan(measured) else f"{measured:.1f}", f"{true:.1f}")]
+    return Outcome(gate, chart, check + against_truth(gate, [cloud], "snr", "mean_velocity"))
+
+
+CLUTTER = Lesson(
+    title="Clutter and the window",
+    text="The ground stands still, so its echo is one pure tone at zero velocity. The window that "
+    "the radar applies before its Fourier transform spreads that tone over a few bins, always in "
+    "the same shape. Weather is never that sharp: a steep drop from the zero-velocity bin gives "
+    "clutter away, and a straight line across it uncovers the cloud.",
+    formula=r"\text{drop} = 10 \log_{10} \frac{S(0)}{\min\big(S(-\Delta v),\, S(\Delta v)\big)}",
+    try_this="Switch to Blackman-Harris. Three bins no longer cover the line, and the spectrum is "
+    "barred. Widen the interpolation to 7 bins and the cloud is back at its true 0.22 m/s. Then "
+    "raise the threshold to 4 dB, and the clutter passes for weather.",
+    controls={
+        "window": Choice("Window", tuple(_WINDOWS)),
+        "cnr": Slider("Clutter over noise (dB)", -20, 40, 1, 20),
+        "drop": Slider("Drop threshold (dB)", 0, 8, 0.5, 3),
+        "bins": Slider("Bins interpolated", 1, 11, 2, 3),
+    },
+    run=_declutter,
+    chart_title="A still target through each window",
+    chart_axes=("Bins from zero velocity", "dB below the top"),
+    series=tuple(Series(name, colour) for name, colour in _WINDOWS.items()),
+    in_the_demo="A thin cloud inside clutter",
+    demo_link={"hour": "2016-06-19T12", "time": "2016-06-19T12:05:01", "height": 447},
+)
+
+_FIG13 = {"777 m (Fig. 13b)": ("fig13b", 2, 0), "807 m (Fig. 13a)": ("fig13a", 0, 1)}
+
+
+def _split(rng: np.random.Generator, spectrum: str, valley: float, narrowest: float) -> Outcome:
+    figure, *in_the_paper = _FIG13[spectrum]
+
+    def counts(depth: float) -> list[int]:
+        gate = paper_gate(figure, UNFILTERED.replace(valley_db=depth, min_bins=narrowest))
+        return gate.column.analysis.peaks.counts[Verdict.SUB :, 0, 0].tolist()
+
+    depths = np.arange(1.0, 21)
+    subs, separates = np.transpose([counts(depth) for depth in depths])
+    chart = {
+        "sub-peaks": (depths, subs),
+        "separate peaks": (depths, separates),
+        "chosen depth": ([valley] * 2, [0, 4]),
+    }
+    rows = zip(("Sub-peaks", "Separate peaks"), counts(valley), in_the_paper, strict=True)
+    gate = paper_gate(figure, UNFILTERED.replace(valley_db=valley, min_bins=narrowest))
+    check = [(name, str(found), f"{known} in the paper") for name, found, known in rows]
+    return Outcome(gate, chart, check, CREDIT)
+
+
+PEAKS = Lesson(
+    title="Three kinds of peak",
+    text="The single peak is the whole run of bins above the noise around the strongest one. A "
+    "deep valley inside it splits it into sub-peaks. A run that the noise cuts off from it is a "
+    "separate peak. In these measured spectra the line near zero is liquid cloud, and the faster "
+    "one is ice.",
+    formula=r"10 \log_{10} \frac{S(\text{further out})}{S(\text{lowest so far})}"
+    r"\ge \text{valley depth}",
+    try_this="At 777 m, deepen the valley until the two sub-peaks become one: that is the depth of "
+    "the real valley. Then go down to 1 dB, where chance cuts the spectrum into pieces too narrow "
+    "to count.",
+    controls={
+        "spectrum": Choice("Spectrum", tuple(_FIG13)),
+        "valley": Slider("Valley depth (dB)", 1, 20, 0.5, 6),
+        "narrowest": Slider("Narrowest peak (bins)", 1, 25, 1, 5),
+    },
+    run=_split,
+    chart_title="Peaks found at each valley depth",
+    chart_axes=("Valley depth (dB)", "Peaks"),
+    series=(
+        Series("sub-peaks", "#e69f00"),
+        Series("separate peaks", "#cc3399"),
+        Series("chosen depth", INK, "dashed"),
+    ),
+    in_the_demo="Where spectra have several peaks",
+    demo_link={
+        "hour": "2016-10-15T11",
+        "time": "2016-10-15T11:55:55",
+        "height": 747,
+        "field2": "sub_peak_count",
+        "field3": "separate_peak_count",
+    },
+)
+
+
+def _shift(rng: np.random.Generator, gusts: float, product: str) -> Outcome:
+    still = [Line(22, 1.3, 0.14), Line(12, 0.85, 0.2)]
+    air = gusts * np.sqrt(2) * np.sin(np.linspace(0, 2 * np.pi, 8, endpoint=False))
+    moving = [line._replace(velocity=air + line.velocity) for line in still]
+    gate = analyse(record(rng, moving, count=air.size), product=product)
+    chart, check = {}, against_truth(gate, still, "spectrum_width", "skewness", "kurtosis")
+    for label, figure in (("plain mean", "fig14a"), ("shifted mean", "fig14b")):
+        paper = paper_gate(figure)
+        shown = paper.curves.between(-0.6, 2.4)
+        chart[label] = paper.curves.velocity[shown], paper.curves.processed[shown]
+    return Outcome(gate, chart, check, f"Left: simulated. Right: {CREDIT}")
+
+
+SHIFTING = Lesson(
+    title="Shift, then average",
+    text="Averaging spectra calms their scatter, but the air moves up and down meanwhile and "
+    "smears the mean: it comes out too wide and too symmetric. Sliding each spectrum to a common "
+    "mean velocity first keeps the shape that the particles gave it: its skewness and kurtosis.",
+    formula=r"\bar S(v) = \frac{1}{n} \sum_j S_j\big(v + \bar v_j - \bar v\big)",
+    try_this="Raise the gusts to 0.4 m/s. The averaged product's skewness fades toward zero. "
+    "Switch to shifted, and width and skewness return to the truth.",
+    controls={
+        "gusts": Slider("Gusts within 15 s (m/s)", 0, 0.6, 0.02, 0.2),
+        "product": Choice("Product", ("averaged", "shifted")),
+    },
+    run=_shift,
+    chart_title="The same, measured (the paper's Fig. 14)",
+    chart_axes=(VELOCITY_LABEL, "Power per bin (dBm)"),
+    series=(Series("plain mean", TRUTH), Series("shifted mean", INK)),
+    in_the_demo="Shifted means in a turbulent layer",
+    demo_link={
+        "hour": "2016-10-15T11",
+        "product": "shifted",
+        "time": "2016-10-15T11:55:52",
+        "height": 417,
+        "field2": "mean_velocity_variance",
+    },
+)
+
+
+def _unfold(rng: np.random.Generator, speed: float, unfolding: str) -> Outcome:
+    n_gates = 40
+    melted = 0.5 - 0.5 * np.tanh((np.arange(n_gates) - 24) / 3)
+    truth = 1 + (speed - 1) * melted
+    power = record(rng, [Line(20, truth, 0.15 + 0.35 * melted)], count=n_gates)
+    gate = analyse(power[None], UNFILTERED.replace(dealias=unfolding == "on"))
+    height = gate.column.spectra.range
+    chart = {
+        "true": (truth, height),
+        "measured": (gate.column.values("mean_velocity"), height),
+        "Nyquist velocity": ([KAZR.nyquist] * 2, height[[0, -1]]),
+    }
+    return Outcome(
+        gate, chart, [("Lowest gate (m/s)", single(gate, "mean_velocity"), f"{truth[0]:.2f}")]
+    )
+
+
+ALIASING = Lesson(
+    title="Aliasing",
+    text="A pulsed radar can tell velocities apart only up to its Nyquist velocity, here 5.96 m/s. "
+    "Faster rain comes back in at the other end of the axis and seems to rise. Snow at the top of "
+    "a profile is slow, though, and speeds change little from gate to gate, so following the "
+    "profile down tells which fold is meant.",
+    formula=r"v_\text{seen} = v - 2 k\, v_\text{Nyquist}, \qquad k = 0, \pm 1, \dots",
+    try_this="Let the rain fall at 8 m/s: the radar sees 8 − 2 × 5.96 = −3.93 m/s. Turn unfolding "
+    "on, and it reads 8 m/s again.",
+    controls={
+        "speed": Slider("Fall speed of the rain (m/s)", 2, 10, 0.25, 5),
+        "unfolding": Choice("Unfolding", ("off", "on")),
+    },
+    run=_unfold,
+    chart_title="Snow melting into rain",
+    chart_axes=(VELOCITY_LABEL, "Height (m)"),
+    series=(
+        Series("true", TRUTH),
+        Series("measured", FOUND, "dots"),
+        Series("Nyquist velocity", INK, "dashed"),
+    ),
+    in_the_demo="Rain whose tail passes the Nyquist velocity",
+    demo_link={
+        "hour": "2016-06-19T12",
+        "time": "2016-06-19T12:57:01",
+        "height": 900,
+        "field3": "right_velocity",
+    },
+)

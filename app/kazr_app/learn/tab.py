@@ -1,0 +1,116 @@
+"""The Learn tab: one lesson at a time, with its controls and live plots."""
+
+from functools import partial
+from html import escape
+from typing import Any
+from urllib.parse import urlencode
+
+import numpy as np
+import panel as pn
+
+from kazr_app.learn.lesson import Choice, Lesson, Outcome, Slider
+from kazr_app.learn.lessons import LESSONS
+from kazr_app.state import State
+from kazr_app.views.chart import Chart
+from kazr_app.views.deck import Deck
+from kazr_app.views.spectrum import SpectrumPlot
+from kazr_app.views.style import BORDER, bar, column, listed, markup, row, table
+from kazr_app.views.widgets import bound, button
+from kazr_core.simulate.demo import Demo
+
+
+class LearnTab(pn.viewable.Viewer):
+    def __init__(self, state: State) -> None:
+        super().__init__()
+        numbered = dict(enumerate(LESSONS, start=1))
+        deck = Deck({n: partial(LessonView, state, lesson, n) for n, lesson in numbered.items()})
+        menu = pn.widgets.RadioButtonGroup(
+            options={f"{n}  {lesson.title}": n for n, lesson in numbered.items()},
+            sizing_mode="stretch_width",
+        )
+        state.follow(lambda: deck.display(state.choices.lesson), "choices.lesson")
+        self._layout = column(bar(bound(menu, state, "lesson"), margin=4), deck)
+
+    def __panel__(self) -> pn.Column:
+        return self._layout
+
+
+class LessonView(pn.viewable.Viewer):
+    def __init__(self, state: State, lesson: Lesson, number: int) -> None:
+        super().__init__()
+        self._lesson, self._seed, self._lane = lesson, 0, state.jobs.quick_lane()
+        self._widgets = {name: _widget(name, control) for name, control in lesson.controls.items()}
+        for widget in self._widgets.values():
+            widget.param.watch(lambda event: self._run(), "value")
+        self._spectrum = SpectrumPlot(f"lesson{number}-spectrum")
+        self._chart = Chart(
+            f"lesson{number}-chart", lesson.chart_axes, lesson.series, title=lesson.chart_title
+        )
+        self._check, self._story = markup(name=f"lesson{number}-check"), markup()
+        self._run()
+
+    def _run(self) -> None:
+        values = {name: widget.value for name, widget in self._widgets.items()}
+        # The same noise for every setting, so that what changes is the learner's doing.
+        rng = np.random.default_rng(self._seed)
+        self._lane.submit(lambda: self._lesson.run(rng, **values), self._show)
+
+    def _reroll(self) -> None:
+        self._seed += 1
+        self._run()
+
+    def _show(self, outcome: Outcome) -> None:
+        self._spectrum.display(outcome.gate, refit=True)
+        self._chart.display(outcome.chart)
+        check = table(["", "Measured", "Truth"], outcome.check)
+        credit = f'<p class="quiet"><br>{escape(outcome.credit)}</p>'
+        self._check.text = f'<div class="prose"><h3>Check it</h3>{check}</div>{credit}'
+        self._story.text = f"<h3>What the method did</h3>{listed(outcome.gate.story, 'ol')}"
+
+    def __panel__(self) -> pn.Row:
+        lesson = self._lesson
+        link = escape(urlencode({"radar": Demo.key, **lesson.demo_link}, safe=":"))
+        demo = f'<a href="?{link}">In the demo: {lesson.in_the_demo} →</a>'
+        wide: dict[str, Any] = {"margin": (4, 16)}
+        text = column(
+            markup(f'<div class="prose"><h2>{lesson.title}</h2>{lesson.text}</div>', **wide),
+            pn.pane.LaTeX(
+                f"$${lesson.formula}$$",
+                renderer="katex",
+                align="center",
+                margin=(8, 0),
+                styles={"font-size": "16px"},
+            ),
+            markup(f'<div class="prose hint"><b>Try this.</b> {lesson.try_this}</div>', **wide),
+            *self._widgets.values(),
+            bar(
+                markup(
+                    f'<div class="prose">{demo}</div>',
+                    align="center",
+                ),
+                button("New noise", self._reroll),
+                margin=(4, 10),
+            ),
+            width=440,
+            styles={"border-right": BORDER, "overflow": "hidden auto"},
+        )
+        plots = row(
+            column(self._spectrum, share=1.25), column(self._chart), share=2.2, margin=(6, 0)
+        )
+        below = row(
+            column(self._story, share=1.25), column(self._check), styles={"overflow": "auto"}
+        )
+        return row(text, column(plots, below, margin=(0, 8)))
+
+
+def _widget(name: str, control: Slider | Choice) -> Any:
+    shared: dict[str, Any] = {
+        "label": control.label,
+        "css_classes": [f"lesson-{name}"],
+        "sizing_mode": "stretch_width",
+        "margin": (3, 22),
+    }
+    if isinstance(control, Choice):
+        return pn.widgets.Select(options=list(control.options), **shared)
+    _, start, end, step, value = control
+    return pn.widgets.FloatSlider(start=start, end=end, step=step, value=value, **shared)

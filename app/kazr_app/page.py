@@ -1,0 +1,58 @@
+"""Lays the views out, and ties one visitor's state to the address bar."""
+
+from typing import Any
+
+import panel as pn
+
+from kazr_app.browser import Browser
+from kazr_app.learn.tab import LearnTab
+from kazr_app.library import Library
+from kazr_app.link import from_query, to_query
+from kazr_app.state import State
+from kazr_app.tune.tab import TuneTab
+from kazr_app.views.controls import Controls
+from kazr_app.views.deck import Deck
+from kazr_app.views.explore import ExploreTab
+from kazr_app.views.header import Header
+from kazr_app.views.status import Message, StatusBar
+from kazr_app.views.style import ASSETS, column, row
+
+pn.extension("katex", raw_css=[(ASSETS / "page.css").read_text("utf-8")])
+
+
+class Page(pn.viewable.Viewer):
+    def __init__(self, library: Library) -> None:
+        super().__init__()
+        document: Any = pn.state.curdoc
+        query = {
+            name: values[-1].decode(errors="replace")
+            for name, values in pn.state.session_args.items()
+        }
+        choices, complaints = from_query(query, library)
+        state = State(library, choices, document)
+        if complaints:
+            state.report(f"Ignored in the link: {'; '.join(complaints)}. The rest applies.")
+        document.on_session_destroyed(lambda context: state.close())
+
+        browser = Browser(document, state.step)
+        state.follow(lambda: browser.show_query(to_query(state.choices)), "choices")
+        tabs = Deck(
+            {
+                "explore": lambda: ExploreTab(state),
+                "tune": lambda: TuneTab(state, browser),
+                "learn": lambda: LearnTab(state),
+            }
+        )
+        controls = Controls(state).__panel__()
+
+        def show_tab() -> None:
+            controls.visible = state.choices.tab != "learn"
+            tabs.display(state.choices.tab)
+
+        state.follow(show_tab, "choices.tab")
+        self._layout = column(
+            Header(state, browser), Message(state), row(controls, tabs), StatusBar(state), browser
+        )
+
+    def __panel__(self) -> pn.Column:
+        return self._layout

@@ -1,0 +1,1 @@
+"""The Tune tab: thin views over kazr_core.tuning."""

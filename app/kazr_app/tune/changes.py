@@ -1,0 +1,101 @@
+"""Step 2: what the current settings gained, lost and changed against a baseline."""
+
+from html import escape
+
+import numpy as np
+import panel as pn
+
+from kazr_app.tune.state import Tuning
+from kazr_app.views.field_plot import FieldMenu
+from kazr_app.views.style import area_key, bar, column, markup, row
+from kazr_app.views.time_height import SharedAxes, TimeHeight
+from kazr_app.views.widgets import button
+from kazr_core.output.fields import Field, Style, signed_style
+from kazr_core.output.raster import image
+from kazr_core.output.variables import MOMENTS
+from kazr_core.settings import differences
+from kazr_core.tuning.compare import Change
+
+_STYLE = Style.categorical(
+    "",
+    ("#ffffff", "#d5dde5", "#009e73", "#c1272d", "#e69f00"),
+    tuple(change.name.lower().replace("_", " ") for change in Change),
+)
+
+
+class ChangesStep(pn.viewable.Viewer):
+    def __init__(self, tuning: Tuning, axes: SharedAxes) -> None:
+        super().__init__()
+        self._tuning, self._state = tuning, tuning.state
+        self._field, self._lane = Field("mean_velocity"), self._state.jobs.quick_lane()
+        self._map = TimeHeight("changes", self._state, axes, time_axis=False)
+        self._map.image.colour(_STYLE)
+        self._difference = TimeHeight("difference", self._state, axes)
+        self._menu = FieldMenu(self._choose_field, tuple(MOMENTS))
+        self._settings, self._counts = (
+            markup(name="baseline"),
+            markup(name="counts", align="center"),
+        )
+        self._next = button("Next changed gate", self._go_to_next, color="primary")
+        tuning.follow(self._show, "comparison")
+
+    def _choose_field(self, field: Field) -> None:
+        self._field = field
+        self._show()
+
+    def _go_to_next(self) -> None:
+        hour, point, comparison = self._state.hour, self._state.point, self._tuning.comparison
+        if (
+            hour
+            and point
+            and comparison
+            and (pixel := comparison.next_change(hour.pixel_at(point)))
+        ):
+            self._state.select_pixel(*pixel)
+
+    def _show(self) -> None:
+        comparison, hour = self._tuning.comparison, self._state.hour
+        if comparison is None or hour is None or comparison.current is not hour.moments:
+            self._lane.cancel()
+            self._map.clear()
+            self._difference.clear()
+            return
+        baseline = self._tuning.baseline
+        changed = differences(hour.choices.in_effect(), baseline)
+        listed = ", ".join(
+            f"{name} {getattr(baseline, name)} → {changed[name]}" for name in changed
+        )
+        origin = "the pinned settings" if self._tuning.pinned else "the paper's settings"
+        self._settings.text = (
+            f"<b>Against {origin}:</b> {escape(listed) or 'no difference yet. Move a slider.'}"
+        )
+        counts = comparison.counts
+        self._counts.text = "".join(
+            area_key(_STYLE.colours[change], f"{counts[change]:,} {_STYLE.categories[change]}")
+            for change in list(Change)[1:]
+        )
+        self._next.disabled = not any(counts[change] for change in Change if change > Change.SAME)
+        self._map.paint(hour.times, hour.gates, lambda x, y: image(comparison.change, x, y))
+        field = self._field.within(hour.moments)
+        self._menu.show(field, hour.moments)
+
+        def paint(difference: np.ndarray) -> None:
+            self._difference.image.colour(signed_style("", difference[difference != 0]))
+            self._difference.paint(hour.times, hour.gates, lambda x, y: image(difference, x, y))
+
+        self._lane.submit(lambda: comparison.difference(field), paint)
+
+    def __panel__(self) -> pn.Column:
+        tuning = self._tuning
+        pin = button(
+            "Pin these settings", lambda: setattr(tuning, "pinned", self._state.choices.settings)
+        )
+        unpin = button("Back to the paper's", lambda: setattr(tuning, "pinned", None))
+        label = markup("<b>Now minus baseline:</b>", width=130, align="center")
+        return column(
+            bar(self._settings, pin, unpin),
+            bar(self._counts, self._next, margin=(0, 0, 0, 48)),
+            row(self._map.plot),
+            bar(label, self._menu.quantity, self._menu.peak, margin=(4, 0, 0, 48)),
+            row(self._difference.plot, share=1.1),
+        )

@@ -1,0 +1,212 @@
+"""Step 1: where the clutter is, what its line looks like, and the paper's Fig. 7."""
+
+from typing import Any
+
+import numpy as np
+import panel as pn
+from bokeh.events import SelectionGeometry
+from bokeh.models import BoxSelectTool
+
+from kazr_app.choices import Point
+from kazr_app.tune.state import Tuning
+from kazr_app.views.chart import Chart, Series
+from kazr_app.views.field_plot import category_keys
+from kazr_app.views.style import INK, bar, column, markup, row
+from kazr_app.views.time_height import SharedAxes, TimeHeight
+from kazr_app.views.widgets import button
+from kazr_core.output.fields import Style
+from kazr_core.output.raster import image, milliseconds, time_cells
+from kazr_core.spectra import NO_SPECTRUM
+from kazr_core.tuning.survey import REACH, Mask, Samples, Survey
+
+_COLOURS = {"cluttered": "#c1272d", "clean": "#0072b2"}
+_MAP_STYLE = Style.categorical(
+    "",
+    ("#ffffff", "#d5dde5", "#f0b8a8", _COLOURS["clean"], _COLOURS["cluttered"]),
+    ("no spectrum", "other", "line at zero", "clean sample", "cluttered sample"),
+)
+_MOST_POINTS = 1200
+_DROP_AXIS_DB = (0, 12)
+_THRESHOLD = Series("threshold", INK, "dashed")
+
+
+class ClutterStep(pn.viewable.Viewer):
+    def __init__(self, tuning: Tuning, axes: SharedAxes) -> None:
+        super().__init__()
+        self._tuning, self._state = tuning, tuning.state
+        self._points = np.empty((0, 2), np.intp)
+        self._map = TimeHeight("samples", self._state, axes, on_tap=self._pick_gate)
+        self._map.image.colour(_MAP_STYLE)
+        box = BoxSelectTool(renderers=[], persistent=False)
+        self._map.plot.add_tools(box)
+        self._map.plot.toolbar.active_drag, self._map.plot.min_border_right = box, 34
+        self._map.plot.on_event(SelectionGeometry, self._pick_box)
+        self._editing = pn.widgets.RadioButtonGroup(options=list(_COLOURS), css_classes=["sample"])
+        self._where = Chart(
+            "where",
+            ("Share of spectra (%); steadiness", "Height (m)"),
+            [
+                Series("line at zero (%)", _COLOURS["cluttered"]),
+                Series("its power's spread (0.1 dB)", "#e69f00", "dots"),
+            ],
+            title="Where is the clutter?",
+        )
+        self._shape = Chart(
+            "shape",
+            ("Bins from zero velocity", "dB below the top"),
+            [Series("median line", _COLOURS["cluttered"]), Series("interpolated", INK, "dots")],
+            title="The clutter line",
+        )
+        self._scatter = Chart(
+            "scatter",
+            ("Drop (dB)", "CNR (dB)"),
+            [*(Series(name, colour, "dots") for name, colour in _COLOURS.items()), _THRESHOLD],
+            title="Click a point to see its spectrum",
+            on_tap=self._pick_point,
+            x_limits=_DROP_AXIS_DB,
+        )
+        self._cumulative = Chart(
+            "cumulative",
+            ("Drop (dB)", "Share of the sample below (%)"),
+            [*(Series(name, colour) for name, colour in _COLOURS.items()), _THRESHOLD],
+            title="Cumulative distributions",
+            x_limits=_DROP_AXIS_DB,
+        )
+        self._verdict = markup(name="verdict", height=20, styles={"text-align": "center"})
+        self._series: dict[str, dict[str, Any]] = {}
+        tuning.follow(self._show_samples, "samples")
+        self._state.follow(self._show_threshold, "trial", "choices.settings")
+
+    def _show_samples(self) -> None:
+        survey, samples, hour = self._tuning.survey, self._tuning.samples, self._state.hour
+        self._series = {"scatter": {}, "cumulative": {}, "shape": {}}
+        if not (survey and samples and hour):
+            self._map.clear()
+            self._where.display({})
+            self._show_threshold()
+            return
+        layers = (
+            survey.spectra.index != NO_SPECTRUM,
+            survey.is_line,
+            samples.clean,
+            samples.cluttered,
+        )
+        category = np.select(layers[::-1], [4, 3, 2, 1]).astype(np.int8)
+        self._map.paint(
+            time_cells(survey.spectra.time), hour.gates, lambda x, y: image(category, x, y)
+        )
+        heights = np.where(
+            survey.spectra.range <= hour.scales.range_m[1], survey.spectra.range, np.nan
+        )
+        self._where.display(
+            {
+                "line at zero (%)": (100 * survey.share, heights),
+                "its power's spread (0.1 dB)": (
+                    np.minimum(10 * survey.power_spread_db, 100),
+                    heights,
+                ),
+            }
+        )
+        shown = []
+        for name in _COLOURS:
+            sample = getattr(samples, name)
+            pixels = np.argwhere(sample & np.isfinite(survey.cnr_db))
+            shown.append(pixels[:: len(pixels) // _MOST_POINTS + 1])
+            at = tuple(shown[-1].T)
+            self._series["scatter"][name] = survey.drop_db[at], survey.cnr_db[at]
+            self._series["cumulative"][name] = _cumulative(survey, sample)
+        self._points = np.concatenate(shown)
+        if shape := survey.line_shape(samples.cluttered):
+            self._series["shape"]["median line"] = np.arange(-REACH, REACH + 1), shape.level_db
+        self._show_threshold()
+
+    def _show_threshold(self) -> None:
+        survey, samples = self._tuning.survey, self._tuning.samples
+        settings = self._state.trial or self._state.choices.settings
+        if survey and self._state.choices.tab != "tune":
+            return
+        at = [settings.clutter_drop_db] * 2
+        cnr = np.concatenate([[-10, 10], *(y for _, y in self._series["scatter"].values())])
+        self._scatter.display(self._series["scatter"] | {"threshold": (at, [cnr.min(), cnr.max()])})
+        self._cumulative.display(self._series["cumulative"] | {"threshold": (at, [0, 100])})
+        bins, level = self._series["shape"].get("median line", np.empty((2, 0)))
+        replaced = np.abs(bins) <= settings.clutter_bins // 2
+        self._shape.display(
+            self._series["shape"] | {"interpolated": (bins[replaced], level[replaced])}
+        )
+        self._verdict.text = _verdict(survey, samples, at[0]) if survey and samples else ""
+
+    def _pick_gate(self, tap: Any) -> None:
+        """A click takes a gate into the sample, or out of it if it is in."""
+        hour, samples = self._state.hour, self._tuning.samples
+        if hour and samples:
+            gate, sample = hour.gates.nearest(tap.y), getattr(samples, self._editing.value).copy()
+            sample[:, gate] = not sample[:, gate].any()
+            self._set_sample(sample)
+            self._state.select(time_ms=tap.x, range_m=tap.y)
+
+    def _pick_box(self, event: Any) -> None:
+        survey, box = self._tuning.survey, event.geometry
+        if survey and event.final:
+            time, height = milliseconds(survey.spectra.time), survey.spectra.range
+            (t0, t1), (h0, h1) = (sorted((box[f"{a}0"], box[f"{a}1"])) for a in "xy")
+            self._set_sample(np.outer((time >= t0) & (time <= t1), (height >= h0) & (height <= h1)))
+
+    def _set_sample(self, pixels: Mask) -> None:
+        if self._tuning.survey and self._tuning.samples:
+            self._tuning.samples = self._tuning.survey.with_sample(
+                self._tuning.samples, self._editing.value, pixels
+            )
+
+    def _preselect(self) -> None:
+        if self._tuning.survey:
+            self._tuning.samples = self._tuning.survey.samples()
+
+    def _pick_point(self, drop_db: float, cnr_db: float) -> None:
+        survey = self._tuning.survey
+        if survey and self._points.size:
+            at = tuple(self._points.T)
+            cnr_span = max(float(np.ptp(survey.cnr_db[at])), 40)
+            offsets = (
+                (survey.drop_db[at] - drop_db) / _DROP_AXIS_DB[1],
+                (survey.cnr_db[at] - cnr_db) / cnr_span,
+            )
+            profile, gate = self._points[np.hypot(*offsets).argmin()]
+            # Each point is one recorded spectrum, which only the native product shows.
+            point = Point(survey.spectra.time[profile], float(survey.spectra.range[gate]))
+            self._state.choose(product="native", point=point)
+
+    def __panel__(self) -> pn.Column:
+        editing = bar(
+            markup("Draw a box, or click gates, to set the sample:", width=250, align="center"),
+            self._editing,
+            button("Clear", lambda: self._set_sample(np.zeros((1, 1), bool))),
+            button("Preselect", self._preselect),
+        )
+        keys = markup(category_keys(_MAP_STYLE), margin=(0, 6, 2, 54))
+        return column(
+            row(column(editing, row(self._map.plot), keys, share=2.2), column(self._where)),
+            self._verdict,
+            row(column(self._scatter), column(self._cumulative), column(self._shape, share=0.91)),
+        )
+
+
+def _cumulative(survey: Survey, sample: Mask) -> tuple[Any, Any]:
+    drops = np.sort(survey.drops(sample))
+    axis = np.linspace(*_DROP_AXIS_DB, 241)
+    return (
+        (axis, 100 * np.searchsorted(drops, axis, "right") / drops.size) if drops.size else ([], [])
+    )
+
+
+def _verdict(survey: Survey, samples: Samples, threshold_db: float) -> str:
+    def share(verb: str, name: str) -> str:
+        sample = getattr(samples, name)
+        if not sample.any():
+            return f"has no {name} sample to judge"
+        above = survey.share_above(sample, threshold_db)
+        figure = f'<b style="color:{_COLOURS[name]}">{above:.1%}</b>'
+        return f"{verb} {figure} of {sample.sum():,} {name} spectra"
+
+    caught, touched = share("catches", "cluttered"), share("touches", "clean")
+    return f"A drop of {threshold_db:g} dB {caught}, and {touched}."

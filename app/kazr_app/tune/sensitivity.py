@@ -1,0 +1,79 @@
+"""Step 3: the outcomes over the range of one setting, worked out point by point."""
+
+from collections.abc import Iterator
+
+import panel as pn
+
+from kazr_app.tune.state import Tuning
+from kazr_app.views.chart import Chart, Series
+from kazr_app.views.style import INK, bar, column, markup
+from kazr_app.views.widgets import button
+from kazr_core.settings import SETTINGS
+from kazr_core.tuning.sensitivity import OUTCOMES, SWEEPABLE, sweep, sweep_values
+
+_COLOURS = ("#0072b2", "#c1272d", "#009e73", "#e69f00")
+_Point = tuple[float, dict[str, float]]
+
+
+class SensitivityStep(pn.viewable.Viewer):
+    def __init__(self, tuning: Tuning) -> None:
+        super().__init__()
+        self._state = tuning.state
+        self._lane = self._state.jobs.slow_lane("Sweeping")
+        self._done: list[_Point] = []
+        options = {_label(name): name for name in SWEEPABLE}
+        self._setting = pn.widgets.Select(options=options, width=250, css_classes=["swept"])
+        self._setting.param.watch(lambda event: self._start(), "value")
+        self._cancel = button("Cancel", lambda: self._stop("Cancelled."), disabled=True)
+        self._progress = markup("Choose a setting, and start.", name="sweep", align="center")
+        series = [*map(Series, OUTCOMES, _COLOURS), Series("current value", INK, "dashed")]
+        self._chart = Chart(
+            "sensitivity", ("Value of the setting", "Share of stored spectra (%)"), series
+        )
+        self._state.follow(self._forget, "choices.radar", "choices.hour")
+
+    def _start(self) -> None:
+        if hour := self._state.hour:
+            self._done, self._cancel.disabled = [], False
+            settings = self._state.choices.in_effect()
+            self._ask(sweep(hour.spectra, settings, self._setting.value))
+
+    def _ask(self, points: Iterator[_Point]) -> None:
+        """One point a job, so that cancelling is prompt and other visitors get their turn."""
+        self._show()
+
+        def received(point: _Point | None) -> None:
+            if point is None:
+                self._stop(
+                    "Done: single profiles, with the other settings as they were at the start."
+                )
+            else:
+                self._done.append(point)
+                self._ask(points)
+
+        self._lane.submit(lambda: next(points, None), received)
+
+    def _show(self) -> None:
+        name = self._setting.value
+        self._progress.text = f"{len(self._done)} of {len(sweep_values(name))} values…"
+        values = [value for value, _ in self._done]
+        curves = {o: (values, [100 * shares[o] for _, shares in self._done]) for o in OUTCOMES}
+        current = getattr(self._state.choices.settings, name)
+        self._chart.display(curves | {"current value": ([current] * 2, [0, 100])}, _label(name))
+
+    def _stop(self, why: str) -> None:
+        self._lane.cancel()
+        self._progress.text, self._cancel.disabled = why, True
+
+    def _forget(self) -> None:
+        self._stop("Choose a setting, and start.")
+        self._chart.display({})
+
+    def __panel__(self) -> pn.Column:
+        start = button("Start", self._start, color="primary")
+        return column(bar(self._setting, start, self._cancel, self._progress), self._chart)
+
+
+def _label(name: str) -> str:
+    setting = SETTINGS[name]
+    return f"{setting.group}: {setting.label.lower()} ({setting.unit})"

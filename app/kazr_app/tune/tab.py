@@ -1,0 +1,71 @@
+"""The Tune tab: three steps on the left; the spectrum and the suggestions on the right."""
+
+from collections.abc import Callable
+from typing import Any
+
+import panel as pn
+
+from kazr_app.browser import Browser
+from kazr_app.state import State
+from kazr_app.tune.changes import ChangesStep
+from kazr_app.tune.clutter import ClutterStep
+from kazr_app.tune.keep import KeepPanel
+from kazr_app.tune.sensitivity import SensitivityStep
+from kazr_app.tune.state import STEPS, Tuning
+from kazr_app.views.deck import Deck
+from kazr_app.views.gate_panel import place_heading
+from kazr_app.views.spectrum import SpectrumPlot
+from kazr_app.views.style import BORDER, bar, column, markup, row
+from kazr_app.views.time_height import SharedAxes
+
+
+class TuneTab(pn.viewable.Viewer):
+    def __init__(self, state: State, browser: Browser) -> None:
+        super().__init__()
+        self._state, self._tuning = state, Tuning(state)
+        tuning, axes = self._tuning, SharedAxes(state)
+        self._heading, self._spectrum = (
+            markup(height=26, margin=(0, 6)),
+            SpectrumPlot("tune-spectrum"),
+        )
+        self._lane = state.jobs.quick_lane()
+        state.follow(self._show_gate, "gate", "choices.tab")
+        tuning.follow(self._show_gate, "step", "pinned")
+
+        builders: list[Callable[[], Any]] = [
+            lambda: ClutterStep(tuning, axes),
+            lambda: ChangesStep(tuning, axes),
+            lambda: SensitivityStep(tuning),
+        ]
+        deck = Deck(dict(zip(STEPS, builders, strict=True)))
+        steps = pn.widgets.RadioButtonGroup(options=list(STEPS), sizing_mode="stretch_width")
+        steps.link(tuning, value="step")
+        tuning.follow(lambda: deck.display(tuning.step), "step")
+        self._layout = row(
+            column(bar(steps, margin=3), deck, share=2.1),
+            column(
+                self._heading,
+                column(self._spectrum),
+                column(KeepPanel(tuning, browser), share=1.45),
+                styles={"border-left": BORDER},
+            ),
+        )
+
+    def _show_gate(self) -> None:
+        gate, tuning = self._state.gate, self._tuning
+        if self._state.choices.tab != "tune":
+            return
+        self._heading.text = place_heading(gate) if gate else ""
+        self._lane.cancel()
+        if gate is None:
+            self._spectrum.clear()
+        elif tuning.step != STEPS[1]:
+            self._spectrum.display(gate)
+        else:
+            self._lane.submit(
+                lambda: tuning.baseline_peaks(gate),
+                lambda peaks: self._spectrum.display(gate, baseline=peaks),
+            )
+
+    def __panel__(self) -> pn.Row:
+        return self._layout

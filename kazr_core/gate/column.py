@@ -1,0 +1,182 @@
+"""One profile, or one averaging window, processed on its own.
+
+That takes milliseconds and gives the numbers of the whole hour, so a gate can follow a slider.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from kazr_core.method.averaging import shift_in_bins
+from kazr_core.method.moments import Moment
+from kazr_core.method.peaks import Verdict
+from kazr_core.method.rows import Bridges, Power, read_bridged
+from kazr_core.method.windows import make_windows
+from kazr_core.output.dataset import Analysis
+from kazr_core.output.variables import KIND_NAMES, MOMENTS, PREFIXES
+from kazr_core.pipeline import Pipeline
+from kazr_core.settings import Settings
+from kazr_core.spectra import NO_SPECTRUM, Section, Spectra
+
+
+class Peak(NamedTuple):
+    kind: Verdict
+    rank: int
+    moments: dict[str, float]
+
+    @property
+    def name(self) -> str:
+        number = "" if self.kind == Verdict.SINGLE else f" {self.rank + 1}"
+        return KIND_NAMES[self.kind] + number
+
+
+@dataclass(frozen=True)
+class Curves:
+    """A gate's spectra in dB, at unfolded velocities. All NaN where there is none."""
+
+    velocity: NDArray[np.float64]
+    recorded: Power
+    """For a window, the mean of every spectrum in it, clutter included."""
+    processed: Power
+    """What the peaks were sought in."""
+    members: Power
+    """(member, bin): the spectra of the window's mean, shifted if the product is."""
+    plain_mean: Power | None
+    shifted_mean: Power | None
+    bridged: NDArray[np.bool_]
+    """The bins of a single profile that were replaced as clutter or as a spike."""
+
+    def between(self, left: float, right: float) -> NDArray[np.bool_]:
+        half_bin = (self.velocity[1] - self.velocity[0]) / 2
+        return (self.velocity > left - half_bin) & (self.velocity < right + half_bin)
+
+
+@dataclass(frozen=True)
+class Column:
+    pipeline: Pipeline
+    settings: Settings
+    product: str
+
+    @staticmethod
+    def at(spectra: Spectra, settings: Settings, product: str, time: np.datetime64) -> "Column":
+        """The profile nearest to `time`, or the window that holds it."""
+        if product == "native":
+            nearest = int(np.abs(spectra.time - time).argmin())
+            profiles, window = slice(nearest, nearest + 1), None
+        else:
+            windows = make_windows(spectra.time, settings.average_s)
+            holding = int(np.searchsorted(windows.start, time, side="right")) - 1
+            profiles, window = windows.only(max(holding, 0))
+        return Column(Pipeline(spectra.profiles(profiles), window), settings, product)
+
+    @cached_property
+    def analysis(self) -> Analysis:
+        return self.pipeline.analysis(self.settings, self.product)
+
+    @cached_property
+    def moments(self) -> xr.Dataset:
+        return self.pipeline.run(self.settings, self.product)
+
+    @property
+    def time(self) -> np.datetime64:
+        return self.analysis.spectra.time[0]
+
+    @property
+    def spectra(self) -> Spectra:
+        """The recorded profiles."""
+        return self.pipeline.spectra
+
+    def values(self, name: str) -> NDArray[np.floating]:
+        """A variable along range."""
+        return self.moments.variables[name].values[0]
+
+    @cached_property
+    def moment_names(self) -> list[str]:
+        return [name for name in MOMENTS if name in self.moments.variables]
+
+    def peaks(self, gate: int) -> list[Peak]:
+        found = []
+        for kind, prefix in PREFIXES.items():
+            for rank in range(self.analysis.peaks.counts[kind, 0, gate]):
+                at = gate if kind == Verdict.SINGLE else (gate, rank)
+                moments = {n: float(self.values(prefix + n)[at]) for n in self.moment_names}
+                found.append(Peak(kind, rank, moments))
+        return found
+
+    def with_product(self, product: str) -> "Column":
+        """The same window's other average."""
+        return Column(self.pipeline, self.settings, product)
+
+    def recorded_power(self, section: Section) -> Power:
+        """(gate, bin): the mean of the recorded spectra."""
+        power = grid_of(self.spectra, section, Bridges.none(self.spectra))
+        count = np.count_nonzero(~np.isnan(power[..., :1]), axis=0)
+        return np.nansum(power, axis=0) / np.where(count, count, np.nan).astype(np.float32)
+
+    def processed_power(self, section: Section) -> Power:
+        """(gate, bin): decluttered, and averaged if the product is."""
+        spectra = self.analysis.spectra
+        return grid_of(spectra, spectra.section_at(section.gates.start), self.analysis.bridges)[0]
+
+    def curves(self, gate: int) -> Curves:
+        section = self.spectra.section_at(gate)
+        axis, within = section.axis, gate - section.gates.start
+        start = int(self.analysis.peaks.window_start[0, gate])
+
+        def unfolded(power: Power) -> Power:
+            return in_decibels(np.roll(power, -start, axis=-1))
+
+        def mean_of(product: str) -> Power | None:
+            if self.product == "native":
+                return None
+            return unfolded(self.with_product(product).processed_power(section)[within])
+
+        recorded = unfolded(self.recorded_power(section)[within])
+        processed = unfolded(self.processed_power(section)[within])
+        return Curves(
+            axis.velocities + start * axis.bin_width,
+            recorded,
+            processed,
+            unfolded(self._members(gate)),
+            mean_of("averaged"),
+            mean_of("shifted"),
+            (recorded != processed) & ~np.isnan(recorded) & (self.product == "native"),
+        )
+
+    def shifts(self, gate: int) -> list[int]:
+        """By how many bins the shifted product moves each member."""
+        own = self.pipeline.members(self.settings).mean_velocity[:, gate]
+        plain = self.pipeline.analysis(self.settings, "averaged").peaks
+        target = float(plain.single(Moment.MEAN_VELOCITY)[0, gate])
+        bin_width = self.spectra.section_at(gate).axis.bin_width
+        return [shift_in_bins(float(v), target, bin_width) for v in own[~np.isnan(own)]]
+
+    def _members(self, gate: int) -> Power:
+        section = self.spectra.section_at(gate)
+        if self.product == "native":
+            return np.empty((0, section.axis.n_bins), np.float32)
+        velocity = self.pipeline.members(self.settings).mean_velocity[:, gate]
+        times = np.flatnonzero(~np.isnan(velocity))
+        bridges = self.pipeline.clutter(self.settings).bridges
+        members = read_bridged(self.spectra, section, bridges, times, np.full_like(times, gate))
+        if self.product == "shifted":
+            for member, shift in zip(members, self.shifts(gate), strict=True):
+                member[:] = np.roll(member, shift)
+        return members
+
+
+def grid_of(spectra: Spectra, section: Section, bridges: Bridges) -> Power:
+    """(time, gate, bin) for one section, with NaN where there is no spectrum."""
+    stored = spectra.index[:, section.columns] != NO_SPECTRUM
+    times, gates = np.nonzero(stored)
+    power = np.full((*stored.shape, section.axis.n_bins), np.nan, np.float32)
+    power[stored] = read_bridged(spectra, section, bridges, times, gates + section.gates.start)
+    return power
+
+
+def in_decibels(power: Power) -> Power:
+    return 10 * np.log10(power, where=power > 0, out=np.full_like(power, np.nan))
