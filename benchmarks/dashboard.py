@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
-from playwright.sync_api import BrowserContext, sync_playwright
+from playwright.sync_api import Page, sync_playwright
 
 from kazr_core.output.raster import milliseconds
 from tests.browser.driver import Dashboard, launch, serving
@@ -47,7 +47,10 @@ def _interactions(dashboard: Dashboard) -> Iterator[Row]:
     page = dashboard.page
 
     def click(repeat: int) -> None:
-        page.mouse.click(*dashboard.pixel("field1", start + 3e5 * (repeat + 1), 400))
+        page.mouse.move(*dashboard.pixel("field1", start + 3e5 * (repeat + 1), 400))
+        dashboard.settle()
+        page.mouse.down()
+        page.mouse.up()
 
     def release(slider: str, values: list[float]) -> Callable[[int], None]:
         def act(repeat: int) -> None:
@@ -79,8 +82,8 @@ def _interactions(dashboard: Dashboard) -> Iterator[Row]:
         yield f"release of `{slider}` to repainted plots", wait
 
 
-def _first_plots(context: BrowserContext, url: str) -> Dashboard:
-    dashboard = Dashboard(context, url)
+def _first_plots(page: Page, url: str) -> Dashboard:
+    dashboard = Dashboard(page, url)
     dashboard.page.goto(url)
     dashboard.wait(" && ".join(f"model('{name}')?.data.image.length" for name in _IMAGES))
     return dashboard
@@ -89,15 +92,16 @@ def _first_plots(context: BrowserContext, url: str) -> Dashboard:
 def measure(hour: Path) -> Iterator[Row]:
     with sync_playwright() as playwright, tempfile.TemporaryDirectory() as empty:
         context = launch(playwright).new_context(viewport={"width": 1440, "height": 900})
-        started = time.perf_counter()
+        page, started = context.new_page(), time.perf_counter()
         with serving(hour) as server:
-            dashboard = _first_plots(context, server.url)
+            dashboard = _first_plots(page, server.url)
             yield "`kazr serve FILE` to the first plots", f"{time.perf_counter() - started:.1f} s"
             yield from _interactions(dashboard.settle())
             dashboard.page.close()
         for name, paths in (("FILE", [hour]), ("of the demo", [])):
             cache = {"KAZR_CACHE": f"{empty}/{len(paths)}", "NUMBA_CACHE_DIR": ""}
-            started = time.perf_counter()
+            page, started = context.new_page(), time.perf_counter()
             with serving(*paths, env=cache) as server:
-                _first_plots(context, server.url).page.close()
+                _first_plots(page, server.url)
                 yield f"very first `kazr serve` {name}", f"{time.perf_counter() - started:.1f} s"
+                page.close()

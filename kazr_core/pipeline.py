@@ -2,6 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import wraps
 from threading import Lock
 from typing import Any, TypeVar
@@ -34,9 +35,16 @@ _CLUTTER = (
 _SINGLE_PEAKS = (*_CLUTTER, "dealias", "prior_gates", "significance")
 _ALL_PEAKS = (*_SINGLE_PEAKS, "valley_db", "max_peaks")
 _MEAN_SPECTRA = (*_SINGLE_PEAKS, "average_s")
+_PEAKS_OF_MEANS = (*_ALL_PEAKS, "average_s")
 
 _Result = TypeVar("_Result")
 _Step = Callable[["Pipeline", Settings], _Result]
+
+
+@dataclass
+class _Slot:
+    result: Any = None
+    lock: Lock = field(default_factory=Lock)
 
 
 def _step(names: tuple[str, ...], keep: int = 1) -> Callable[[_Step[_Result]], _Step[_Result]]:
@@ -48,15 +56,14 @@ def _step(names: tuple[str, ...], keep: int = 1) -> Callable[[_Step[_Result]], _
             key = tuple(getattr(settings, name) for name in names)
             with pipeline._lock:
                 results = pipeline._results.setdefault(compute.__name__, OrderedDict())
-                if key in results:
-                    results.move_to_end(key)
-                    return results[key]
-            result = compute(pipeline, settings)
-            with pipeline._lock:
-                results[key] = result
+                slot = results.setdefault(key, _Slot())
+                results.move_to_end(key)
                 while len(results) > keep:
                     results.popitem(last=False)
-            return result
+            with slot.lock:  # whoever wants the same result meanwhile waits for it
+                if slot.result is None:
+                    slot.result = compute(pipeline, settings)
+                return slot.result
 
         return remembered
 
@@ -72,14 +79,16 @@ class Pipeline:
     def __init__(self, spectra: Spectra, windows: Windows | None = None) -> None:
         self.spectra = spectra
         self._fixed_windows = windows
-        self._results: dict[str, OrderedDict[tuple[Any, ...], Any]] = {}
+        self._results: dict[str, OrderedDict[tuple[Any, ...], _Slot]] = {}
         self._lock = Lock()
 
     @property
     def nbytes(self) -> int:
         """The memory of the spectra and of the results that are remembered."""
         with self._lock:
-            results = tuple(result for step in self._results.values() for result in step.values())
+            results = tuple(
+                slot.result for step in self._results.values() for slot in step.values()
+            )
         return sum(_array_sizes((self.spectra, results)).values())
 
     def run(self, settings: Settings, product: str) -> xr.Dataset:
@@ -91,10 +100,8 @@ class Pipeline:
 
     def analysis(self, settings: Settings, product: str) -> Analysis:
         check_product(product)
-        if product == "native":
-            return self._native(settings)
-        means = self._plain_means if product == "averaged" else self._shifted_means
-        return _analyse(*means(settings), settings)
+        steps = {"native": self._native, "averaged": self._averaged, "shifted": self._shifted}
+        return steps[product](settings)
 
     @_step(_NOISE, keep=2)
     def recorded_noise(self, settings: Settings) -> Noise:
@@ -136,6 +143,10 @@ class Pipeline:
     def _plain_means(self, settings: Settings) -> tuple[Spectra, Bridges, Noise]:
         return self._means(settings, None)
 
+    @_step(_PEAKS_OF_MEANS)
+    def _averaged(self, settings: Settings) -> Analysis:
+        return _analyse(*self._plain_means(settings), settings)
+
     @_step(_MEAN_SPECTRA)
     def _unshifted_peaks(self, settings: Settings) -> Peaks:
         return find_peaks(*self._plain_means(settings), settings, single_only=True)
@@ -143,6 +154,10 @@ class Pipeline:
     @_step(_MEAN_SPECTRA)
     def _shifted_means(self, settings: Settings) -> tuple[Spectra, Bridges, Noise]:
         return self._means(settings, self._unshifted_peaks(settings).single(Moment.MEAN_VELOCITY))
+
+    @_step(_PEAKS_OF_MEANS)
+    def _shifted(self, settings: Settings) -> Analysis:
+        return _analyse(*self._shifted_means(settings), settings)
 
     def _means(
         self, settings: Settings, shift_to: np.ndarray | None

@@ -7,7 +7,7 @@ import numpy as np
 
 from kazr_app.library import Radar
 from kazr_core import Settings
-from kazr_core.output.figure import View
+from kazr_core.output.fields import View
 
 TABS = ("explore", "tune", "learn")
 

@@ -14,8 +14,7 @@ from kazr_app.learn.lessons import LESSONS
 from kazr_app.library import Library
 from kazr_core import Settings, SettingsError
 from kazr_core.io.times import parse_instant
-from kazr_core.output.fields import DEFAULT_FIELDS, Field
-from kazr_core.output.figure import Limits, View
+from kazr_core.output.fields import DEFAULT_FIELDS, Field, Limits, View
 from kazr_core.output.raster import from_milliseconds, milliseconds
 from kazr_core.pipeline import PRODUCTS
 from kazr_core.settings import SETTINGS, differences

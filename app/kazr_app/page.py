@@ -1,15 +1,14 @@
 """Lays the views out, and ties one visitor's state to the address bar."""
 
+from base64 import b64encode
 from typing import Any
 
 import panel as pn
 
 from kazr_app.browser import Browser
-from kazr_app.learn.tab import LearnTab
 from kazr_app.library import Library
 from kazr_app.link import from_query, to_query
 from kazr_app.state import State
-from kazr_app.tune.tab import TuneTab
 from kazr_app.views.controls import Controls
 from kazr_app.views.deck import Deck
 from kazr_app.views.explore import ExploreTab
@@ -17,7 +16,12 @@ from kazr_app.views.header import Header
 from kazr_app.views.status import Message, StatusBar
 from kazr_app.views.style import ASSETS, column, row
 
-pn.extension("katex", raw_css=[(ASSETS / "page.css").read_text("utf-8")])
+_QUICK_PAINT = b64encode((ASSETS / "quick_paint.js").read_bytes()).decode()
+pn.extension(
+    "katex",
+    raw_css=[(ASSETS / "page.css").read_text("utf-8")],
+    js_files={"quick_paint": f"data:text/javascript;base64,{_QUICK_PAINT}"},
+)
 
 
 class Page(pn.viewable.Viewer):
@@ -39,8 +43,8 @@ class Page(pn.viewable.Viewer):
         tabs = Deck(
             {
                 "explore": lambda: ExploreTab(state),
-                "tune": lambda: TuneTab(state, browser),
-                "learn": lambda: LearnTab(state),
+                "tune": lambda: _tune_tab(state, browser),
+                "learn": lambda: _learn_tab(state),
             }
         )
         controls = Controls(state).__panel__()
@@ -56,3 +60,16 @@ class Page(pn.viewable.Viewer):
 
     def __panel__(self) -> pn.Column:
         return self._layout
+
+
+# Imported on first use, so that the first plots do not wait for HoloViews to load.
+def _tune_tab(state: State, browser: Browser) -> pn.viewable.Viewer:
+    from kazr_app.tune.tab import TuneTab
+
+    return TuneTab(state, browser)
+
+
+def _learn_tab(state: State) -> pn.viewable.Viewer:
+    from kazr_app.learn.tab import LearnTab
+
+    return LearnTab(state)

@@ -12,8 +12,7 @@ from kazr_core import Settings, Spectra
 from kazr_core.gate.column import Column, Curves, Peak
 from kazr_core.gate.spectrogram import Velocities, velocity_grid
 from kazr_core.gate.story import tell
-from kazr_core.output.fields import cells_of, limits_for
-from kazr_core.output.figure import Limits
+from kazr_core.output.fields import Field, Limits, cells_of, limits_for
 from kazr_core.output.raster import Cells, from_milliseconds, milliseconds
 from kazr_core.pipeline import Pipeline
 from kazr_core.spectra import NO_SPECTRUM
@@ -28,6 +27,7 @@ class Scales(NamedTuple):
     range_m: Limits
     velocity: Velocities
     power_db: Limits
+    signal_db: Limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +81,15 @@ class GateResult:
             column, gate, column.curves(gate), column.peaks(gate), tell(column, gate), means
         )
 
+    def belongs_to(self, hour: HourResult) -> bool:
+        """False while a slider is ahead of the hour, or the hour ahead of the gate."""
+        column, made_for = self.column, hour.choices
+        same_settings = (column.settings, column.product) == (
+            made_for.in_effect(),
+            made_for.product,
+        )
+        return same_settings and column.spectra.origin is hour.spectra.origin
+
     @property
     def range_m(self) -> float:
         return float(self.column.spectra.range[self.gate])
@@ -119,7 +128,9 @@ def _scales(spectra: Spectra, moments: xr.Dataset, gates: Cells) -> Scales:
         ]
     )
     power_db = limits_for(10 * np.log10(power[power > 0]), lowest_percent=10)
-    return Scales((gates.extent[0], float(top)), velocity_grid(spectra, moments), power_db)
+    signal_db = Field("reflectivity").within(moments).style(moments).limits
+    range_m = gates.extent[0], float(top)
+    return Scales(range_m, velocity_grid(spectra, moments), power_db, signal_db)
 
 
 def _telling_point(moments: xr.Dataset, times: Cells) -> Point:

@@ -1,5 +1,6 @@
 """The web server around the page."""
 
+import gc
 import secrets
 import socket
 import webbrowser
@@ -47,6 +48,7 @@ def run_server(
             f"Cannot listen on {access.address}, port {port}: {error.strerror}. "
             "Choose another --port or --address."
         ) from error
+    gc.freeze()  # or every collection would walk all that the libraries have loaded
     server.start()
     url = f"http://{access.host}:{port}/"
     ready(url)

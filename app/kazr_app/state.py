@@ -31,6 +31,7 @@ class State(Watched):
         self.jobs = Jobs(document, self.report, lambda label: setattr(self, "busy", label))
         self.past: list[Settings] = []
         self.future: list[Settings] = []
+        self._inspected: Any = None
         self._hour_lane = self.jobs.slow_lane("Processing")
         self._gate_lane = self.jobs.quick_lane()
         self.follow(self._process, *(f"choices.{name}" for name in _HOUR_DEPENDS_ON))
@@ -129,8 +130,13 @@ class State(Watched):
         hour, point = self.hour, self.point
         if hour is None or point is None or not hour.shows(self.choices):
             self._gate_lane.cancel()
+            self._inspected = None
             return
         settings = self.choices.in_effect(self.trial)
+        subject = (id(hour.scales), hour.choices.product, point, settings)
+        if subject == self._inspected:
+            return
+        self._inspected = subject
         self._gate_lane.submit(
             lambda: inspect_gate(hour, point, settings), lambda gate: setattr(self, "gate", gate)
         )

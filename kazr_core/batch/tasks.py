@@ -17,7 +17,8 @@ from kazr_core.files.atomic import atomic_path, remove_leftovers
 from kazr_core.files.netcdf_lock import NETCDF_LOCK
 from kazr_core.io.stream import Stream
 from kazr_core.output.dataset import VERSION
-from kazr_core.output.figure import View, draw_figure
+from kazr_core.output.fields import View
+from kazr_core.output.figure import draw_figure
 from kazr_core.output.netcdf import LISTED_ATTRIBUTES, write_netcdf
 from kazr_core.output.raster import milliseconds
 from kazr_core.pipeline import process

@@ -109,7 +109,7 @@ class Column:
 
     def with_product(self, product: str) -> "Column":
         """The same window's other average."""
-        return Column(self.pipeline, self.settings, product)
+        return self if product == self.product else Column(self.pipeline, self.settings, product)
 
     def recorded_power(self, section: Section) -> Power:
         """(gate, bin): the mean of the recorded spectra."""

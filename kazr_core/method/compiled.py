@@ -49,7 +49,7 @@ def kernel(function: _Function) -> _Function:
 
 def part(function: _Function) -> _Function:
     """A function that is compiled into the kernels that call it, and is plain Python elsewhere."""
-    return register_jitable(**_OPTIONS)(function)
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
 def summing_part(function: _Function) -> _Function:

@@ -1,5 +1,6 @@
 """The fields that a time-height plot can show, and how each is coloured."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -14,6 +15,8 @@ from kazr_core.method.peaks import Verdict
 from kazr_core.output import raster
 from kazr_core.output.variables import KIND_NAMES, MOMENTS, PREFIXES, VARIABLES
 from kazr_core.settings import Settings
+
+Limits = tuple[float, float]
 
 KIND_COLOURS = {Verdict.SINGLE: "#0072b2", Verdict.SUB: "#e69f00", Verdict.SEPARATE: "#cc3399"}
 POWER_MAP = "ChaseSpectral"
@@ -31,7 +34,7 @@ _SAMPLE_PIXELS = 200
 class Style:
     title: str
     colours: tuple[str, ...]
-    limits: tuple[float, float]
+    limits: Limits
     categories: tuple[str, ...] = ()
     """The meaning of 0, 1, 2…, for a field that is no quantity."""
 
@@ -106,6 +109,17 @@ class Field:
 DEFAULT_FIELDS = (Field("reflectivity"), Field("mean_velocity"), Field("skewness"))
 
 
+@dataclass(frozen=True)
+class View:
+    """What the time-height plots show. None is automatic."""
+
+    fields: Sequence[Field] = DEFAULT_FIELDS
+    colour_limits: Sequence[Limits | None] = (None, None, None)
+    time_ms: Limits | None = None
+    range_m: Limits | None = None
+    continuous_only: bool = False
+
+
 @cache
 def palette(name: str) -> tuple[str, ...]:
     return tuple(to_hex(colour) for colour in matplotlib.colormaps[name](np.linspace(0, 1, 255)))
@@ -116,7 +130,7 @@ def sample(grid: xr.Variable) -> NDArray[np.floating]:
     return grid[tuple(slice(None, None, step) for step in steps)].values
 
 
-def limits_for(values: NDArray[np.floating], lowest_percent: float = 0.5) -> tuple[float, float]:
+def limits_for(values: NDArray[np.floating], lowest_percent: float = 0.5) -> Limits:
     """Round limits that hold nearly all values."""
     finite = values[np.isfinite(values)]
     low, high = np.percentile(finite, [lowest_percent, 99.8]) if finite.size else (0, 1)

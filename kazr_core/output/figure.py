@@ -1,8 +1,5 @@
 """Figures for print: time-height plots, with a gate's spectrum if one is chosen."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-
 import numpy as np
 import xarray as xr
 from matplotlib import dates
@@ -13,30 +10,18 @@ from matplotlib.figure import Figure
 from kazr_core.gate.column import Column
 from kazr_core.io.times import format_instant
 from kazr_core.output.fields import (
-    DEFAULT_FIELDS,
     KIND_COLOURS,
     Field,
+    Limits,
+    View,
     cells_of,
     field_image,
 )
 from kazr_core.output.raster import milliseconds
 from kazr_core.settings import Settings, differences
 
-Limits = tuple[float, float]
-
 _MS_PER_DAY = 86_400_000
 _MOST_PIXELS = (2400, 900)
-
-
-@dataclass(frozen=True)
-class View:
-    """What the time-height plots show. None is automatic."""
-
-    fields: Sequence[Field] = DEFAULT_FIELDS
-    colour_limits: Sequence[Limits | None] = (None, None, None)
-    time_ms: Limits | None = None
-    range_m: Limits | None = None
-    continuous_only: bool = False
 
 
 def draw_figure(

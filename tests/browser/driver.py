@@ -1,4 +1,4 @@
-"""Starts `kazr serve` and works its page in Chromium, as a user would. The benchmark uses it too."""
+"""Starts `kazr serve` and works its page in Chromium as a user would, in tests and benchmarks."""
 
 import os
 import re
@@ -74,9 +74,9 @@ def serving(*arguments, python=sys.executable, **options):
 class Dashboard:
     """One tab. It records console errors, and blocks and records requests to anywhere else."""
 
-    def __init__(self, context, url):
+    def __init__(self, page, url):
         self.url, self.problems = url, []
-        self.page = page = context.new_page()
+        self.page = page
         page.set_default_timeout(TIMEOUT_MS)
         page.add_init_script(_HELPERS)
         page.on("console", lambda line: line.type == "error" and self.problems.append(line.text))

@@ -1,3 +1,4 @@
+import sys
 import threading
 from pathlib import Path
 from typing import Annotated
@@ -53,6 +54,8 @@ def serve(
     for failure in library.failures:
         remark(f"Skipped {failure.error}")
     announce_compiling()
+    # Kernels run between short stretches of Python, and each would wait 5 ms for a busy page.
+    sys.setswitchinterval(0.0005)
     threading.Thread(target=_prepare, args=(library,), daemon=True).start()
 
     # Here, so that other commands do not wait for Panel, and this one reads data meanwhile.

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kazr_app.results import GateResult
-from kazr_app.views.chart import Data, Series
+from kazr_app.views.series import Data, Series
 from kazr_core import Settings
 from kazr_core.gate.column import Column
 from kazr_core.method.rows import Power

@@ -20,7 +20,7 @@ from kazr_app.learn.lesson import (
     single,
 )
 from kazr_app.learn.paper import CREDIT, paper_gate
-from kazr_app.views.chart import Series
+from kazr_app.views.series import Series
 from kazr_app.views.style import INK, VELOCITY_LABEL
 from kazr_core import Settings
 from kazr_core.method.peaks import Verdict

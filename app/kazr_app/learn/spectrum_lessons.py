@@ -19,7 +19,7 @@ from kazr_app.learn.lesson import (
     true_curve,
     true_moments,
 )
-from kazr_app.views.chart import Series
+from kazr_app.views.series import Series
 from kazr_app.views.style import INK, VELOCITY_LABEL
 from kazr_core.simulate.radar import Line
 

@@ -7,7 +7,7 @@ import panel as pn
 
 from kazr_app.tune.state import Tuning
 from kazr_app.views.field_plot import FieldMenu
-from kazr_app.views.style import area_key, bar, column, markup, row
+from kazr_app.views.style import area_key, bar, column, framed, markup
 from kazr_app.views.time_height import SharedAxes, TimeHeight
 from kazr_app.views.widgets import button
 from kazr_core.output.fields import Field, Style, signed_style
@@ -95,7 +95,7 @@ class ChangesStep(pn.viewable.Viewer):
         return column(
             bar(self._settings, pin, unpin),
             bar(self._counts, self._next, margin=(0, 0, 0, 48)),
-            row(self._map.plot),
+            framed(self._map.plot),
             bar(label, self._menu.quantity, self._menu.peak, margin=(4, 0, 0, 48)),
-            row(self._difference.plot, share=1.1),
+            framed(self._difference.plot, share=1.1),
         )

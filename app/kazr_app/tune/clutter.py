@@ -9,9 +9,10 @@ from bokeh.models import BoxSelectTool
 
 from kazr_app.choices import Point
 from kazr_app.tune.state import Tuning
-from kazr_app.views.chart import Chart, Series
+from kazr_app.views.chart import Chart
 from kazr_app.views.field_plot import category_keys
-from kazr_app.views.style import INK, bar, column, markup, row
+from kazr_app.views.series import Series
+from kazr_app.views.style import INK, bar, column, framed, markup, row
 from kazr_app.views.time_height import SharedAxes, TimeHeight
 from kazr_app.views.widgets import button
 from kazr_core.output.fields import Style
@@ -185,7 +186,7 @@ class ClutterStep(pn.viewable.Viewer):
         )
         keys = markup(category_keys(_MAP_STYLE), margin=(0, 6, 2, 54))
         return column(
-            row(column(editing, row(self._map.plot), keys, share=2.2), column(self._where)),
+            row(column(editing, framed(self._map.plot), keys, share=2.2), column(self._where)),
             self._verdict,
             row(column(self._scatter), column(self._cumulative), column(self._shape, share=0.91)),
         )

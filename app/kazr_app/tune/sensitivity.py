@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import panel as pn
 
 from kazr_app.tune.state import Tuning
-from kazr_app.views.chart import Chart, Series
+from kazr_app.views.chart import Chart
+from kazr_app.views.series import Series
 from kazr_app.views.style import INK, bar, column, markup
 from kazr_app.views.widgets import button
 from kazr_core.settings import SETTINGS

@@ -1,7 +1,7 @@
 """A small HoloViews chart of fixed series, built once and then fed with data."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import holoviews as hv
 import numpy as np
@@ -9,19 +9,11 @@ import panel as pn
 from bokeh.models import DataRange1d, Range1d
 from holoviews.plotting import bokeh as _registers_the_backend  # noqa: F401
 
+from kazr_app.views.series import Data, Series
 from kazr_app.views.style import area_key, column, line_key, markup, polish
 
 hv.Store.set_current_backend("bokeh")
 hv.renderer("bokeh").webgl = False  # slow to start, and these charts are small
-
-Data = Mapping[str, tuple[Any, Any]]
-
-
-class Series(NamedTuple):
-    label: str
-    colour: str
-    look: str = "solid"
-    """A dash pattern, or "dots" for points without a line."""
 
 
 class Chart(pn.viewable.Viewer):

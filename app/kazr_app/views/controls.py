@@ -15,9 +15,9 @@ from kazr_core import Settings, SettingsError
 from kazr_core.settings import PRESETS, SETTINGS, Setting
 
 _OPEN_GROUPS = ("Clutter", "Peaks", "Averaging")
-_CARD_CSS = """
-:host(.card) { border-radius: 0; outline: none; box-shadow: none; overflow: visible !important; }
-.card-header { min-height: 24px; border-radius: 0; background: #eef2f5; box-shadow: none; }
+_HEADING_CSS = """
+.bk-btn.bk-btn-light { border: 0; border-radius: 0; background: #eef2f5; box-shadow: none; }
+.bk-btn { font-weight: 700; text-align: left; }
 """
 _SLIDER_VALUE = """
 const value = +tick.toFixed(3)
@@ -48,8 +48,8 @@ class Controls(pn.viewable.Viewer):
     def _widget(self, name: str, setting: Setting) -> Any:
         shared: dict[str, Any] = {
             "css_classes": [name],
-            "sizing_mode": "stretch_width",
-            "margin": 0,
+            "width": 178,
+            "margin": (4, 0, 2, 0),
         }
         if setting.bounds is None:
             widget: Any = pn.widgets.Checkbox(label=setting.label, **shared)
@@ -105,21 +105,25 @@ class Controls(pn.viewable.Viewer):
             self._preset.value = next(matching, _MIXED)
         self._undo.disabled, self._redo.disabled = not state.past, not state.future
 
-    def _card(self, group: str, names: list[str]) -> pn.Card:
-        rows = [
-            pn.Row(
-                self._widgets[name], _help(name), sizing_mode="stretch_width", margin=(4, 4, 2, 12)
-            )
-            for name in names
-        ]
-        return pn.Card(
-            *rows,
-            header=pn.pane.HTML(f"<b>{group}</b>", margin=(2, 0)),
-            collapsed=group not in _OPEN_GROUPS,
+    def _group(self, title: str, names: list[str]) -> list[Any]:
+        """A heading that folds its controls away. Folded ones are not sent to the browser."""
+        heading = pn.widgets.Toggle(
+            value=title in _OPEN_GROUPS,
+            color="light",
             sizing_mode="stretch_width",
-            margin=(0, 0, 2, 0),
-            stylesheets=[_CARD_CSS],
+            margin=(2, 0, 0, 0),
+            stylesheets=[_HEADING_CSS],
         )
+        body = pn.GridBox(ncols=2, margin=(0, 4, 0, 12))
+
+        def fold(*events: Any) -> None:
+            heading.label = f"{'−' if heading.value else '+'} {title}"
+            shown = names if heading.value else []
+            body.objects = [item for name in shown for item in (self._widgets[name], _help(name))]
+
+        heading.param.watch(fold, "value")
+        fold()
+        return [heading, body]
 
     def __panel__(self) -> pn.Column:
         state = self._state
@@ -130,7 +134,7 @@ class Controls(pn.viewable.Viewer):
         return column(
             bar(markup("Preset", width=36, align="center"), self._preset, margin=(3, 3, 0, 3)),
             bar(self._undo, self._redo, reset, margin=(0, 3, 3, 3)),
-            *(self._card(group, list(names)) for group, names in groups),
+            *(item for title, names in groups for item in self._group(title, list(names))),
             width=228,
             styles={"border-right": BORDER, "overflow": "hidden auto"},
         )
@@ -146,4 +150,4 @@ def _help(name: str) -> Any:
     origin = "Not in the paper; default" if setting.ours else "Paper"
     text = f"{escape(setting.help)}<br>{origin}: {paper}<br><code>{name}</code>"
     html = f'<span class="help" tabindex="0">?<span role="tooltip">{text}</span></span>'
-    return markup(html, width=16, margin=(0, 0, 0, 4))
+    return markup(html, width=16, margin=(5, 0, 0, 4))

@@ -28,8 +28,11 @@ class ExploreTab(pn.viewable.Viewer):
             *(bound(pn.widgets.Checkbox(label=k), state, path) for k, path in _SWITCHES.items()),
             styles={"justify-content": "space-evenly", "border-bottom": BORDER},
         )
+        # The spectrograms are half of the page's cost, so the first plots do not wait for them.
+        below = row()
+        pn.state.onload(lambda: below.append(Spectrograms(state, axes)))
         self._layout = row(
-            column(column(*plots, share=2.3), switches, row(Spectrograms(state, axes)), share=2.1),
+            column(column(*plots, share=2.3), switches, below, share=2.1),
             column(gate_panel),
         )
 

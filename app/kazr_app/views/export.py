@@ -14,7 +14,7 @@ from kazr_app.browser import Browser
 from kazr_app.results import GateResult, HourResult
 from kazr_app.state import State
 from kazr_core.gate.table import gate_csv
-from kazr_core.output.figure import View, draw_figure
+from kazr_core.output.fields import View
 from kazr_core.output.netcdf import write_netcdf
 
 
@@ -30,6 +30,8 @@ def _csv(hour: HourResult, gate: GateResult, view: View) -> bytes:
 
 
 def _figure(suffix: str, hour: HourResult, gate: GateResult, view: View) -> bytes:
+    from kazr_core.output.figure import draw_figure  # slow to import, and seldom needed
+
     view = replace(view, range_m=view.range_m or hour.scales.range_m)
     content = io.BytesIO()
     draw_figure(hour.moments, view, (gate.column, gate.gate)).savefig(

@@ -6,7 +6,7 @@ from typing import Any
 import panel as pn
 
 from kazr_app.state import State
-from kazr_app.views.style import area_key, bar, column, markup, row
+from kazr_app.views.style import area_key, bar, column, framed, markup
 from kazr_app.views.time_height import SharedAxes, TimeHeight
 from kazr_app.views.widgets import Silence, button
 from kazr_core.method.peaks import Verdict
@@ -73,7 +73,7 @@ class FieldPlot(pn.viewable.Viewer):
         )
         # The time axis takes some of its plot's height; this evens the three out.
         styles = {"flex-basis": "30px"} if time_axis else {}
-        self._layout = column(menus, row(self._map.plot), css_classes=[f"field{slot + 1}"])
+        self._layout = column(menus, framed(self._map.plot), css_classes=[f"field{slot + 1}"])
         self._layout.styles |= styles
 
     @property

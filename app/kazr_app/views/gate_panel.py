@@ -68,20 +68,25 @@ class GatePanel(pn.viewable.Viewer):
         self._text = markup(
             name="gate-text", sizing_mode="stretch_both", styles={"overflow": "auto"}
         )
-        state.follow(self._show, "gate", "choices.view.continuous_only")
+        state.follow(self._show_spectrum, "gate")
+        state.follow(self._show_text, "gate", "hour", "choices.view.continuous_only")
         state.follow(self._retire_hint, "choices.point")
 
     def _retire_hint(self) -> None:
         if self._state.choices.point:
             self._hint.visible = False
 
-    def _show(self) -> None:
+    def _show_spectrum(self) -> None:
+        if gate := self._state.gate:
+            self._spectrum.display(gate)
+        else:
+            self._spectrum.clear()
+
+    def _show_text(self) -> None:
         gate = self._state.gate
         if gate is None:
-            self._spectrum.clear()
             self._heading.text = self._text.text = ""
             return
-        self._spectrum.display(gate)
         self._heading.text = place_heading(gate)
         story = listed([*gate.story, *self._continuity(gate)], "ol")
         self._text.text = f"{moments_table(gate)}<h3>What happened here</h3>{story}"
@@ -89,7 +94,7 @@ class GatePanel(pn.viewable.Viewer):
     def _continuity(self, gate: GateResult) -> list[str]:
         """The one verdict that depends on the neighbours, and so comes from the whole hour."""
         hour, point = self._state.hour, self._state.point
-        if not (hour and point and gate.peaks):
+        if not (hour and point and gate.peaks and gate.belongs_to(hour)):
             return []
         if hour.moments.variables["continuity_flag"][hour.pixel_at(point)].values:
             return []

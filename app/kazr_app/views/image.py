@@ -6,8 +6,7 @@ import numpy as np
 from bokeh.models import ColorBar, ColumnDataSource, LinearColorMapper
 from numpy.typing import NDArray
 
-from kazr_core.output.fields import Style
-from kazr_core.output.figure import Limits
+from kazr_core.output.fields import Limits, Style
 
 _EMPTY_COLOUR = "#d8dde2"  # darker than the middle of a diverging map
 _FIRST_GUESS = (900, 220)

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import panel as pn
 from bokeh.events import Tap
-from bokeh.models import ColumnDataSource, DataRange1d, Range1d
+from bokeh.models import ColumnDataSource, Range1d
 
 from kazr_app.state import State
 from kazr_app.views.image import Image, Picture
-from kazr_app.views.style import VELOCITY_LABEL, new_figure, row
-from kazr_app.views.time_height import SharedAxes, clock
+from kazr_app.views.style import VELOCITY_LABEL, framed, new_figure, row
+from kazr_app.views.time_height import SharedAxes, show_clock
 from kazr_core.gate.column import Column
 from kazr_core.gate.spectrogram import against_height, against_time
 from kazr_core.output.fields import KIND_COLOURS, Style, palette
@@ -33,7 +33,7 @@ class Spectrograms(pn.viewable.Viewer):
         self._state, self._axes, self._lane = state, axes, state.jobs.quick_lane()
         self._velocity = Range1d(-1, 1)
         self._peaks = ColumnDataSource(_no_peaks(), name="profile-peaks")
-        chosen = {"source": axes.chosen, "color": "#c1272d", "line_width": 1}
+        chosen = {"source": axes.chosen, "color": "#c1272d", "level": "overlay"}
 
         self._height_plot = plot = new_figure(
             "by-height",
@@ -56,7 +56,7 @@ class Spectrograms(pn.viewable.Viewer):
                 name,
                 title=title,
                 y_range=axes.height,
-                x_range=DataRange1d(range_padding=0.15, default_span=1),
+                x_range=Range1d(-2.5, 2.5),
             )
             profile.scatter(name, "height", size=3, line_width=0, **peaks)
             profile.yaxis.visible, profile.xaxis.ticker.desired_num_ticks = False, 3
@@ -71,18 +71,17 @@ class Spectrograms(pn.viewable.Viewer):
             title="Spectra at this height",
             x_range=axes.time,
             y_range=self._velocity,
-            x_axis_type="datetime",
             x_axis_label="Time (UTC)",
             y_axis_label="Velocity (m/s, down +)",
         )
-        plot.xaxis.formatter, plot.xaxis.ticker.desired_num_ticks = clock(), 3
+        show_clock(plot.xaxis, 3)
         self._by_time = Image(plot)
         plot.vspan(x="time", **chosen)
         plot.on_event(Tap, lambda tap: state.select(time_ms=tap.x))
         # Not on every step of a drag, which the gate's own spectrum is there to follow.
         state.follow(
             self._refresh,
-            *("gate", "choices.recorded_spectrograms"),
+            *("gate", "hour", "choices.recorded_spectrograms"),
             *("choices.view.time_ms", "choices.view.range_m"),
         )
 
@@ -95,7 +94,7 @@ class Spectrograms(pn.viewable.Viewer):
             self._by_time.clear()
             self._peaks.data = _no_peaks()
             return
-        if state.trial is not None or gate.column.spectra.origin is not hour.spectra.origin:
+        if not gate.belongs_to(hour):
             return
         velocity, column = hour.scales.velocity, gate.column
         half = (velocity[1] - velocity[0]) / 2
@@ -120,6 +119,8 @@ class Spectrograms(pn.viewable.Viewer):
             unit = hour.spectra.origin.power_unit
             calibrated = "reflectivity" in hour.moments
             self._velocity.update(start=across[0], end=across[1])
+            low, high = hour.scales.signal_db
+            self._profiles[0].x_range.update(start=low - 10, end=high + 5)
             self._profiles[0].title.text = "Reflectivity" if calibrated else "Power"
             self._profiles[0].xaxis.axis_label = "dBZ" if calibrated else unit
             self._time_plot.title.text = f"Spectra at this height ({unit} per bin)"
@@ -131,8 +132,8 @@ class Spectrograms(pn.viewable.Viewer):
         self._lane.submit(work, show)
 
     def __panel__(self) -> pn.Row:
-        profiles = (row(profile, share=0.34) for profile in self._profiles)
-        return row(row(self._height_plot), *profiles, row(self._time_plot, share=1.2))
+        profiles = (framed(profile, share=0.34) for profile in self._profiles)
+        return row(framed(self._height_plot), *profiles, framed(self._time_plot, share=1.2))
 
 
 def _no_peaks() -> dict[str, Any]:

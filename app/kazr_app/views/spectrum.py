@@ -14,10 +14,10 @@ from kazr_app.views.style import (
     VELOCITY_LABEL,
     area_key,
     column,
+    framed,
     line_key,
     markup,
     new_figure,
-    row,
 )
 from kazr_core.gate.column import Peak
 from kazr_core.method.peaks import Verdict
@@ -120,7 +120,7 @@ class SpectrumPlot(pn.viewable.Viewer):
             _fit(self._plot.y_range, low, high, home=(low, high))
 
     def __panel__(self) -> pn.Column:
-        return column(row(self._plot), self._keys)
+        return column(framed(self._plot), self._keys)
 
 
 def _fit(axis: Any, start: float, end: float, home: Any) -> None:

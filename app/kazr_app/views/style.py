@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import panel as pn
-from bokeh.models import Div
+from bokeh.models import Column, Div, Pane
 from bokeh.plotting import figure
 
 ASSETS = Path(__file__).parents[1] / "assets"
@@ -33,6 +33,15 @@ def column(*items: Any, share: float = 1, **options: Any) -> pn.Column:
     return pn.Column(*items, **_filling(share, options))
 
 
+def framed(plot: Any, share: float = 1) -> pn.pane.Bokeh:
+    """A plot that is laid out on its own. Otherwise any change of text lays out every plot."""
+    for renderer in plot.renderers:  # nothing is selected or muted, and each model costs time
+        renderer.update(nonselection_glyph=None, selection_glyph=None, muted_glyph=None)
+    fill = {"position": "absolute", "inset": "0", "display": "flex"}
+    frame = Column(Pane(elements=[plot], styles=fill), **_filling(share, {}))
+    return pn.pane.Bokeh(frame)
+
+
 def bar(*items: Any, **options: Any) -> pn.Row:
     """One line of controls."""
     styles = {"align-items": "center", "flex": "0 0 auto", **options.pop("styles", {})}
@@ -43,10 +52,7 @@ def bar(*items: Any, **options: Any) -> pn.Row:
 
 
 def markup(html: str = "", **options: Any) -> Div:
-    """A place for HTML, in which all text from files and links must be escaped.
-
-    Bokeh's own Div, since changing one of Panel's panes lays the whole page out again.
-    """
+    """A place for HTML, in which all text from files and links must be escaped."""
     sizing = {} if "width" in options else {"sizing_mode": "stretch_width"}
     defaults = {"margin": (2, 6), "stylesheets": [_TEXT_CSS], "disable_math": True, **sizing}
     return Div(text=html, **(defaults | options))
@@ -72,7 +78,12 @@ def line_key(colour: str, label: str, dash: str = "solid") -> str:
 
 
 def new_figure(name: str, **options: Any) -> figure:
-    defaults = {"sizing_mode": "stretch_both", "toolbar_location": None, "tools": ""}
+    defaults: dict[str, Any] = {
+        "sizing_mode": "stretch_both",
+        "toolbar_location": None,
+        "tools": "",
+    }
+    defaults["styles"] = {"outline": "none"}
     plot = figure(name=name, **(defaults | options))
     polish(plot)
     return plot

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from bokeh.events import RangesUpdate, Tap
 from bokeh.models import (
+    AdaptiveTicker,
     BoxZoomTool,
     ColumnDataSource,
     CrosshairTool,
@@ -22,16 +23,24 @@ from numpy.typing import NDArray
 from kazr_app.state import State
 from kazr_app.views.image import Image, Picture
 from kazr_app.views.style import INK, new_figure
-from kazr_core.output.figure import Limits
+from kazr_core.output.fields import Limits
 from kazr_core.output.raster import Cells, Pixels, milliseconds
 
 Painter = Callable[[Pixels, Pixels], NDArray[np.float32]]
 
 
-def clock() -> DatetimeTickFormatter:
+def show_clock(axis: Any, ticks: int) -> None:
+    """Label an axis of milliseconds with the time of day."""
+    axis.ticker = AdaptiveTicker(
+        mantissas=[1, 2, 5, 10, 15, 20, 30],
+        base=60,
+        min_interval=1000,
+        max_interval=1_800_000,
+        desired_num_ticks=ticks,
+    )
     seconds = dict.fromkeys(("microseconds", "milliseconds", "seconds", "minsec"), "%H:%M:%S")
     minutes = dict.fromkeys(("minutes", "hourmin", "hours", "days"), "%H:%M")
-    return DatetimeTickFormatter(**seconds, **minutes, boundary_scaling=False)
+    axis.formatter = DatetimeTickFormatter(**seconds, **minutes, boundary_scaling=False)
 
 
 class SharedAxes:
@@ -45,7 +54,8 @@ class SharedAxes:
         self.crosshair = (Span(dimension="width", **line), Span(dimension="height", **line))
         self.chosen = ColumnDataSource({"time": [], "height": []}, name="chosen")
         state.follow(self._show_zoom, "hour", "choices.view.time_ms", "choices.view.range_m")
-        state.follow(self._show_chosen, "choices.point", "hour")
+        # With the gate and not the click, so that the spectrum does not wait for this paint.
+        state.follow(self._show_chosen, "gate")
 
     @property
     def limits(self) -> tuple[Limits, Limits]:
@@ -60,7 +70,7 @@ class SharedAxes:
                 axis.update(start=now[0], end=now[1], reset_start=home[0], reset_end=home[1])
 
     def _show_chosen(self) -> None:
-        point = self._state.point
+        point = self._state.point if self._state.gate else None
         times, heights = ([float(milliseconds(point.time))], [point.range_m]) if point else ([], [])
         if self.chosen.data != {"time": times, "height": heights}:
             self.chosen.data = {"time": times, "height": heights}
@@ -96,7 +106,6 @@ class TimeHeight:
             name,
             x_range=axes.time,
             y_range=axes.height,
-            x_axis_type="datetime",
             y_axis_label="Height (m)",
             tools=[box, PanTool(), wheel, ResetTool()],
             active_drag=box,
@@ -106,7 +115,7 @@ class TimeHeight:
             min_border_right=84,
             min_border_top=3,
         )
-        plot.xaxis.formatter = clock()
+        show_clock(plot.xaxis, 6)
         plot.yaxis.ticker.desired_num_ticks = 4
         if time_axis:
             plot.xaxis.axis_label = "Time (UTC)"
@@ -115,7 +124,7 @@ class TimeHeight:
         self.image = Image(plot)
         for colour, width in (("white", 4), (INK, 1.5)):
             ring = {"size": 11, "fill_color": None, "line_color": colour, "line_width": width}
-            plot.scatter("time", "height", source=axes.chosen, **ring)
+            plot.scatter("time", "height", source=axes.chosen, level="overlay", **ring)
         readout = HoverTool(
             renderers=[self.image.renderer],
             tooltips="<b>@image{0.[00]}</b> at $x{%H:%M:%S}, $y{0} m",
