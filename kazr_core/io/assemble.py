@@ -95,7 +95,9 @@ def _mend(spectra: Spectra) -> list[str]:
     bins = dropped = 0
     for section in spectra.sections:
         stated = spectra.n_averages[:, section.columns]
-        n_averages = None if np.isfinite(stated).all() else _estimate(section)
+        n_averages = (
+            None if np.isfinite(stated).all() else _estimate(spectra, section, np.isnan(stated))
+        )
         mended = mend(section, n_averages or float(np.nan_to_num(stated, nan=1).min()))
         bins += mended.bins
         if mended.unusable_rows.size:
@@ -119,8 +121,10 @@ def assemble(shares: list[Spectra]) -> Spectra:
         n_averages = spectra.n_averages[:, section.columns]
         unknown = np.isnan(n_averages)
         if unknown.any():
-            estimate = _estimate(section, spectra.index[:, section.columns][unknown])
+            estimate = _estimate(spectra, section, unknown)
             n_averages[unknown] = estimate or _AVERAGES_WHEN_UNKNOWN
+            if not len(section.rows):
+                continue
             how = "estimated from the scatter between bins" if estimate else "assumed"
             where = f" from {spectra.range[section.gates.start]:.0f} m up"
             notes.append(
@@ -130,10 +134,11 @@ def assemble(shares: list[Spectra]) -> Spectra:
     return _with_notes(spectra, notes)
 
 
-def _estimate(section: Section, rows: NDArray[np.integer] | None = None) -> float | None:
-    rows = np.arange(len(section.rows)) if rows is None else rows[rows != NO_SPECTRUM]
+def _estimate(spectra: Spectra, section: Section, pixels: NDArray[np.bool_]) -> float | None:
+    rows = spectra.index[:, section.columns][pixels]
+    rows = rows[rows != NO_SPECTRUM]
     sample = rows[:: max(rows.size // _ROWS_FOR_ESTIMATE, 1)]
-    estimate = estimate_n_averages(section.power(sample))
+    estimate = estimate_n_averages(section.power(sample), noise_removed=spectra.noise_removed)
     return None if estimate is None else float(f"{estimate:.2g}")
 
 

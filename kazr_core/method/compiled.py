@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import ir
-from numba.extending import intrinsic, register_jitable
+from numba.extending import intrinsic, overload, register_jitable
 
 from kazr_core.files.cache import cache_folder, source_digest
 
@@ -70,5 +71,15 @@ def _prefetch(typing_context: Any, address: Any) -> Any:
     return numba.void(numba.intp), generate
 
 
-prefetch: Any = intrinsic(_prefetch)
-"""Asks the processor to start fetching the memory at an address. It never faults."""
+def prefetch(address: int | np.intp) -> None:
+    """Ask the processor to start fetching the memory at an address. Only a hint, in kernels."""
+
+
+@overload(prefetch, jit_options={"forceinline": True, **_OPTIONS})
+def _compiled_prefetch(address: Any) -> Any:
+    instruction: Any = intrinsic(_prefetch)
+
+    def implementation(address: Any) -> Any:
+        instruction(address)
+
+    return implementation

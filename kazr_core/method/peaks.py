@@ -186,7 +186,10 @@ def _rises(window: Power, low: int, high: int, chance: _Chance) -> bool:
     """Whether a rise is significant: as a sharp one between bins, or a broad one between means."""
     if window[high] >= window[low] * chance.rise:
         return True
-    return _local_mean(window, high) >= _local_mean(window, low) * chance.local_rise
+    # A valley at the foot of a steep flank is judged by the bins on its other side.
+    beside = low + (LOCAL_BINS // 2 if high > low else -(LOCAL_BINS // 2))
+    valley = min(_local_mean(window, low), _local_mean(window, beside))
+    return _local_mean(window, high) >= valley * chance.local_rise
 
 
 @part

@@ -12,8 +12,8 @@ LOCAL_BINS = 5
 LOCAL_INDEPENDENT_BINS = 2.9
 """What those bins are worth, since a Hann window correlates neighbours at 0.44."""
 
-_LAG = 3  # beyond the correlation of the usual windows
 _FEWEST_SAMPLES = 50
+_MEDIAN_SIZE_OF_NORMAL = 0.6745
 
 
 @part
@@ -23,17 +23,31 @@ def log_scatter(n_averages: float) -> float:
     return math.sqrt(1 / m + 1 / (2 * m**2) + 1 / (6 * m**3))
 
 
-def estimate_n_averages(power: NDArray[np.float32]) -> float | None:
+def quiet_half(power: NDArray[np.float32]) -> NDArray[np.float32]:
+    """(row, bin): the half of each spectrum that lies farthest from its largest bin."""
+    n = power.shape[1]
+    far = (power.argmax(axis=1)[:, None] + n // 4 + np.arange(n // 2)) % n
+    return np.take_along_axis(power, far, axis=1)
+
+
+def estimate_n_averages(power: NDArray[np.float32], *, noise_removed: bool = False) -> float | None:
     """The number of averages behind some spectra (row, bin), or None if they cannot tell.
 
-    Third differences of ln(power) cancel a sloping floor and Gaussian lines, and leave chance.
+    High differences of ln(power) cancel a sloping floor and Gaussian lines, and leave chance.
     """
+    if noise_removed:
+        # Only narrow signal is left, so neighbours are compared. Their variance, 70 for
+        # independent bins, is what a Hann window's correlation leaves.
+        order, lag, variance_of_difference = 4, 1, 21.8
+    else:
+        # Three bins apart, no usual window correlates: 1 + 9 + 9 + 1.
+        power, order, lag, variance_of_difference = quiet_half(power), 3, 3, 20
     log_power = np.log(power, where=power > 0, out=np.full(power.shape, np.nan))
-    for _ in range(3):
-        log_power = log_power[:, _LAG:] - log_power[:, :-_LAG]
+    for _ in range(order):
+        log_power = log_power[:, lag:] - log_power[:, :-lag]
     sizes = np.abs(log_power[np.isfinite(log_power)])
     if sizes.size < _FEWEST_SAMPLES:
         return None
-    # 0.6745 turns a median size into a standard deviation; 20 is 1 + 9 + 9 + 1.
-    variance = (float(np.median(sizes)) / 0.6745) ** 2 / 20
+    variance = (float(np.median(sizes)) / _MEDIAN_SIZE_OF_NORMAL) ** 2 / variance_of_difference
+    # The inverse of the trigamma function, nearly.
     return float(np.clip(1 / variance + 0.45, 1, 1e5)) if variance > 1e-6 else None

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from kazr_core.method.peaks import Verdict
 from kazr_core.method.profiles import Peaks
-from kazr_core.method.scatter import estimate_n_averages
+from kazr_core.method.scatter import estimate_n_averages, quiet_half
 from kazr_core.pipeline import Pipeline
 from kazr_core.settings import Settings
 from kazr_core.simulate.radar import WINDOWS, Line, Radar
@@ -37,13 +37,9 @@ class Scatter:
 
 
 def measure_scatter(section: Section) -> Scatter | None:
-    """From the quarter of each spectrum that lies farthest from its largest bin."""
-    n = section.axis.n_bins
     power = section.power(slice(None, None, max(len(section.rows) // _ROWS_MEASURED, 1)))
-    length = min(max(n // 4, 16), n)
-    far = (power.argmax(axis=1)[:, None] + (n - length) // 2 + np.arange(length)) % n
-    quiet = np.take_along_axis(power, far, axis=1)
-    n_averages = estimate_n_averages(quiet) if quiet.size >= _FEWEST_BINS_MEASURED else None
+    quiet = quiet_half(power)
+    n_averages = estimate_n_averages(power) if quiet.size >= _FEWEST_BINS_MEASURED else None
     if n_averages is None:
         return None
     level = np.log(np.maximum(quiet, np.finfo(np.float32).tiny))

@@ -1,0 +1,112 @@
+"""The commands, run as a user runs them."""
+
+import os
+import shutil
+import socket
+
+import pytest
+import tomli_w
+import xarray as xr
+
+from kazr_core import Settings, open_spectra, process
+from tests.core.io import files
+from tests.helpers import MIXED, RAIN, assert_one_clear_line, kazr
+
+
+def test_later_settings_override_earlier_ones(tmp_path, mixed):
+    (tmp_path / "s.toml").write_text("significance = 4\nvalley_db = 9\nn_averages = 3")
+    options = ["--set", "valley_db=4", "--set", "n_averages=", "--settings", tmp_path / "s.toml"]
+    result = kazr("process", MIXED, "-o", tmp_path / "a.nc", *options, "--preset", "robust")
+    assert result.returncode == 0 and "simulated" in result.stderr
+    expected = process(mixed, Settings.preset("robust").replace(significance=4, valley_db=4))
+    xr.testing.assert_identical(xr.load_dataset(tmp_path / "a.nc"), expected)
+    kazr("process", MIXED, "-o", tmp_path / "b.nc", "--settings", tmp_path / "a.nc")
+    xr.testing.assert_identical(xr.load_dataset(tmp_path / "b.nc"), expected)
+
+
+@pytest.mark.parametrize("product", ["native", "shifted"])
+def test_hour_by_hour_equals_all_at_once(tmp_path, product):
+    paths = [
+        files.arm_legacy(tmp_path / f"{s}.nc", start=files.UNIX_START + s) for s in (-30, 7500)
+    ]
+    kazr(
+        "process", *paths, "-o", tmp_path / "out.nc", "--product", product, "--set", "average_s=25"
+    )
+    expected = process(open_spectra(paths), Settings(average_s=25), product)
+    xr.testing.assert_identical(xr.load_dataset(tmp_path / "out.nc"), expected)
+
+
+def test_parts_with_another_geometry_get_their_own_files(tmp_path):
+    paths = [files.arm_legacy(tmp_path / f"{n}.nc", n, files.UNIX_START + n) for n in (256, 512)]
+    result = kazr("process", *paths, "-o", tmp_path / "out.nc")
+    assert result.returncode == 0 and "each part gets its own file" in result.stderr
+    sources = [xr.load_dataset(tmp_path / name).input_files for name in ("out.nc", "out.part2.nc")]
+    assert sources == ["256.nc", "512.nc"]
+
+
+def test_info_tells_what_was_assumed(tmp_path):
+    result = kazr("info", files.arm_cfradial(tmp_path / "a\x1b[2J.nc"), files.mrr2(tmp_path / "b"))
+    assert result.returncode == 0 and "\x1b" not in result.stdout
+    for fact in ("ARM CfRadial", "256 bins", "estimated from the scatter", "average_s = 60"):
+        assert fact in result.stdout
+
+
+def test_info_prints_a_layout_that_the_other_commands_take(tmp_path):
+    foreign = files.foreign(tmp_path / "a.nc")
+    result = kazr("info", foreign)
+    assert_one_clear_line(result, "layout is unknown")
+    (tmp_path / "l.toml").write_text(result.stdout)
+    for command, output in (("process", "a.out"), ("tune", "a.toml"), ("batch", "days")):
+        assert (
+            kazr(
+                command, foreign, "--layout", tmp_path / "l.toml", "-o", tmp_path / output
+            ).returncode
+            == 0
+        )
+    assert xr.load_dataset(tmp_path / "a.out").mean_velocity.mean() == pytest.approx(2, abs=0.01)
+
+
+def test_simulate_then_tune(tmp_path):
+    kazr("simulate", "rain", "-o", tmp_path / "a.nc", "--start-minute", 30, "--minutes", 2)
+    result = kazr("tune", tmp_path / "a.nc", "-o", tmp_path / "s.toml", "--set", "max_peaks=2")
+    tuned = Settings.load(tmp_path / "s.toml")
+    assert (tuned.clutter_bins, tuned.max_peaks) == (3, 2) and 4 < tuned.clutter_drop_db < 6
+    assert f"clutter_drop_db = {tuned.clutter_drop_db:g}: Clutter drops by 6.0 dB" in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("process absent.nc -o out.nc", "absent.nc: no such file"),
+        ("process in.nc -o in.nc", "one of the input files"),
+        ("process in.nc -o in.nc/out.nc", "Cannot write"),
+        ("process in.nc -o .", "is a folder"),
+        ("process in.nc -o out.nc --set valey_db=3", "Did you mean valley_db?"),
+        ("process in.nc -o out.nc --set valley_db", "NAME=VALUE"),
+        ("process in.nc -o out.nc --preset best", "williams2018 or robust"),
+        ("process in.nc -o out.nc --product best", "best"),
+        ("process in.nc -o out.nc --settings absent.toml", "absent.toml"),
+        ("process in.nc -o out.nc --start 2016-06-19T12:30", "No profile lies between"),
+        ("process in.nc -o out.nc --layout layout.toml", "layout.toml: The layout needs positive"),
+        ("tune in.nc -o in.nc", "one of the input files"),
+        ("simulate rian -o out.nc", "Did you mean rain?"),
+        ("batch absent -o out", "absent: no such file"),
+        ("batch in.nc -o out --workers 2 --scheduler x", "not both"),
+        ("serve absent.nc", "absent.nc: no such file"),
+        ("serve layout.toml", "format is unknown"),
+    ],
+)
+def test_a_mistake_is_one_line_and_nothing_is_written(tmp_path, arguments, words):
+    shutil.copy(RAIN, tmp_path / "in.nc")
+    (tmp_path / "layout.toml").write_text(tomli_w.dumps({"scale": "dB"}))
+    assert_one_clear_line(kazr(*arguments.split(), cwd=tmp_path, timeout=100), words)
+    assert sorted(os.listdir(tmp_path)) == ["in.nc", "layout.toml"]
+    assert (tmp_path / "in.nc").read_bytes() == RAIN.read_bytes()
+
+
+def test_a_port_in_use():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        assert_one_clear_line(
+            kazr("serve", MIXED, "--no-browser", "--port", port, timeout=100), port
+        )

@@ -1,0 +1,80 @@
+"""What visitors share, what is let go of, and what they cannot reach."""
+
+import gc
+import tracemalloc
+import weakref
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from kazr_app.access import Access, read_password
+from kazr_app.library import Library
+from kazr_core import InputError, Settings, SettingsError
+from tests.core.io import files
+
+
+@pytest.fixture
+def ten_hours(tmp_path):
+    return files.write_hours(tmp_path / "in", range(10))
+
+
+def test_visitors_on_one_hour_share_it(ten_hours):
+    library = Library(ten_hours)
+    radar = library.first_radar
+    with ThreadPoolExecutor(8) as pool:
+        pipelines = list(pool.map(lambda _: library.pipeline(radar, radar.hours()[3]), range(8)))
+    assert len(set(map(id, pipelines))) == 1
+
+
+def test_hours_beyond_the_budget_are_freed_unless_somebody_views_them(ten_hours):
+    library = Library(ten_hours, budget_gb=0.004)
+    radar = library.first_radar
+    viewed = library.pipeline(radar, radar.hours()[0])
+    others = [weakref.ref(library.pipeline(radar, hour)) for hour in radar.hours()[1:]]
+    assert [each() is not None for each in others] == [False] * 6 + [True] * 3
+    assert library.pipeline(radar, radar.hours()[0]) is viewed
+
+
+def test_ten_hours_and_200_slider_moves_leave_memory_flat(ten_hours):
+    library = Library(ten_hours, budget_gb=0)
+    radar, held = library.first_radar, []
+    tracemalloc.start()
+    for hour in radar.hours():
+        for move in range(20):
+            settings = Settings(min_bins=3 + move % 4, valley_db=2 + move / 4)
+            library.pipeline(radar, hour).run(settings, ("native", "shifted")[move % 2])
+        gc.collect()
+        held.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert held[-1] - held[1] < library.pipeline(radar, hour).nbytes / 10
+
+
+def test_a_file_swapped_for_a_link_after_indexing_is_refused(tmp_path, ten_hours):
+    radar = Library([tmp_path / "in"]).first_radar
+    ten_hours[0].unlink()
+    ten_hours[0].symlink_to(files.arm_legacy(tmp_path / "private.nc"))
+    with pytest.raises(InputError, match="outside the served paths"):
+        radar.read_hour(radar.hours()[0])
+
+
+@pytest.mark.parametrize("address", ["0.0.0.0", "", "::", "radar.example"])
+def test_listening_beyond_loopback_needs_a_password_or_a_waiver(address):
+    with pytest.raises(SettingsError, match="--no-password"):
+        Access(address, None, False, ())
+    assert not Access(address, "secret", False, ()).is_loopback
+    assert not Access(address, None, True, ()).is_loopback
+
+
+def test_origins_are_our_own_and_those_allowed():
+    origins = Access("127.0.0.1", None, False, ("radar.example:443",)).origins(80)
+    assert origins == ["localhost:80", "127.0.0.1:80", "radar.example:443"]
+    with pytest.raises(SettingsError, match="HOST:PORT"):
+        Access("127.0.0.1", None, False, ("https://radar.example/",))
+
+
+def test_a_password_file_saved_on_windows_or_left_empty(tmp_path):
+    (tmp_path / "p").write_bytes("sécret\r\n".encode("utf-16"))
+    assert read_password(tmp_path / "p") == "sécret"
+    (tmp_path / "p").write_text("\n")
+    with pytest.raises(SettingsError, match="empty"):
+        read_password(tmp_path / "p")

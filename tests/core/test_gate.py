@@ -1,0 +1,89 @@
+import csv
+import io
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from kazr_app.learn.paper import paper_spectrum
+from kazr_core import Settings, SettingsError, explain, open_spectra, process
+from kazr_core.gate.column import Column
+from kazr_core.gate.spectrogram import against_height, against_time
+from kazr_core.gate.story import tell
+from kazr_core.gate.table import gate_csv
+from kazr_core.output.raster import range_cells, time_cells
+from kazr_core.pipeline import PRODUCTS
+from tests.core.io import files
+
+
+@pytest.mark.parametrize("preset", ["williams2018", "robust"])
+@pytest.mark.parametrize("product", PRODUCTS)
+@pytest.mark.parametrize("case", ["rain", "mixed"])
+def test_every_gate_has_the_hour_s_numbers_and_a_story_that_fits(request, case, product, preset):
+    spectra, settings = request.getfixturevalue(case), Settings.preset(preset)
+    hour = process(spectra, settings, product).drop_vars("continuity_flag")
+    for time in hour.time.values[:: 4 if product == "native" else 1]:
+        column = Column.at(spectra, settings, product, time)
+        xr.testing.assert_equal(column.moments.drop_vars("continuity_flag"), hour.sel(time=[time]))
+        for gate in range(spectra.range.size):
+            story, peaks = tell(column, gate), column.peaks(gate)
+            assert sum(sentence.startswith("Empty") for sentence in story) == (not peaks)
+            for peak in peaks:
+                (sentence,) = [s for s in story if s.lower().startswith(peak.name)]
+                left, right = (peak.moments[f"{side}_velocity"] for side in ("left", "right"))
+                assert f"from {left:.2f} to {right:.2f} m/s" in sentence
+
+
+def test_clutter_is_told_with_its_numbers(rain):
+    found = process(rain, product="native")
+    time, gate = np.argwhere(found.clutter_flag.values == 2)[0]
+    first, *_ = explain(rain, rain.time[time], rain.range[gate], product="native")
+    assert (
+        f"drop of {found.clutter_drop[time, gate]:.1f} dB is above 3 dB: 3 bins interpolated"
+        in first
+    )
+    with pytest.raises(SettingsError, match="outside the spectra"):
+        explain(rain, "2020-01-01", 500)
+
+
+def test_the_valley_of_fig13b_is_told():
+    spectra = paper_spectrum("fig13b")
+    story = explain(spectra, spectra.time[0], 0, Settings(declutter=False), "native")
+    assert any("A valley at 0.3" in sentence for sentence in story)
+
+
+@pytest.mark.parametrize("product", PRODUCTS[1:])
+def test_a_window_s_members_average_to_its_spectrum(mixed, product):
+    curves = Column.at(mixed, Settings(), product, mixed.time[3]).curves(25)
+    assert len(curves.members) > 3
+    mean = 10 * np.log10(np.mean(10 ** (curves.members / 10), axis=0))
+    np.testing.assert_allclose(mean, curves.processed, atol=1e-3)
+
+
+def test_spectrograms_put_each_chirp_at_its_own_velocities(tmp_path):
+    spectra = open_spectra(files.rpg_lv0(tmp_path / "a.LV0"))
+    column, velocity = (
+        Column.at(spectra, Settings(), "native", spectra.time[0]),
+        np.arange(-15, 60) * 9 / 128,
+    )
+    y, x = range_cells(spectra.range).pixels(None, 100), time_cells(spectra.time).pixels(None, 100)
+    recorded, decluttered = (
+        against_height(column, velocity, y, decluttered=d) for d in (False, True)
+    )
+    np.testing.assert_allclose(velocity[decluttered.argmax(axis=1)], files.VELOCITY, atol=0.04)
+    assert velocity[recorded[0].argmax()] == 0
+    for settings, strongest in ((None, 0), (Settings(), files.VELOCITY)):
+        history = against_time(spectra, 0, velocity, x, settings)
+        np.testing.assert_allclose(velocity[history.argmax(axis=0)], strongest, atol=0.04)
+
+
+@pytest.mark.parametrize(
+    "name", ["=1+1", "+A1", "-2+3", " @SUM(A1)", "x;=1+1", "x\t=1+1", "x\n=1+1"]
+)
+def test_names_cannot_become_formulas_in_a_csv(mixed, name):
+    spectra = replace(mixed, origin=replace(mixed.origin, radar=name, files=(name,)))
+    text = gate_csv(Column.at(spectra, Settings(), "native", mixed.time[3]), 25)
+    for row in csv.DictReader(io.StringIO(text)):
+        assert row["radar"].startswith(("'", "x")) and row["files"].startswith(("'", "x"))
+    assert ";" not in text and "\t" not in text

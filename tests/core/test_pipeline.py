@@ -1,0 +1,137 @@
+import os
+import pickle
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import kazr_core
+from kazr_core import Settings, SettingsError, pipeline, process
+from kazr_core.method import rows
+from kazr_core.pipeline import PRODUCTS, Pipeline
+from kazr_core.settings import SETTINGS
+from tests.helpers import ROOT
+
+
+def another_value(name, now, rng):
+    setting = SETTINGS[name]
+    if setting.bounds is None:
+        return not now
+    start, end, step = setting.slider or (2, 30, 1)
+    end = min(end, {"average_s": 40, "clutter_max_range_m": 900}.get(name, end))
+    return round(start + step * rng.integers((end - start) // step + 1), 3)
+
+
+@pytest.mark.parametrize("preset", ["williams2018", "robust"])
+@pytest.mark.parametrize("product", PRODUCTS)
+def test_cached_results_equal_fresh_ones_after_any_changes(mixed, product, preset):
+    rng = np.random.default_rng(len(product + preset))
+    cached, start = Pipeline(mixed), Settings.preset(preset)
+    settings = start
+    for name in rng.permutation([*SETTINGS] * 2):
+        # Often from the start again, where every setting still has an effect.
+        settings = start if rng.random() < 0.4 else settings
+        cached.run(settings, product)
+        settings = settings.replace(**{name: another_value(name, getattr(settings, name), rng)})
+        xr.testing.assert_identical(
+            cached.run(settings, product), process(mixed, settings, product)
+        )
+
+
+@pytest.mark.parametrize(
+    ("change", "redone"),
+    [
+        ({"calibration_offset_db": 1, "min_neighbours": 5}, set()),
+        ({"valley_db": 4}, {"find_peaks"}),
+        ({"clutter_drop_db": 4}, {"find_clutter", "find_peaks"}),
+        ({"n_averages": 4}, {"estimate_noise", "find_clutter", "find_peaks"}),
+    ],
+)
+def test_only_what_a_change_invalidates_is_redone(mixed, monkeypatch, change, redone):
+    cached, calls = Pipeline(mixed), set()
+    cached.run(Settings(), "native")
+    for name in ("estimate_noise", "find_clutter", "find_peaks"):
+        step = getattr(pipeline, name)
+        monkeypatch.setattr(pipeline, name, lambda *a, f=step: (calls.add(f.__name__), f(*a))[1])
+    cached.run(Settings(**change), "native")
+    assert calls == redone
+
+
+@pytest.mark.parametrize("product", PRODUCTS)
+def test_results_depend_on_neither_threads_nor_blocks(rain, monkeypatch, product):
+    whole = process(rain, Settings.preset("robust"), product).load()
+    monkeypatch.setattr(rows, "_BINS_PER_BLOCK", 150_000)
+    for threads in ("1", "5"):
+        monkeypatch.setenv("KAZR_THREADS", threads)
+        xr.testing.assert_identical(process(rain, Settings.preset("robust"), product), whole)
+
+
+def test_many_threads_share_one_pipeline(mixed, monkeypatch):
+    monkeypatch.setattr(rows, "_BINS_PER_BLOCK", 50_000)
+    shared = Pipeline(mixed)
+    jobs = [(Settings(valley_db=2 + i % 5, min_bins=3 + i % 4), PRODUCTS[i % 3]) for i in range(40)]
+    with ThreadPoolExecutor(20) as pool:
+        results = list(pool.map(lambda job: shared.run(*job), jobs))
+    for job, result in zip(jobs, results, strict=True):
+        xr.testing.assert_identical(result, process(mixed, *job))
+
+
+def test_no_kernel_reads_or_writes_out_of_bounds():
+    """Run as plain Python, where a bad index raises, at the extremes of the settings."""
+    script = """if True:
+        from kazr_core import Settings, process
+        from kazr_core.simulate.radar import Line, Point, Radar
+        import numpy as np
+        extremes = dict(clutter_bins=31, min_bins=1, max_peaks=16, valley_db=0.1, spike_reach_m_s=2)
+        for n in (8, 33, 64):
+            radar = Radar(n, 3)
+            fading = radar.fading(np.random.default_rng(n), 60)
+            lines, points = [Line(9, np.arange(60) * -2, 1)], [Point(9), Point(20, 5.9)]
+            power = radar.observe(fading, lines, points)
+            for preset in ("williams2018", "robust"):
+                for more in ({}, extremes, extremes | dict(noise_margin_db=-10)):
+                    settings = Settings.preset(preset).replace(**more)
+                    for product in ("native", "shifted"):
+                        process(radar.as_spectra(power.reshape(3, 20, n)), settings, product).load()
+    """
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    subprocess.run([sys.executable, "-W", "ignore", "-c", script], env=environment, check=True)
+
+
+def test_a_dataset_behaves_like_any_other(mixed, tmp_path):
+    shared = Pipeline(mixed)
+    lazy, loaded = shared.run(Settings(), "native"), process(mixed, product="native").load()
+    for part in (
+        {"time": 3},
+        {"time": [5, 1], "range": slice(None, None, -3), "peak": 1},
+        {"peak": [2, 0]},
+    ):
+        xr.testing.assert_identical(lazy.isel(part), loaded.isel(part))
+    xr.testing.assert_identical(pickle.loads(pickle.dumps(lazy)), loaded)
+    lazy.to_netcdf(tmp_path / "plain.nc")
+    xr.testing.assert_equal(xr.load_dataset(tmp_path / "plain.nc"), loaded)
+    lazy["clutter_flag"].values[:] = 0
+    lazy["snr"][0] = 99
+    assert (lazy.snr[0] == 99).all()
+    xr.testing.assert_identical(shared.run(Settings(), "native"), loaded)
+
+
+def test_an_unknown_product_is_named(mixed):
+    with pytest.raises(SettingsError, match=r"'shift'.*native, averaged, shifted"):
+        process(mixed, product="shift")
+
+
+def test_the_public_names_stay():
+    assert set(kazr_core.__all__) == {
+        *("Settings", "Spectra", "open_spectra", "process", "explain"),
+        *("KazrError", "InputError", "OutputError", "SettingsError"),
+    }
+
+
+def test_the_library_imports_no_front_end():
+    sources = "\n".join(path.read_text("utf-8") for path in (ROOT / "kazr_core").rglob("*.py"))
+    for package in ("kazr_app", "panel", "holoviews", "bokeh"):
+        assert f"import {package}" not in sources and f"from {package}" not in sources

@@ -1,0 +1,78 @@
+"""The simulator does what a radar does, and the method recovers its truth."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from kazr_core import open_spectra, process
+from kazr_core.method.scatter import estimate_n_averages
+from kazr_core.simulate.arm_file import write_scene
+from kazr_core.simulate.radar import WINDOWS, Line, Point, Radar
+from tests.helpers import ROOT
+
+
+def observed(radar, lines=(), points=(), count=400):
+    return radar.observe(radar.fading(np.random.default_rng(1), count), lines, points)
+
+
+@pytest.mark.parametrize(
+    ("window", "drop"), [("Hann", 6.02), ("Blackman", 4.51), ("Blackman-Harris", 3.34)]
+)
+def test_clutter_drops_as_its_window_says(window, drop):
+    line = observed(Radar(window=window), points=[Point(40)]).mean(axis=0)
+    assert 10 * np.log10(line[256] / line[[255, 257]]) == pytest.approx(drop, abs=0.02)
+    assert 10 * np.log10(line.sum() / 512) == pytest.approx(40, abs=0.02)
+
+
+@pytest.mark.parametrize("window", WINDOWS)
+def test_a_moving_point_leaks_as_a_windowed_transform_does(window):
+    radar, n = Radar(window=window), np.arange(512)
+    taper = sum(
+        (-1) ** m * a * np.cos(2 * np.pi * m * n / 512) for m, a in enumerate(WINDOWS[window])
+    )
+    exact = np.abs(np.fft.fftshift(np.fft.fft(taper * np.exp(2j * np.pi * 10.3 * n / 512)))) ** 2
+    ours = observed(radar, points=[Point(70, 10.3 * radar.axis.bin_width)]).mean(axis=0)
+    near = slice(263, 270)
+    np.testing.assert_allclose(ours[near] / ours.max(), exact[near] / exact.max(), rtol=0.02)
+
+
+@pytest.mark.parametrize("n_averages", [2, 9, 30])
+def test_noise_has_a_radar_s_scatter_and_correlation(n_averages):
+    noise = observed(Radar(n_averages=n_averages))
+    assert noise.mean() == pytest.approx(1, abs=0.01)
+    assert 1 / noise.var() == pytest.approx(n_averages, rel=0.03)
+    assert estimate_n_averages(noise) == pytest.approx(n_averages, rel=0.07)
+    assert np.corrcoef(noise[:, 1:].ravel(), noise[:, :-1].ravel())[0, 1] == pytest.approx(
+        0.444, abs=0.01
+    )
+
+
+def test_a_line_past_the_nyquist_velocity_folds():
+    radar = Radar()
+    strongest = radar.expected(1, [Line(20, 7, 0.2)]).argmax()
+    assert radar.axis.velocities[strongest] == pytest.approx(7 - 2 * radar.nyquist, abs=0.02)
+
+
+@pytest.mark.parametrize("scene", ["rain", "mixed-phase"])
+def test_the_method_recovers_a_scene_s_truth(tmp_path, scene):
+    write_scene(scene, tmp_path / "a.nc", start_minute=31, minutes=1)
+    found = process(open_spectra(tmp_path / "a.nc"), product="native")
+    truth = xr.load_dataset(tmp_path / "a.nc", decode_times=False)
+    assert found.simulated == "true"
+    assert abs(found.reflectivity - truth.true_reflectivity.values).median() < 0.3
+    assert abs(found.mean_velocity - truth.true_downward_velocity.values).median() < 0.03
+    assert abs(found.spectrum_width - truth.true_spectrum_width.values).median() < 0.02
+    assert (found.clutter_flag.values[truth.true_cnr > 5] >= 2).mean() > 0.95
+    assert (truth.locator_mask.isnull() == (found.clutter_flag.values == 0)).all()
+
+
+def test_the_demo_s_rain_reaches_the_ground_near_minute_25(tmp_path):
+    write_scene("rain", tmp_path / "a.nc", start_minute=20, minutes=10)
+    found = process(open_spectra(tmp_path / "a.nc"), product="averaged")
+    assert 23 <= (found.mean_velocity.isel(range=2) > 1).idxmax().dt.minute <= 26
+
+
+def test_the_samples_are_small_and_say_that_they_are_simulated():
+    samples = sorted((ROOT / "data_samples").glob("*.nc"))
+    assert len(samples) == 2 and sum(path.stat().st_size for path in samples) < 5e6
+    assert all(open_spectra(path).origin.simulated for path in samples)

@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+
+from kazr_core.output.fields import Field
+from kazr_core.tuning.compare import Change, compare
+from kazr_core.tuning.sensitivity import SWEEPABLE, sweep, sweep_values
+from tests.helpers import native
+
+
+def test_pixels_gained_lost_and_changed(rain):
+    before, after = native(rain), native(rain, declutter=False)
+    comparison = compare(before, after)
+    had, has = before.snr.notnull(), after.snr.notnull()
+    counts = comparison.counts
+    assert counts[Change.GAINED] == (has & ~had).sum() > 0
+    assert counts[Change.LOST] == (had & ~has).sum() > 0
+    untouched = (before.clutter_flag == 1).all("range").values
+    assert (comparison.change[untouched] <= Change.SAME).all() and counts[Change.CHANGED] > 0
+    np.testing.assert_array_equal(comparison.difference(Field("snr")), after.snr - before.snr)
+
+
+def test_next_visits_every_differing_pixel_once(mixed):
+    comparison = compare(native(mixed), native(mixed, valley_db=8))
+    differing = {tuple(pixel) for pixel in np.argwhere(comparison.change > Change.SAME).tolist()}
+    pixel, visited = (30, 5), set()
+    for _ in differing:
+        visited.add(pixel := comparison.next_change(pixel))
+    assert visited == differing != set()
+    assert compare(native(mixed), native(mixed)).next_change((0, 0)) is None
+
+
+@pytest.mark.parametrize("name", SWEEPABLE)
+def test_a_sweep_gives_the_shares_of_a_full_run(mixed, name):
+    points = list(sweep(mixed, mixed.settings, name))
+    assert [value for value, _ in points] == sweep_values(name)
+    value, shares = points[3]
+    found = native(mixed, **{name: value})
+    assert shares["interpolated"] == (found.clutter_flag == 2).sum() / mixed.count
+    assert shares["barred"] == (found.clutter_flag > 2).sum() / mixed.count
+    assert shares["with a peak"] == found.snr.count() / mixed.count
