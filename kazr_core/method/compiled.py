@@ -19,6 +19,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Without numba's runtime, kernels cannot allocate, and so are handed their buffers. In return
 # they count no references, which took a large share of both running and compiling.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_PART_OPTIONS: Any = _OPTIONS | {"forceinline": True}  # passing many arrays to a call is slow
 
 
 @cache
@@ -50,7 +51,7 @@ def kernel(function: _Function) -> _Function:
 
 def part(function: _Function) -> _Function:
     """A function that is compiled into the kernels that call it, and is plain Python elsewhere."""
-    return register_jitable(forceinline=True, **_OPTIONS)(function)
+    return register_jitable(**_PART_OPTIONS)(function)
 
 
 def summing_part(function: _Function) -> _Function:
@@ -75,7 +76,7 @@ def prefetch(address: int | np.intp) -> None:
     """Ask the processor to start fetching the memory at an address. Only a hint, in kernels."""
 
 
-@overload(prefetch, jit_options={"forceinline": True, **_OPTIONS})
+@overload(prefetch, jit_options=_PART_OPTIONS)
 def _compiled_prefetch(address: Any) -> Any:
     instruction: Any = intrinsic(_prefetch)
 

@@ -49,5 +49,5 @@ def estimate_n_averages(power: NDArray[np.float32], *, noise_removed: bool = Fal
     if sizes.size < _FEWEST_SAMPLES:
         return None
     variance = (float(np.median(sizes)) / _MEDIAN_SIZE_OF_NORMAL) ** 2 / variance_of_difference
-    # The inverse of the trigamma function, nearly.
-    return float(np.clip(1 / variance + 0.45, 1, 1e5)) if variance > 1e-6 else None
+    # Inverting the trigamma function adds 0.5; a median of skewed values takes some back.
+    return float(np.clip(1 / variance + 0.27, 1, 1e5)) if variance > 1e-6 else None

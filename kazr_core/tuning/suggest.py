@@ -84,7 +84,7 @@ def _drop(survey: Survey, samples: Samples) -> Suggestion:
     threshold = min(float(np.percentile(usual, 0.3)), typical - 0.2)
     if samples.clean.sum() >= _FEWEST_SPECTRA:
         clean_top = float(np.percentile(survey.drops(samples.clean), 99.5))
-        threshold -= np.clip((threshold - clean_top) / 2, 0, typical / 5)
+        threshold = min(threshold, max((threshold + clean_top) / 2, 0.75 * typical))
     threshold = max(math.floor(threshold * 10) / 10, 0)
     evidence = (
         f"Clutter drops by {typical:.1f} dB (median of {drops.size:,} spectra). This catches "

@@ -46,7 +46,7 @@ def test_a_file_for_each_day_and_mode(tmp_path, options):
     product = "native" if options else "shifted"
     assert_days_equal_process(tmp_path / "out", [general[:2], general[2:]], product)
     assert_days_equal_process(tmp_path / "out", [medium], product, "md")
-    assert len(os.listdir(tmp_path / "out")) == 6
+    assert len(list((tmp_path / "out").iterdir())) == 6
 
 
 def test_a_second_run_does_only_what_is_missing_or_changed(tmp_path):
@@ -113,7 +113,7 @@ def test_a_killed_run_is_taken_up_where_it_stopped(tmp_path, moment):
         in kazr("batch", tmp_path / "in", "-o", output).stdout
     )
     assert_days_equal_process(output, [paths])
-    assert len(os.listdir(output)) == 2
+    assert len(list(output.iterdir())) == 2
 
 
 @posix_only
@@ -139,7 +139,7 @@ def test_a_worker_of_a_real_scheduler_is_killed(tmp_path):
             os.kill(process_ids[busy], signal.SIGKILL)
         assert run.returncode == 0
     assert_days_equal_process(output, [paths])
-    assert len(os.listdir(output)) == 2
+    assert len(list(output.iterdir())) == 2
 
 
 @pytest.fixture

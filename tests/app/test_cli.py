@@ -1,6 +1,5 @@
 """The commands, run as a user runs them."""
 
-import os
 import shutil
 import socket
 
@@ -100,7 +99,7 @@ def test_a_mistake_is_one_line_and_nothing_is_written(tmp_path, arguments, words
     shutil.copy(RAIN, tmp_path / "in.nc")
     (tmp_path / "layout.toml").write_text(tomli_w.dumps({"scale": "dB"}))
     assert_one_clear_line(kazr(*arguments.split(), cwd=tmp_path, timeout=100), words)
-    assert sorted(os.listdir(tmp_path)) == ["in.nc", "layout.toml"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["in.nc", "layout.toml"]
     assert (tmp_path / "in.nc").read_bytes() == RAIN.read_bytes()
 
 

@@ -69,7 +69,7 @@ def test_a_wider_window_needs_more_bins_and_a_lower_threshold():
 
 def test_the_measured_valley_closes_and_chance_cuts_at_1_db():
     assert [run(method.PEAKS, valley=depth).check[0][1] for depth in (6, 20)] == ["2", "0"]
-    assert "The search stops at the next piece" in run(method.PEAKS, valley=1).gate.story[-1]
+    assert int(run(method.PEAKS, valley=1).check[0][1]) > 2
 
 
 def test_shifting_restores_width_and_skewness():

@@ -59,7 +59,8 @@ def test_the_method_recovers_a_scene_s_truth(tmp_path, scene):
     found = process(open_spectra(tmp_path / "a.nc"), product="native")
     truth = xr.load_dataset(tmp_path / "a.nc", decode_times=False)
     assert found.simulated == "true"
-    assert abs(found.reflectivity - truth.true_reflectivity.values).median() < 0.3
+    # Single spectra fade by half a decibel, so it is the bias that must vanish.
+    assert abs((found.reflectivity - truth.true_reflectivity.values).median()) < 0.1
     assert abs(found.mean_velocity - truth.true_downward_velocity.values).median() < 0.03
     assert abs(found.spectrum_width - truth.true_spectrum_width.values).median() < 0.02
     assert (found.clutter_flag.values[truth.true_cnr > 5] >= 2).mean() > 0.95

@@ -102,8 +102,7 @@ PEAKS = Lesson(
     formula=r"10 \log_{10} \frac{S(\text{further out})}{S(\text{lowest so far})}"
     r"\ge \text{valley depth}",
     try_this="At 777 m, deepen the valley until the two sub-peaks become one: that is the depth of "
-    "the real valley. Then go down to 1 dB, where chance cuts the spectrum into pieces too narrow "
-    "to count.",
+    "the real valley. Then go down to 1 dB, where chance cuts the spectrum into false sub-peaks.",
     controls={
         "spectrum": Choice("Spectrum", tuple(_FIG13)),
         "valley": Slider("Valley depth (dB)", 1, 20, 0.5, 6),

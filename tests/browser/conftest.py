@@ -1,0 +1,46 @@
+import os
+
+import pytest
+
+from kazr_core.simulate.demo import Demo
+from tests.browser.driver import Dashboard, find_chromium, launch, serving
+
+
+@pytest.fixture(scope="session")
+def browser():
+    if not find_chromium():
+        reason = "Chromium is not installed; install it, or set KAZR_CHROMIUM"
+        pytest.fail(reason) if os.environ.get("KAZR_REQUIRE_BROWSER") else pytest.skip(reason)
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield launch(playwright)
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens tabs. None of them may log an error or ask anything of the outside."""
+    context = browser.new_context(viewport={"width": 1440, "height": 900})
+    tabs = []
+
+    def new_tab(server, query=None):
+        tabs.append(Dashboard(context.new_page(), server.url))
+        return tabs[-1] if query is None else tabs[-1].open(query)
+
+    yield new_tab
+    problems = [problem for tab in tabs for problem in tab.problems]
+    context.close()
+    assert problems == []
+
+
+@pytest.fixture(scope="session")
+def demo_server(browser):
+    with serving() as server:
+        yield server
+        assert "Traceback" not in server.log, server.log
+
+
+@pytest.fixture(scope="session")
+def demo():
+    """The spectra of the demo's first hour."""
+    return Demo().read_hour(Demo().hours()[0])

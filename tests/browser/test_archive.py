@@ -1,0 +1,91 @@
+"""Moving through a folder of hours and radars, and the guards around it."""
+
+from urllib.parse import quote
+
+import netCDF4
+import numpy as np
+import pytest
+
+from kazr_core import Settings, open_spectra, process
+from tests.browser.checks import assert_image_shows
+from tests.browser.driver import serving
+from tests.core.io import files
+from tests.helpers import native
+
+MARKUP = "<img src=x onerror=console.error(1)>"
+
+
+@pytest.fixture(scope="module")
+def tree(tmp_path_factory):
+    root = tmp_path_factory.mktemp("tree")
+    served = root / "served"
+    files.write_hours(served, [0, 2, 13, 14])
+    with netCDF4.Dataset(served / "olikazrgeM1.a0.14.nc", "a") as file:
+        file["spectra"][:] = np.ma.masked
+    (served / f"{MARKUP}.nc").write_text("<html>Please log in</html>")
+    with netCDF4.Dataset(files.mira(served / f"{MARKUP}.znc"), "a") as file:
+        file.system = MARKUP
+    files.rpg_lv0(served / "chirps.LV0", compressed=True)
+    (served / "link.raw").symlink_to(files.mrr2(root / "private.raw"))
+    return served
+
+
+@pytest.fixture(scope="module")
+def server(browser, tree):
+    with serving(tree) as running:
+        yield running
+        assert "Traceback" not in running.log, running.log
+
+
+def test_hours_and_days_keep_the_settings_and_a_bad_hour_leaves_the_page_usable(
+    visit, server, tree
+):
+    tab = visit(server, "valley_db=4")
+    offered = tab.page.locator(".hour option:not([disabled])").all_inner_texts()
+    assert offered == ["12:00 UTC", "14:00 UTC"]
+    assert tab.page.get_by_role("button", name="‹").is_disabled()
+    assert tab.press("›").query["hour"] == "2016-06-19T14"
+    assert tab.pick(".day", "2016-06-20 (2 h)").query["hour"] == "2016-06-20T01"
+
+    assert "olikazrgeM1.a0.14.nc: its spectra are blank" in tab.press("›").text("message")
+    assert (
+        not tab.column("field1-image", "x").size
+        and not tab.column("spectrum-curves", "velocity").size
+    )
+    assert tab.press("‹").query["valley_db"] == "4.0" and not tab.text("message").strip()
+    moments = process(
+        open_spectra(tree / "olikazrgeM1.a0.13.nc"), Settings(valley_db=4), "averaged"
+    )
+    assert_image_shows(tab.press("15 s averaged"), "field2", moments, moments.mean_velocity)
+
+
+def test_another_radar_with_chirps_and_notes(visit, server, tree):
+    tab = visit(server, "").pick(".radar", "RPG 94 GHz")
+    moments = native(open_spectra(tree / "chirps.LV0"))
+    assert_image_shows(tab, "field1", moments, moments.reflectivity)
+    assert "half a bin" in tab.text("status")
+    start = float(np.datetime64(files.START, "ms").astype(float))
+    for height, n_bins in ((1650, 256), (3000, 128)):
+        assert (
+            tab.click("field1", start, height).column("spectrum-curves", "velocity").size == n_bins
+        )
+    assert "removed the noise" in tab.press("Tune").text("suggestions")
+
+
+def test_names_and_attributes_stay_text(visit, server, tree):
+    tab = visit(server, "").pick(".radar", f"MIRA {MARKUP}").press("Tune")
+    tab.page.get_by_text("Files not read: 2").click()
+    assert tab.page.get_by_text(f"{MARKUP}.nc: this is a web page").is_visible()
+    assert MARKUP in tab.page.locator("pre").inner_text()
+    assert tab.page.locator("img").count() == 0
+    assert str(tree) not in tab.text("status")
+
+
+def test_nothing_outside_the_served_paths_is_reached(visit, server, tree):
+    private = tree.parent / "private.raw"
+    tab = visit(server, f"radar={quote(str(private))}&hour=../private.raw&path=../private.raw")
+    assert "Ignored in the link" in tab.text("message") and tab.query["radar"].startswith("olikazr")
+    assert not any("MRR" in name for name in tab.page.locator(".radar option").all_inner_texts())
+    assert "link.raw: it is a link to a place outside" in tab.text("status")
+    for path in ("link.raw", "..%2Fprivate.raw", f"static/{'..%2F' * 12}{private}"):
+        assert tab.page.request.get(server.url + path).status in (403, 404)

@@ -1,0 +1,103 @@
+import shlex
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from kazr_core import Settings, open_spectra
+from kazr_core.simulate.arm_file import write_scene
+from kazr_core.tuning.compare import Change, compare
+from tests.browser.checks import (
+    assert_image_shows,
+    assert_limits_shown,
+    at,
+    chosen_pixel,
+    limits_of,
+)
+from tests.browser.driver import serving
+from tests.helpers import kazr, native
+
+
+def test_from_a_file_to_settings_that_give_the_same_numbers(visit, tmp_path):
+    source = tmp_path / "my radar's hour.nc"
+    write_scene("rain", source, start_minute=22, minutes=8)
+    with serving(source) as server:
+        tab = visit(server, "").press("Tune")
+        assert "clutter_drop_db" in tab.text("suggestions")
+        tab.press("Apply suggestions")
+        saved = tab.download(lambda: tab.press("Download settings"), tmp_path)
+        assert Settings.load(saved).clutter_drop_db == float(tab.query["clutter_drop_db"]) > 4
+        assert f"A drop of {tab.query['clutter_drop_db']} dB catches" in tab.text("verdict")
+
+        kazr("process", source, "-o", tmp_path / "a.nc", "--product", "native", "--settings", saved)
+        moments = xr.load_dataset(tmp_path / "a.nc")
+        kazr(*shlex.split(tab.page.locator("pre").inner_text())[1:], cwd=tmp_path)
+        xr.testing.assert_identical(xr.load_dataset(tmp_path / "moments.nc"), moments)
+        assert not moments.equals(native(open_spectra(source)))
+        assert_image_shows(tab.press("Explore"), "field1", moments, moments.reflectivity)
+
+        tuned = tab.query
+        assert "clutter_drop_db" not in tab.press("Undo").query
+        assert tab.press("Redo").query == tuned
+        tab.press("Reset").press("Tune")
+        (tmp_path / "wrong.toml").write_text("valey_db = 3")
+        tab.page.locator("input[type=file]").set_input_files(tmp_path / "wrong.toml")
+        assert "wrong.toml: Unknown setting" in tab.settle().text("message")
+        saved.write_bytes(saved.read_text().encode("utf-16"))
+        tab.page.locator("input[type=file]").set_input_files(saved)
+        assert tab.settle().query == tuned | {"tab": "tune"}
+        assert "Traceback" not in server.log
+
+
+def test_samples_are_chosen_by_box_and_by_gate_and_a_point_shows_its_spectrum(
+    visit, demo_server, demo
+):
+    tab, moments = visit(demo_server, "tab=tune"), native(demo)
+    preselected = tab.text("verdict")
+    tab.drag_box("samples", (at("12:01"), 120), (at("12:05"), 330))
+    count = int(tab.text("verdict").split(" of ")[2].split()[0].replace(",", ""))
+    assert count == pytest.approx(118 * 7, rel=0.2)
+    tab.press("clean").press("Clear")
+    assert "has no clean sample" in tab.text("verdict")
+    gate = chosen_pixel(tab.click("samples", at("12:40"), 2500), moments)[1]
+    assert f"of {moments.snr[:, gate].count():,} clean" in tab.text("verdict")
+    assert tab.press("Preselect").text("verdict") == preselected
+
+    pixel = chosen_pixel(tab.click("scatter", 6, 10), moments)
+    assert moments.clutter_drop[pixel] == pytest.approx(6, abs=0.2)
+    assert moments.cnr[pixel] == pytest.approx(10, abs=1)
+    assert_limits_shown(tab, moments, "tune-spectrum")
+    assert (
+        float(tab.slide("clutter_drop_db", 7).text("verdict").split("catches")[1].split("%")[0])
+        < 10
+    )
+
+
+def test_what_a_change_did(visit, demo_server, demo):
+    tab = visit(demo_server, "tab=tune&min_bins=12").press("2 What did my change do?")
+    before, after = native(demo), native(demo, min_bins=12)
+    comparison = compare(before, after)
+    assert f"{comparison.counts[Change.LOST]:,} lost" in tab.text("counts")
+    assert_image_shows(tab, "changes", after, comparison.change)
+    assert_image_shows(tab, "difference", after, after.mean_velocity - before.mean_velocity)
+
+    pixel = chosen_pixel(tab.press("Next changed gate"), after)
+    assert comparison.change[pixel] > Change.SAME
+    assert_limits_shown(tab, after, "tune-spectrum")
+    np.testing.assert_allclose(
+        tab.column("tune-spectrum-baseline", "limit"), limits_of(before, pixel).T.ravel()
+    )
+    assert " 0 lost" in tab.press("Pin these settings").text("counts")
+
+
+def test_a_sweep_runs_in_the_background_and_can_be_cancelled(visit, demo_server):
+    tab = visit(demo_server, "tab=tune").press("3 How sensitive is it?")
+    curves = "model('sensitivity').renderers.map(r => Array.from(r.data_source.data.y))"
+    interpolated, *_ = tab.press("Start").page.evaluate(curves)
+    assert tab.text("sweep").startswith("Done") and len(interpolated) == 21
+    assert interpolated[0] > 30 > 5 > interpolated[-1]
+
+    tab.page.locator(".swept select").select_option(index=3)
+    tab.page.get_by_role("button", name="Cancel").click()
+    assert tab.settle().text("sweep") == "Cancelled."
+    assert len(tab.page.evaluate(curves)[0]) < 20
