@@ -8,7 +8,7 @@ import panel as pn
 from bokeh.document import Document
 from bokeh.models import ColumnDataSource, CustomJS, Div
 
-_KEYS = """
+_INPUT = """
 const steps = {ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowDown: [0, -1], ArrowUp: [0, 1]}
 let presses = 0
 document.addEventListener("keydown", (event) => {
@@ -22,6 +22,11 @@ document.addEventListener("keydown", (event) => {
 document.addEventListener("pointerdown", (event) => {
   if (event.composedPath()[0].matches?.(".bk-events")) document.activeElement?.blur()
 }, true)
+// Bokeh's checkboxes ignore a click on their label.
+document.addEventListener("click", (event) => {
+  const box = event.composedPath()[0].previousElementSibling
+  if (box?.type == "checkbox") box.click()
+})
 """
 _ADDRESS = """history.replaceState(null, "", "?" + address.tags[0])"""
 _SAVE = """
@@ -42,9 +47,11 @@ class Browser(pn.viewable.Viewer):
         self._keys, self._address = Div(visible=False), Div(visible=False, tags=[""])
         self._file = ColumnDataSource({"name": [], "bytes": []})
         show_address = CustomJS(args={"address": self._address}, code=_ADDRESS)
-        listen = CustomJS(args={"keys": self._keys, "file": self._file}, code=_KEYS)
+        listen = CustomJS(args={"keys": self._keys}, code=_INPUT)
         self._address.js_on_change("tags", show_address)
-        self._file.js_on_change("data", CustomJS(args={"file": self._file}, code=_SAVE))
+        save = CustomJS(args={"file": self._file}, code=_SAVE)
+        self._file.js_on_change("data", save)
+        self._keys.js_on_change("text", save)  # never fires; it makes the source part of the page
         document.js_on_event("document_ready", listen, show_address)
 
         def pressed(attr: str, old: Any, new: list[int]) -> None:

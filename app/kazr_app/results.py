@@ -19,6 +19,7 @@ from kazr_core.spectra import NO_SPECTRUM
 from kazr_core.tuning.sensitivity import outcomes
 
 _ROWS_FOR_COLOURS = 400
+_NEAR_GATES = 3  # often spoilt by the transmitter
 
 
 class Scales(NamedTuple):
@@ -140,8 +141,9 @@ def _telling_point(moments: xr.Dataset, times: Cells) -> Point:
         return moments.variables[name][:].values
 
     interest = 1.0 + (grid("sub_peak_count") == 2) + (grid("separate_peak_count") == 1)
-    if "clutter_flag" in moments:
-        interest += grid("clutter_flag") == 2
+    if "cnr" in moments:
+        interest += grid("cnr") > 0
+    interest[:, :_NEAR_GATES] /= 4
     interest *= grid("continuity_flag")
     from_middle = [np.abs(np.linspace(-1, 1, size)) for size in interest.shape]
     score = interest + interest.mean(axis=0) - 0.5 * from_middle[0][:, None] - 0.1 * from_middle[1]

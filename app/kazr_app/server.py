@@ -1,6 +1,7 @@
 """The web server around the page."""
 
 import gc
+import logging
 import secrets
 import socket
 import webbrowser
@@ -9,6 +10,7 @@ from contextlib import suppress
 from typing import Any
 
 import panel as pn
+from tornado.websocket import WebSocketClosedError
 
 from kazr_app.access import Access
 from kazr_app.library import Library
@@ -48,6 +50,7 @@ def run_server(
             f"Cannot listen on {access.address}, port {port}: {error.strerror}. "
             "Choose another --port or --address."
         ) from error
+    logging.getLogger("asyncio").addFilter(_is_no_closed_tab)
     gc.freeze()  # or every collection would walk all that the libraries have loaded
     server.start()
     url = f"http://{access.host}:{port}/"
@@ -56,6 +59,11 @@ def run_server(
         server.io_loop.run_in_executor(None, webbrowser.open, url)
     with suppress(KeyboardInterrupt):
         server.io_loop.start()
+
+
+def _is_no_closed_tab(record: logging.LogRecord) -> bool:
+    """A tab that closes while a plot is on its way is no error."""
+    return not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError))
 
 
 def _free_port(address: str) -> int:

@@ -28,7 +28,7 @@ def velocity_grid(spectra: Spectra, moments: xr.Dataset) -> Velocities:
     if np.isnan(left).all():
         low, high = axes[0].velocities[[0, -1]]
     else:
-        low = min(float(np.nanpercentile(left, 0.5)), 0) - _MARGIN
+        low = min(float(np.nanpercentile(left, 2)), 0) - _MARGIN
         high = max(float(np.nanpercentile(right, 99.5)), 0) + _MARGIN
     finest = min(axis.bin_width for axis in axes)
     step = finest * math.ceil((high - low) / finest / _MOST_VELOCITIES)

@@ -13,7 +13,7 @@ from urllib.parse import parse_qsl, urlsplit
 
 import numpy as np
 
-TIMEOUT_MS = 40_000
+TIMEOUT_MS = 20_000
 
 _QUIET = [
     *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
@@ -22,6 +22,20 @@ _QUIET = [
 _HELPERS = """
 window.model = (name) => window.Bokeh?.documents[0]?.get_model_by_name(name)
 window.column = (name, key) => Array.from(model(name).data[key] ?? [])
+window.settled = async (limit) => {
+  const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms)), end = Date.now() + limit
+  if (!window.changes) model("busy").document.on_change(() => changes++)
+  window.changes ??= 1
+  while (Date.now() < end) {
+    const before = changes
+    await pause(250)
+    // This waits for the server's event loop, should that be busy.
+    await fetch("static/extensions/panel/css/loading.css", {cache: "no-store"})
+    await pause(250)
+    if (changes == before && model("busy").text == "Ready") return
+  }
+  throw new Error("the page did not settle")
+}
 window.pixelOf = (name, x, y) => {
   const view = Bokeh.index.find_one(model(name)), box = view.canvas_view.el.getBoundingClientRect()
   return [box.x + view.frame.x_scale.compute(x), box.y + view.frame.y_scale.compute(y)]
@@ -95,13 +109,7 @@ class Dashboard:
     def settle(self):
         """Wait until the server is idle and nothing has changed for a moment."""
         self.wait("model('busy')")
-        self.page.evaluate(
-            """() => {
-              if (!window.changed) model('busy').document.on_change(() => changed = Date.now())
-              window.changed = Date.now()
-            }"""
-        )
-        self.wait("model('busy').text == 'Ready' && Date.now() - changed > 500")
+        self.page.evaluate("limit => settled(limit)", TIMEOUT_MS)
         return self
 
     def wait(self, expression):

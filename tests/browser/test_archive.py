@@ -10,7 +10,7 @@ from kazr_core import Settings, open_spectra, process
 from tests.browser.checks import assert_image_shows
 from tests.browser.driver import serving
 from tests.core.io import files
-from tests.helpers import native
+from tests.helpers import MIXED, native
 
 MARKUP = "<img src=x onerror=console.error(1)>"
 
@@ -41,7 +41,7 @@ def test_hours_and_days_keep_the_settings_and_a_bad_hour_leaves_the_page_usable(
     visit, server, tree
 ):
     tab = visit(server, "valley_db=4")
-    offered = tab.page.locator(".hour option:not([disabled])").all_inner_texts()
+    offered = tab.page.locator(".hour option").all_inner_texts()
     assert offered == ["12:00 UTC", "14:00 UTC"]
     assert tab.page.get_by_role("button", name="‹").is_disabled()
     assert tab.press("›").query["hour"] == "2016-06-19T14"
@@ -89,3 +89,30 @@ def test_nothing_outside_the_served_paths_is_reached(visit, server, tree):
     assert "link.raw: it is a link to a place outside" in tab.text("status")
     for path in ("link.raw", "..%2Fprivate.raw", f"static/{'..%2F' * 12}{private}"):
         assert tab.page.request.get(server.url + path).status in (403, 404)
+
+
+def test_one_profile_one_gate_and_a_clear_sky_show_in_every_tab(visit, tmp_path):
+    variables, attributes = files.read(MIXED)
+    attributes.pop("cal_constant")
+    cuts = {"profile": {"time": slice(1)}, "gate": {"range": slice(20, 21)}, "clear": {}}
+    for name, cut in cuts.items():
+        part = {
+            key: (dims, values[tuple(cut.get(d, slice(None)) for d in dims.split())], own)
+            for key, (dims, values, own) in variables.items()
+        }
+        if name == "clear":
+            part["locator_mask"] = ("time range", np.full((52, 48), -9999, "i4"))
+        files.write(tmp_path / f"{name}.a0.nc", part, attributes)
+    with serving(tmp_path) as server:
+        tab = visit(server, "")
+        for name in cuts:
+            tab.pick(".radar", name).press("15 s shifted").press("Tune").press("Explore")
+            tab.page.get_by_role("button", name="native").click()
+            assert not tab.settle().text("message").strip()
+            assert np.isfinite(tab.image("field1")[0]).any() == (name != "clear")
+            assert (
+                "dBZ"
+                not in tab.text("gate-text") + tab.page.locator(".field1 .quantity").inner_text()
+            )
+        assert "the radar stored no spectrum here" in tab.text("gate-text")
+        assert "Traceback" not in server.log, server.log

@@ -85,7 +85,8 @@ def test_twenty_tabs_each_get_their_own_results(visit, demo, layer):
         for i, tab in enumerate(tabs):  # without waiting, so that their work overlaps
             tab.page.evaluate(
                 """value => {
-                  const slider = [...Bokeh.documents[0].all_models].find(m => m.title == "Narrowest")
+                  const models = [...Bokeh.documents[0].all_models]
+                  const slider = models.find(model => model.title == "Narrowest")
                   slider.setv({value, value_throttled: value})
                 }""",
                 3 + i % 5,

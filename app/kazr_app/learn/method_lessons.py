@@ -137,7 +137,7 @@ def _shift(rng: np.random.Generator, gusts: float, product: str) -> Outcome:
         paper = paper_gate(figure)
         shown = paper.curves.between(-0.6, 2.4)
         chart[label] = paper.curves.velocity[shown], paper.curves.processed[shown]
-    return Outcome(gate, chart, check, f"Left: simulated. Right: {CREDIT}")
+    return Outcome(gate, chart, check, f"The left plot is simulated. {CREDIT}")
 
 
 SHIFTING = Lesson(
@@ -155,7 +155,7 @@ SHIFTING = Lesson(
     run=_shift,
     chart_title="The same, measured (the paper's Fig. 14)",
     chart_axes=(VELOCITY_LABEL, "Power per bin (dBm)"),
-    series=(Series("plain mean", TRUTH), Series("shifted mean", INK)),
+    series=(Series("plain mean", EXTRA), Series("shifted mean", FOUND)),
     in_the_demo="Shifted means in a turbulent layer",
     demo_link={
         "hour": "2016-10-15T11",

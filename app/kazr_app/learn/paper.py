@@ -14,7 +14,7 @@ from kazr_core.simulate.radar import Radar
 from kazr_core.spectra import Origin
 
 CREDIT = (
-    "Measured: Oliktok Point KAZR, 15 October 2016. From Williams, Maahn, Hardin and de Boer "
+    "Measured by the Oliktok Point KAZR, 15 October 2016. From Williams, Maahn, Hardin and de Boer "
     "(2018), doi:10.5194/amt-2018-66, CC BY 4.0."
 )
 

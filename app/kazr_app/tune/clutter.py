@@ -28,6 +28,9 @@ _MAP_STYLE = Style.categorical(
 )
 _MOST_POINTS = 1200
 _DROP_AXIS_DB = (0, 12)
+_HOW_OFTEN = Series("has a line at zero", _COLOURS["cluttered"])
+_HOW_STEADY = Series("the line's power varies by", "#e69f00", "dots")
+_WITH_DROP = Series("clean with a drop", _COLOURS["clean"], "dotted")
 _THRESHOLD = Series("threshold", INK, "dashed")
 
 
@@ -45,10 +48,10 @@ class ClutterStep(pn.viewable.Viewer):
         self._editing = pn.widgets.RadioButtonGroup(options=list(_COLOURS), css_classes=["sample"])
         self._where = Chart(
             "where",
-            ("Share of spectra (%); steadiness", "Height (m)"),
+            ("Per cent", "Height (m)"),
             [
-                Series("line at zero (%)", _COLOURS["cluttered"]),
-                Series("its power's spread (0.1 dB)", "#e69f00", "dots"),
+                _HOW_OFTEN,
+                _HOW_STEADY,
             ],
             title="Where is the clutter?",
         )
@@ -69,7 +72,7 @@ class ClutterStep(pn.viewable.Viewer):
         self._cumulative = Chart(
             "cumulative",
             ("Drop (dB)", "Share of the sample below (%)"),
-            [*(Series(name, colour) for name, colour in _COLOURS.items()), _THRESHOLD],
+            [*(Series(name, colour) for name, colour in _COLOURS.items()), _WITH_DROP, _THRESHOLD],
             title="Cumulative distributions",
             x_limits=_DROP_AXIS_DB,
         )
@@ -101,9 +104,9 @@ class ClutterStep(pn.viewable.Viewer):
         )
         self._where.display(
             {
-                "line at zero (%)": (100 * survey.share, heights),
-                "its power's spread (0.1 dB)": (
-                    np.minimum(10 * survey.power_spread_db, 100),
+                _HOW_OFTEN.label: (100 * survey.share, heights),
+                _HOW_STEADY.label: (
+                    np.minimum(100 * (10 ** (survey.power_spread_db / 10) - 1), 100),
                     heights,
                 ),
             }
@@ -116,6 +119,8 @@ class ClutterStep(pn.viewable.Viewer):
             at = tuple(shown[-1].T)
             self._series["scatter"][name] = survey.drop_db[at], survey.cnr_db[at]
             self._series["cumulative"][name] = _cumulative(survey, sample)
+        with_drop = samples.clean & np.isfinite(survey.drop_db)
+        self._series["cumulative"][_WITH_DROP.label] = _cumulative(survey, with_drop)
         self._points = np.concatenate(shown)
         if shape := survey.line_shape(samples.cluttered):
             self._series["shape"]["median line"] = np.arange(-REACH, REACH + 1), shape.level_db
@@ -179,7 +184,7 @@ class ClutterStep(pn.viewable.Viewer):
 
     def __panel__(self) -> pn.Column:
         editing = bar(
-            markup("Draw a box, or click gates, to set the sample:", width=250, align="center"),
+            markup("A box, or clicks on gates, set:", width=160, align="center"),
             self._editing,
             button("Clear", lambda: self._set_sample(np.zeros((1, 1), bool))),
             button("Preselect", self._preselect),

@@ -45,9 +45,7 @@ class SensitivityStep(pn.viewable.Viewer):
 
         def received(point: _Point | None) -> None:
             if point is None:
-                self._stop(
-                    "Done: single profiles, with the other settings as they were at the start."
-                )
+                self._stop("Done, for single profiles.")
             else:
                 self._done.append(point)
                 self._ask(points)

@@ -34,6 +34,8 @@ class Chart(pn.viewable.Viewer):
             if plot.state.name != name:
                 plot.state.name = name
                 polish(plot.state)
+                if on_tap:
+                    plot.state.on_event("tap", lambda tap: on_tap(tap.x, tap.y))
                 # The browser fits the axes to the data, which the first frame does not have.
                 fitted = DataRange1d(range_padding=0.06)
                 plot.state.x_range = Range1d(*x_limits) if x_limits else fitted
@@ -43,9 +45,6 @@ class Chart(pn.viewable.Viewer):
         frame = {"responsive": True, "show_legend": False, "show_grid": True, "toolbar": None}
         self._options: dict[str, Any] = looks | frame | {"active_tools": [], "apply_ranges": False}
         chart = hv.DynamicMap(self._draw, streams=[self._pipe])
-        if on_tap:
-            self._tap = hv.streams.Tap(source=chart, transient=True)
-            self._tap.add_subscriber(lambda x, y: None if x is None else on_tap(x, y))
         keys = (
             area_key(s.colour, s.label) if s.look == "dots" else line_key(s.colour, s.label, s.look)
             for s in series

@@ -32,8 +32,6 @@ class Controls(pn.viewable.Viewer):
         self._state, self._silence = state, Silence()
         self._widgets = {name: self._widget(name, setting) for name, setting in SETTINGS.items()}
         self._preset = pn.widgets.Select(
-            options=[*PRESETS, _MIXED],
-            disabled_options=[_MIXED],
             sizing_mode="stretch_width",
             css_classes=["preset"],
         )
@@ -102,7 +100,8 @@ class Controls(pn.viewable.Viewer):
                         value_throttled=value,
                     )
             matching = (p for p in PRESETS if self._preset_settings(p) == state.choices.settings)
-            self._preset.value = next(matching, _MIXED)
+            preset = next(matching, _MIXED)
+            self._preset.param.update(options=list(dict.fromkeys([*PRESETS, preset])), value=preset)
         self._undo.disabled, self._redo.disabled = not state.past, not state.future
 
     def _group(self, title: str, names: list[str]) -> list[Any]:

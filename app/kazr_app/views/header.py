@@ -41,10 +41,15 @@ class Header(pn.viewable.Viewer):
         tabs = pn.widgets.RadioButtonGroup(options={tab.capitalize(): tab for tab in TABS})
         link = pn.widgets.Button(label="Copy link", width=78)
         link.js_on_click(args={"source": link}, code=_COPY_LINK)
-        self._layout = bar(
-            markup('<span class="brand">kazr-explorer</span>', width=118, align="center"),
+        data = bar(
             *(self._radar, self._day, self._previous, self._hour, self._next),
             bound(self._product, state, "product"),
+        )
+        data.sizing_mode = None
+        state.follow(lambda: setattr(data, "visible", state.choices.tab != "learn"), "choices.tab")
+        self._layout = bar(
+            markup('<span class="brand">kazr-explorer</span>', width=118, align="center"),
+            data,
             pn.HSpacer(),
             *(bound(tabs, state, "tab"), link, export_menu(state, browser)),
             styles={"padding": "4px 6px", "background": "#eef2f5", "border-bottom": BORDER},
@@ -66,13 +71,12 @@ class Header(pn.viewable.Viewer):
         choices = self._state.choices
         hours, now = [str(hour) for hour in choices.radar.hours()], str(choices.hour)
         days, counts = np.unique([hour[:10] for hour in hours], return_counts=True)
-        whole_day = {f"{h:02d}:00 UTC": f"{now[:11]}{h:02d}" for h in range(24)}
+        that_day = {f"{hour[11:]}:00 UTC": hour for hour in hours if hour[:10] == now[:10]}
         with self._silence:
             self._radar.value = choices.radar
             day_options = {f"{day} ({n} h)": str(day) for day, n in zip(days, counts, strict=True)}
             self._day.param.update(options=day_options, value=now[:10])
-            empty = [hour for hour in whole_day.values() if hour not in hours]
-            self._hour.param.update(options=whole_day, disabled_options=empty, value=now)
+            self._hour.param.update(options=that_day, value=now)
         self._previous.disabled, self._next.disabled = now == hours[0], now == hours[-1]
 
     def _product_labels(self) -> dict[str, str]:

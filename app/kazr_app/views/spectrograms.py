@@ -72,7 +72,8 @@ class Spectrograms(pn.viewable.Viewer):
             x_range=axes.time,
             y_range=self._velocity,
             x_axis_label="Time (UTC)",
-            y_axis_label="Velocity (m/s, down +)",
+            y_axis_label="m/s, positive down",
+            min_border_right=52,
         )
         show_clock(plot.xaxis, 3)
         self._by_time = Image(plot)

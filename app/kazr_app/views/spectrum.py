@@ -44,7 +44,7 @@ _PEAK_COLUMNS = (
 class SpectrumPlot(pn.viewable.Viewer):
     def __init__(self, name: str) -> None:
         super().__init__()
-        box, wheel = BoxZoomTool(), WheelZoomTool()
+        box, wheel = BoxZoomTool(), WheelZoomTool(visible=False)
         self._plot = plot = new_figure(
             name,
             x_range=Range1d(-1, 1),

@@ -35,14 +35,15 @@ class StatusBar(pn.viewable.Viewer):
         self._busy = markup(name="busy", width=218, height=17)
         self._status = markup(name="status", height=17, styles={"min-width": "0"})
         state.follow(self._show_busy, "busy")
-        state.follow(self._show_status, "hour")
+        state.follow(self._show_status, "hour", "choices.tab")
 
     def _show_busy(self) -> None:
         label = self._state.busy
         self._busy.text = f'<span class="busy">{label}…</span>' if label else "Ready"
 
     def _show_status(self) -> None:
-        hour, parts = self._state.hour, []
+        # Under a lesson, the hour's figures would pass for the lesson's.
+        hour, parts = None if self._state.choices.tab == "learn" else self._state.hour, []
         if hour:
             shares = (f"{share:.0%} {name}" for name, share in hour.outcomes.items())
             parts += ['<span class="badge">SIMULATED</span>'] * hour.spectra.origin.simulated

@@ -83,7 +83,6 @@ def new_figure(name: str, **options: Any) -> figure:
         "toolbar_location": None,
         "tools": "",
     }
-    defaults["styles"] = {"outline": "none"}
     plot = figure(name=name, **(defaults | options))
     polish(plot)
     return plot
@@ -91,6 +90,7 @@ def new_figure(name: str, **options: Any) -> figure:
 
 def polish(plot: Any) -> None:
     plot.toolbar.logo = None
+    plot.styles = {"outline": "none"}
     plot.axis.axis_label_text_font_style = "normal"
     plot.axis.axis_label_text_font_size = plot.axis.major_label_text_font_size = "11px"
     plot.axis.axis_label_standoff = plot.axis.major_label_standoff = 2

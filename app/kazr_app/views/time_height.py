@@ -101,13 +101,13 @@ class TimeHeight:
     ) -> None:
         self._axes, self._lane = axes, state.jobs.quick_lane()
         self._subject: tuple[Cells, Cells, Painter] | None = None
-        box, wheel = BoxZoomTool(), WheelZoomTool()
+        box, wheel = BoxZoomTool(), WheelZoomTool(visible=False)
         self.plot = plot = new_figure(
             name,
             x_range=axes.time,
             y_range=axes.height,
             y_axis_label="Height (m)",
-            tools=[box, PanTool(), wheel, ResetTool()],
+            tools=[ResetTool(), box, PanTool(), wheel],
             active_drag=box,
             active_scroll=wheel,
             toolbar_location="right",

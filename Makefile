@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: run test lint wheel-check bench robustness reference pictures samples
+
+run: $(VENV)/.installed
+	$(BIN)/kazr serve
+
+test: $(VENV)/.installed
+	$(BIN)/pytest
+
+lint: $(VENV)/.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Installs the wheel, and then the git repository, each into a clean environment, and uses them.
+wheel-check: $(VENV)/.installed
+	$(BIN)/pytest tests/shipping/installs.py
+
+bench: $(VENV)/.installed
+	$(BIN)/pip install --quiet --group benchmark
+	$(BIN)/python -m benchmarks.speed
+
+robustness: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.robustness
+
+reference: $(VENV)/.installed
+	$(BIN)/python -m docs.make_reference
+
+pictures: $(VENV)/.installed
+	$(BIN)/python -m docs.make_pictures
+
+samples: $(VENV)/.installed
+	$(BIN)/kazr simulate rain --start-minute 27 --minutes 0.75 -o data_samples/simulated-rain.nc
+	$(BIN)/kazr simulate mixed-phase --start-minute 55 --minutes 1 -o data_samples/simulated-mixed-phase.nc
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --upgrade "pip>=25.1"
+	$(BIN)/pip install --editable ".[dev]"
+	touch $@

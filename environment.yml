@@ -1,0 +1,22 @@
+name: kazr-explorer
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - bokeh>=3.9.2,<3.10
+  - cmweather>=0.3.2,<1
+  - holoviews>=1.23.2,<1.24
+  - matplotlib>=3.9,<4
+  - netcdf4>=1.7.2,<2
+  - numba>=0.62,<1
+  - numpy>=2.1,<3
+  - panel>=1.9.6,<1.10
+  - platformdirs>=4.2,<5
+  - pydantic>=2.11,<3
+  - rich>=14,<16
+  - tomli-w>=1.1,<2
+  - typer>=0.20,<1
+  - xarray>=2025.9,<2028
+  - pip
+  - pip:
+      - --editable .

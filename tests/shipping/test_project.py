@@ -1,0 +1,77 @@
+"""The files that describe the project agree with each other and with the code."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import yaml
+
+from docs.make_reference import REFERENCE_PAGE, filled_in
+from kazr_core import Settings
+from kazr_core.io.layout import Layout
+from tests.helpers import ROOT
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+PAGES = [ROOT / "README.md", ROOT / "data_samples/README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(language):
+    """Fenced examples. Those fenced as `text` need what a test cannot have, such as a cluster."""
+    pattern = re.compile(rf"^```{language}\n(.*?)^```", re.MULTILINE | re.DOTALL)
+    found = {page.name: pattern.findall(page.read_text("utf-8")) for page in PAGES}
+    return [pytest.param(examples, id=name) for name, examples in found.items() if examples]
+
+
+def test_environment_yml_is_in_step_with_pyproject():
+    listed = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    wanted = [f"python{PROJECT['requires-python']}", *map(str.lower, PROJECT["dependencies"])]
+    assert listed == [*wanted, "pip", {"pip": ["--editable ."]}]
+
+
+def test_the_citation_has_this_version_and_credits_the_paper():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))
+    assert citation["version"] == PROJECT["version"]
+    assert citation["references"][0]["doi"] == "10.5194/amt-11-4963-2018"
+
+
+def test_the_reference_tables_are_those_of_the_code():
+    page = REFERENCE_PAGE.read_text("utf-8")
+    assert page == filled_in(page), "run `make reference`"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8")):
+        assert (page.parent / target).exists(), target
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    shutil.copytree(ROOT / "data_samples", tmp_path / "data_samples")
+    return tmp_path
+
+
+@pytest.mark.parametrize("examples", blocks("python"))
+def test_python_examples_run(examples, checkout):
+    subprocess.run([sys.executable, "-c", "\n".join(examples)], cwd=checkout, check=True)
+
+
+@pytest.mark.skipif(not shutil.which("bash"), reason="needs bash")
+@pytest.mark.parametrize("examples", blocks("sh"))
+def test_command_examples_run(examples, checkout):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    command = ["bash", "-ec", "\n".join(examples)]
+    subprocess.run(command, cwd=checkout, env=os.environ | {"PATH": path}, check=True)
+
+
+@pytest.mark.parametrize("examples", blocks("toml"))
+def test_toml_examples_are_valid(examples):
+    for example in examples:
+        values = tomllib.loads(example)
+        made = Layout(**values) if "spectra" in values else Settings.from_toml(example)
+        assert all(getattr(made, name) == value for name, value in values.items())
