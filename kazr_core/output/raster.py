@@ -45,7 +45,9 @@ class Cells(NamedTuple):
         return float(self.lower[0]), float(self.upper[-1])
 
     def nearest(self, position: float) -> int:
-        return int(np.argmin(np.maximum(self.lower - position, position - self.upper)))
+        """On the edge between two cells, the later one: a window includes its start."""
+        outside = np.maximum(self.lower - position, position - self.upper)
+        return outside.size - 1 - int(np.argmin(outside[::-1]))
 
     def pixels(self, view: tuple[float, float] | None, most: int) -> Pixels:
         """The cells in `view`, on at most `most` pixels."""

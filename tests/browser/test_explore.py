@@ -173,7 +173,7 @@ def test_exports(visit, demo_server, demo, tmp_path):
     np.testing.assert_allclose(processed, tab.column("spectrum-curves", "processed"), atol=1e-3)
     (single,) = [row for row in rows if row["row"] == "single peak"]
     assert float(single["skewness"]) == pytest.approx(
-        moments.skewness[chosen_pixel(tab, moments)], rel=1e-4
+        moments.skewness.values[chosen_pixel(tab, moments)], rel=1e-4
     )
     picture = matplotlib.image.imread(export("Figure (PNG)"))
     assert picture.shape[:2] == (2100, 3600) and len(np.unique(picture[::20, ::20, 0])) > 100

@@ -52,8 +52,8 @@ def test_a_password_guards_the_page_and_its_socket(visit):
     with serving(MIXED, env={"KAZR_PASSWORD": "open sesame"}) as server:
         assert not socket_opens(server, server.url.rstrip("/"))
         tab = visit(server)
-        tab.page.goto(f"{server.url}?valley_db=4")
         for password in ("wrong", "open sesame"):
+            tab.page.goto(f"{server.url}?valley_db=4")
             assert not tab.page.evaluate("Boolean(window.Bokeh)")
             tab.page.get_by_label("Password").fill(password)
             with tab.page.expect_navigation():
@@ -93,6 +93,8 @@ def test_twenty_tabs_each_get_their_own_results(visit, demo, layer):
             )
         for i, tab in enumerate(tabs):
             tab.page.mouse.click(*tab.pixel("field1", at("12:30") + 6e4 * i, 450))
+        for tab in tabs:  # one tab's silence says little while the others keep the server busy
+            tab.settle()
         for i, tab in enumerate(tabs):
             moments = native(demo, valley_db=1 + i / 4, min_bins=3 + i % 5)
             assert_image_shows(tab.settle(), "field3", moments, moments.sub_peak_count)

@@ -49,3 +49,8 @@ def test_a_figure_takes_names_as_text(mixed, tmp_path):
     figure = draw_figure(moments, View([Field("clutter_flag")], [None]))
     figure.savefig(tmp_path / "a.png")
     assert figure.get_suptitle().startswith(r"$\bad{$ (SIMULATED)")
+
+
+def test_a_window_includes_its_start():
+    cells = time_cells(NOON + np.array([0, 15, 30], "timedelta64[s]"), window_s=15)
+    assert [cells.nearest(start) for start in cells.lower] == [0, 1, 2]
