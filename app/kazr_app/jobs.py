@@ -1,5 +1,6 @@
 """Work off the event loop, where it cannot hold up other visitors. The newest request wins."""
 
+import asyncio
 import logging
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -12,11 +13,25 @@ from bokeh.document import Document
 from kazr_core import KazrError
 
 _Result = TypeVar("_Result")
+OnLoop = Callable[[Callable[[], None]], object]
+"""Runs a callback on the event loop, where alone a page may be changed."""
 _Job = tuple[Callable[[], Any], Callable[[Any], None]]
 
 # Two pools, so that a click never waits behind a queue of whole hours.
 _SLOW = ThreadPoolExecutor(3, thread_name_prefix="kazr-slow")
 _QUICK = ThreadPoolExecutor(4, thread_name_prefix="kazr-quick")
+
+
+def on_loop_of(document: Document) -> OnLoop:
+    """Call this on the event loop; what it returns may be called from any thread."""
+    loop = asyncio.get_running_loop()
+
+    def schedule(callback: Callable[[], None]) -> None:
+        with suppress(RuntimeError, AttributeError):  # the tab has been closed
+            document.add_next_tick_callback(callback)
+
+    # By way of the loop: from another thread, the callback is lost if the document is being held.
+    return lambda callback: loop.call_soon_threadsafe(schedule, callback)
 
 
 class Lane:
@@ -65,10 +80,10 @@ class Jobs:
     """One visitor's lanes."""
 
     def __init__(
-        self, document: Document, report: Callable[[str], None], busy: Callable[[str], None]
+        self, on_loop: OnLoop, report: Callable[[str], None], busy: Callable[[str], None]
     ) -> None:
         self.report = report
-        self._document, self._busy = document, busy
+        self.on_loop, self._busy = on_loop, busy
         self._lanes: list[Lane] = []
 
     def slow_lane(self, label: str) -> Lane:
@@ -80,10 +95,6 @@ class Jobs:
         """For work that follows a drag: each result is shown, even with a newer one waiting."""
         self._lanes.append(Lane(self, None, show_stale=True))
         return self._lanes[-1]
-
-    def on_loop(self, callback: Callable[[], None]) -> None:
-        with suppress(RuntimeError, AttributeError):  # the tab has been closed
-            self._document.add_next_tick_callback(callback)
 
     def changed(self) -> None:
         self._busy(next((lane.label for lane in self._lanes if lane.running and lane.label), ""))

@@ -6,6 +6,7 @@ from typing import Any
 import panel as pn
 
 from kazr_app.browser import Browser
+from kazr_app.jobs import on_loop_of
 from kazr_app.library import Library
 from kazr_app.link import from_query, to_query
 from kazr_app.state import State
@@ -14,7 +15,7 @@ from kazr_app.views.deck import Deck
 from kazr_app.views.explore import ExploreTab
 from kazr_app.views.header import Header
 from kazr_app.views.status import Message, StatusBar
-from kazr_app.views.style import ASSETS, column, row
+from kazr_app.views.style import ASSETS, after_first_paint, column, row
 
 _QUICK_PAINT = b64encode((ASSETS / "quick_paint.js").read_bytes()).decode()
 pn.extension(
@@ -33,7 +34,7 @@ class Page(pn.viewable.Viewer):
             for name, values in pn.state.session_args.items()
         }
         choices, complaints = from_query(query, library)
-        state = State(library, choices, document)
+        state = State(library, choices, on_loop_of(document))
         if complaints:
             state.report(f"Ignored in the link: {'; '.join(complaints)}. The rest applies.")
         document.on_session_destroyed(lambda context: state.close())
@@ -47,7 +48,7 @@ class Page(pn.viewable.Viewer):
                 "learn": lambda: _learn_tab(state),
             }
         )
-        controls = Controls(state).__panel__()
+        controls = after_first_paint(lambda: Controls(state), width=228)
 
         def show_tab() -> None:
             controls.visible = state.choices.tab != "learn"

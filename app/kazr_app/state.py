@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 import param
-from bokeh.document import Document
 
 from kazr_app.choices import Choices, Point
-from kazr_app.jobs import Jobs
+from kazr_app.jobs import Jobs, OnLoop
 from kazr_app.library import Library, Radar
 from kazr_app.results import GateResult, HourResult, inspect_gate, process_hour
 from kazr_app.watched import Watched
@@ -25,10 +24,10 @@ class State(Watched):
     busy: str = param.String("")
     message: str = param.String("")
 
-    def __init__(self, library: Library, choices: Choices, document: Document) -> None:
+    def __init__(self, library: Library, choices: Choices, on_loop: OnLoop) -> None:
         super().__init__(choices=choices)
         self.library = library
-        self.jobs = Jobs(document, self.report, lambda label: setattr(self, "busy", label))
+        self.jobs = Jobs(on_loop, self.report, lambda label: setattr(self, "busy", label))
         self.past: list[Settings] = []
         self.future: list[Settings] = []
         self._inspected: Any = None

@@ -33,8 +33,11 @@ def parse_toml(data: bytes, name: str) -> dict[str, Any]:
     """Parse the content of a TOML file; `name` stands for it in errors."""
     if len(data) > _MAX_TOML_BYTES:
         raise SettingsError(f"{name} is too large to be a TOML file of settings.")
+    text = decode_text(data).replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
+    if not text.strip():
+        raise SettingsError(f"{name} is empty. Save or download it again.")
     try:
-        return tomllib.loads(decode_text(data))
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise SettingsError(
             f"{name} is not valid TOML: {error}. Write one name = value on each line."

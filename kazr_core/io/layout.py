@@ -57,6 +57,7 @@ class Layout(BaseModel):
         None,
         description="A number or a variable: dBZ = 10 log10(sum of bins) + this + 20 log10(range "
         "in m). Without it there is no reflectivity",
+        union_mode="left_to_right",  # a number in quotes is a number
     )
     range_corrected: bool = Field(
         False, description="Whether the spectra already include the 20 log10(range) term"

@@ -13,7 +13,7 @@ from kazr_core.io.storage import MISSING_CODE
 from kazr_core.spectra import Section
 from kazr_core.threads import in_blocks
 
-_BINS_PER_BLOCK = 1_000_000
+_BINS_PER_BLOCK = 4_000_000
 _CHANCE_OF_DROPOUT = 1e-11
 _SHALLOWEST_DROPOUT_DB = 10.0
 

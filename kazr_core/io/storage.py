@@ -18,7 +18,7 @@ from kazr_core.spectra import NO_SPECTRUM, Packing, Section, VelocityAxis
 
 MISSING_CODE = np.iinfo(np.int16).min
 
-_BINS_PER_READ = 1_000_000
+_BINS_PER_READ = 4_000_000
 _LARGEST_POWER = 1e30  # above it lie fill values that no attribute declares
 
 

@@ -20,7 +20,7 @@ class Loop:
 
     def __init__(self):
         self._callbacks = queue.SimpleQueue()
-        self.add_next_tick_callback = self._callbacks.put
+        self.call_soon = self._callbacks.put
 
     def run_until(self, condition):
         while not condition():
@@ -33,7 +33,7 @@ def loop():
 
 
 def visitor(library, loop):
-    state = State(library, from_query({}, library)[0], loop)
+    state = State(library, from_query({}, library)[0], loop.call_soon)
     loop.run_until(lambda: state.gate)
     return state
 

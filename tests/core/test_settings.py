@@ -55,6 +55,10 @@ def test_files_as_any_editor_saves_them(tmp_path, encoding, line_end):
     assert Settings.load(tmp_path / "s.toml") == MEANT
 
 
+def test_text_pasted_from_a_web_page():
+    assert Settings.from_toml(TEXT.replace(" ", "\N{NO-BREAK SPACE}")) == MEANT
+
+
 def test_a_file_overrides_only_what_it_names():
     assert Settings.from_toml(TEXT, Settings(average_s=60)) == MEANT.replace(average_s=60)
 
@@ -65,9 +69,10 @@ def test_a_file_overrides_only_what_it_names():
         (b"valley_db = 4,5", r"s\.toml is not valid TOML.*line 1"),
         (b"[peaks]\nvalley_db = 4", r"s\.toml.*top-level keys"),
         (b"format_version = 2", "format_version 2"),
+        (b"\r\n", "is empty"),
         (RAIN.read_bytes(), "records no settings"),
     ],
-    ids=["comma", "table", "newer", "spectra"],
+    ids=["comma", "table", "newer", "empty", "spectra"],
 )
 def test_a_file_that_cannot_be_used_is_named(tmp_path, content, message):
     (tmp_path / "s.toml").write_bytes(content)

@@ -55,7 +55,7 @@ def serve(
         remark(f"Skipped {failure.error}")
     announce_compiling()
     # Kernels run between short stretches of Python, and each would wait 5 ms for a busy page.
-    sys.setswitchinterval(0.0005)
+    sys.setswitchinterval(0.0001)
     threading.Thread(target=_prepare, args=(library,), daemon=True).start()
 
     # Here, so that other commands do not wait for Panel, and this one reads data meanwhile.

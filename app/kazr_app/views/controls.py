@@ -134,7 +134,6 @@ class Controls(pn.viewable.Viewer):
             bar(markup("Preset", width=36, align="center"), self._preset, margin=(3, 3, 0, 3)),
             bar(self._undo, self._redo, reset, margin=(0, 3, 3, 3)),
             *(item for title, names in groups for item in self._group(title, list(names))),
-            width=228,
             styles={"border-right": BORDER, "overflow": "hidden auto"},
         )
 

@@ -6,7 +6,7 @@ from kazr_app.state import State
 from kazr_app.views.field_plot import FieldPlot
 from kazr_app.views.gate_panel import GatePanel
 from kazr_app.views.spectrograms import Spectrograms
-from kazr_app.views.style import BORDER, bar, column, row
+from kazr_app.views.style import BORDER, after_first_paint, bar, column, row
 from kazr_app.views.time_height import SharedAxes
 from kazr_app.views.widgets import bound
 
@@ -28,9 +28,7 @@ class ExploreTab(pn.viewable.Viewer):
             *(bound(pn.widgets.Checkbox(label=k), state, path) for k, path in _SWITCHES.items()),
             styles={"justify-content": "space-evenly", "border-bottom": BORDER},
         )
-        # The spectrograms are half of the page's cost, so the first plots do not wait for them.
-        below = row()
-        pn.state.onload(lambda: below.append(Spectrograms(state, axes)))
+        below = after_first_paint(lambda: Spectrograms(state, axes))
         self._layout = row(
             column(column(*plots, share=2.3), switches, below, share=2.1),
             column(gate_panel),

@@ -1,6 +1,6 @@
 """The look that all views share."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -40,6 +40,13 @@ def framed(plot: Any, share: float = 1) -> pn.pane.Bokeh:
     fill = {"position": "absolute", "inset": "0", "display": "flex"}
     frame = Column(Pane(elements=[plot], styles=fill), **_filling(share, {}))
     return pn.pane.Bokeh(frame)
+
+
+def after_first_paint(build: Callable[[], Any], **options: Any) -> pn.Column:
+    """A place for a costly view that the first plots should not wait for."""
+    place = column(**options)
+    pn.state.onload(lambda: place.append(build()))
+    return place
 
 
 def bar(*items: Any, **options: Any) -> pn.Row:

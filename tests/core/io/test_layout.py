@@ -27,6 +27,11 @@ def test_a_layout_file_saved_on_windows(foreign, expected, tmp_path, encoding):
     xr.testing.assert_equal(native(open_spectra(foreign, layout=tmp_path / "l.toml")), expected)
 
 
+def test_a_calibration_in_quotes_is_a_number(foreign, expected):
+    layout = files.LAYOUT | {"calibration_db": "-14.0"}
+    xr.testing.assert_equal(native(open_spectra(foreign, layout=layout)), expected)
+
+
 def test_a_data_array_gives_what_its_file_gives(foreign, expected):
     array = xr.load_dataset(foreign).set_coords(["height", "w"]).power
     untouched = array.copy(deep=True)
