@@ -21,5 +21,7 @@ if __name__ == "__main__":
         take("explore")
         tab.open("tab=tune&time=2016-06-19T12:05:01&height=447")
         take("tune-clutter")
-        tab.press("Apply suggestions").press("2 What did my change do?").press("Next changed gate")
+        tab.open("tab=tune&time=2016-06-19T12:41:00&height=897").press("Apply suggestions")
+        tab.press("2 What did my change do?")
+        tab.press("Next changed gate")
         take("tune-changes")

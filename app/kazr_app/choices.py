@@ -32,6 +32,10 @@ class Choices:
     tab: str = "explore"
     lesson: int = 1
 
+    @property
+    def hour_key(self) -> tuple[str, np.datetime64]:
+        return self.radar.key, self.hour
+
     def in_effect(self, settings: Settings | None = None) -> Settings:
         """The settings, or others on trial, with the before-decluttering switch applied."""
         settings = settings or self.settings

@@ -84,7 +84,8 @@ class Library:
         radars.append(Demo())
         self.radars = {radar.key: radar for radar in radars}
         self.failures = archive.failures
-        self.choose, self.layout_file = choose, layout_file
+        self.layout_file = layout_file
+        self.starting_settings = {radar.key: choose(radar.settings) for radar in radars}
         self._budget = budget_gb * 1e9
         self._recent: OrderedDict[_HourKey, Pipeline] = OrderedDict()
         # An hour that has left the budget is still shared while anybody is viewing it.
@@ -120,7 +121,7 @@ class Library:
     def prepare(self) -> None:
         """Do ahead of time what the first visitor would wait for."""
         radar = self.first_radar
-        self.pipeline(radar, radar.hours()[0]).run(self.choose(radar.settings), "native")
+        self.pipeline(radar, radar.hours()[0]).run(self.starting_settings[radar.key], "native")
 
 
 @cache

@@ -73,7 +73,7 @@ def from_query(query: Mapping[str, str], library: Library) -> tuple[Choices, lis
 
     radar = take("radar", library.radars.__getitem__, library.first_radar)
     # A whole link stands on its own; the server's settings only fill in a partial one.
-    settings = radar.settings if "hour" in query else library.choose(radar.settings)
+    settings = radar.settings if "hour" in query else library.starting_settings[radar.key]
     for name in SETTINGS:
         settings = take(name, partial(_changed, settings, name), settings)
     time = take("time", lambda text: parse_instant(text, "time"), None)

@@ -49,7 +49,7 @@ class HourResult:
         return self.pipeline.spectra
 
     def shows(self, choices: Choices) -> bool:
-        return self.choices.radar is choices.radar and self.choices.hour == choices.hour
+        return self.choices.hour_key == choices.hour_key
 
     def pixel_at(self, point: Point) -> tuple[int, int]:
         return self.times.nearest(float(milliseconds(point.time))), self.gates.nearest(

@@ -132,7 +132,7 @@ class State(Watched):
             self._inspected = None
             return
         settings = self.choices.in_effect(self.trial)
-        subject = (id(hour.scales), hour.choices.product, point, settings)
+        subject = (hour.choices.hour_key, hour.choices.product, point, settings)
         if subject == self._inspected:
             return
         self._inspected = subject

@@ -2,6 +2,7 @@
 
 import glob
 import os
+import shutil
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -29,6 +30,18 @@ def atomic_path(target: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+@contextmanager
+def netcdf_write_errors(path: Path) -> Iterator[None]:
+    """netCDF says only "HDF error" when the disk is full."""
+    try:
+        yield
+    except (RuntimeError, OSError) as error:
+        free = shutil.disk_usage(path.parent).free / 1e6
+        raise OutputError(
+            f"Cannot write {path} ({error}); the disk may be full, with {free:,.0f} MB free."
+        ) from error
 
 
 def remove_leftovers(target: Path) -> None:

@@ -88,7 +88,7 @@ def read_profiles(recording: Recording, profiles: Profiles, notes: Sequence[str]
                 "its spectra are blank: every value is missing. "
                 "Use a file that was recorded, and archived, with its spectra."
             )
-    return _with_notes(spectra, notes)
+    return with_notes(spectra, notes)
 
 
 def _mend(spectra: Spectra) -> list[str]:
@@ -131,7 +131,7 @@ def assemble(shares: list[Spectra]) -> Spectra:
                 f"The file does not state the number of averages: {n_averages[unknown][0]:.3g} "
                 f"{how}{where if len(spectra.sections) > 1 else ''}; n_averages overrides it."
             )
-    return _with_notes(spectra, notes)
+    return with_notes(spectra, notes)
 
 
 def _estimate(spectra: Spectra, section: Section, pixels: NDArray[np.bool_]) -> float | None:
@@ -197,6 +197,6 @@ def _joined_rows(parts: list[Section]) -> Section:
     return replace(parts[0], rows=rows, packing=None)
 
 
-def _with_notes(spectra: Spectra, notes: Sequence[str]) -> Spectra:
+def with_notes(spectra: Spectra, notes: Sequence[str]) -> Spectra:
     all_notes = tuple(dict.fromkeys([*spectra.origin.notes, *notes]))
     return replace(spectra, origin=replace(spectra.origin, notes=all_notes))

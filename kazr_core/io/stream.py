@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from kazr_core.errors import InputError
-from kazr_core.io.assemble import assemble, new_times, read_profiles, usable_profiles
+from kazr_core.io.assemble import assemble, new_times, read_profiles, usable_profiles, with_notes
 from kazr_core.io.detect import open_recordings
 from kazr_core.io.header import Header, fingerprint
 from kazr_core.io.layout import Layout
@@ -115,7 +115,16 @@ class Stream:
                 shares += read_share(recording, span, shares)
         if not shares:
             raise self.nothing_in_span()
-        return assemble(shares)
+        return with_notes(assemble(shares), self._notes)
+
+    @property
+    def _notes(self) -> list[str]:
+        first = self.headers[0]
+        note = (
+            "The gates or the FFT length change between this radar's files, and each part is "
+            f"handled on its own. This one has {first.geometry}."
+        )
+        return [] if self.name == first.radar else [note]
 
     def nothing_in_span(self) -> NoProfilesError:
         return NoProfilesError(
@@ -133,9 +142,8 @@ def read_share(recording: Recording, span: Span, earlier: list[Spectra]) -> list
     new = new_times(recording.time[profiles], taken)
     repeated = f"Skipped {np.count_nonzero(~new)} profiles whose time is repeated."
     if not new.any():
-        origin = earlier[-1].origin
         note = f"Skipped {recording.origin.files[0]}, all of whose times are repeated."
-        earlier[-1] = replace(earlier[-1], origin=replace(origin, notes=(*origin.notes, note)))
+        earlier[-1] = with_notes(earlier[-1], [note])
         return []
     return [read_profiles(recording, profiles[new], notes if new.all() else [*notes, repeated])]
 

@@ -5,9 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from kazr_core.errors import InputError
+
 Times = NDArray[np.datetime64]
 
 HOUR = np.timedelta64(1, "h")
+
+_MOST_WINDOWS = 2_200_000  # a year of the paper's; more is a wrong time stamp
 
 
 class Windows(NamedTuple):
@@ -31,6 +35,12 @@ def hour_of(time: Times) -> Times:
 
 def window_starts(first: np.datetime64, last: np.datetime64, seconds: float) -> Times:
     """Every window from the one that holds `first` to the one that holds `last`."""
+    if (last - first) / np.timedelta64(1, "s") > _MOST_WINDOWS * seconds:
+        raise InputError(
+            f"The profiles run from {first.astype('datetime64[D]')} to "
+            f"{last.astype('datetime64[D]')}, which is too long for one axis of averaging windows. "
+            "Narrow it with start and end, or use kazr batch."
+        )
     hours = np.arange(first.astype("datetime64[h]"), last.astype("datetime64[h]") + HOUR)
     within_hour = np.arange(0, 3600 * 10**6, round(seconds * 1e6)).astype("timedelta64[us]")
     starts = (hours[:, None] + within_hour).ravel().astype("datetime64[ns]")

@@ -1,8 +1,7 @@
 """Datasets, an hour at a time, into one compressed CF file that appears whole or not at all."""
 
-import shutil
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +9,7 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from kazr_core.errors import OutputError
-from kazr_core.files.atomic import atomic_path
+from kazr_core.files.atomic import atomic_path, netcdf_write_errors
 from kazr_core.files.netcdf_lock import NETCDF_LOCK
 from kazr_core.method.windows import Times, window_starts
 from kazr_core.settings import Settings
@@ -31,32 +29,21 @@ def write_netcdf(
     """Write results of one radar, product and settings, which come in order of time."""
     with atomic_path(path, inputs) as scratch, NETCDF_LOCK:
         scratch.touch()  # the system's reason for a refusal is clearer than netCDF's
-        with _write_errors(path):
+        with netcdf_write_errors(path):
             file = netCDF4.Dataset(scratch, "w")
         try:
             writer = _Writer(file)
             for hour in hours:
-                with _write_errors(path):
+                with netcdf_write_errors(path):
                     writer.append(hour)
                 del hour  # or it would stay in memory while the next one is made
-            with _write_errors(path):
+            with netcdf_write_errors(path):
                 file.setncatts(attributes or {})
                 file.close()
         except BaseException:
             with suppress(RuntimeError, OSError):
                 file.close()
             raise
-
-
-@contextmanager
-def _write_errors(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (RuntimeError, OSError) as error:
-        free = shutil.disk_usage(path.parent).free / 1e6
-        raise OutputError(
-            f"Cannot write {path} ({error}); the disk may be full, with {free:,.0f} MB free."
-        ) from error
 
 
 def _variables(dataset: xr.Dataset) -> list[tuple[str, Any]]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kazr_core.errors import SettingsError
-from kazr_core.files.atomic import atomic_path
+from kazr_core.files.atomic import atomic_path, netcdf_write_errors
 from kazr_core.files.netcdf_lock import NETCDF_LOCK
 from kazr_core.io.formats.arm import near_field_db
 from kazr_core.settings import did_you_mean
@@ -59,6 +59,7 @@ def write_scene(
     with (
         atomic_path(path) as scratch,
         NETCDF_LOCK,
+        netcdf_write_errors(path),
         netCDF4.Dataset(scratch, "w", format="NETCDF3_64BIT_OFFSET") as file,
     ):
         _write(file, name, seconds[kept], ranges, locator, codes, truth)

@@ -40,6 +40,22 @@ def apply_suggestions(settings: Settings, suggestions: Iterable[Suggestion]) -> 
     return settings.replace(**{each.name: each.value for each in suggestions if each.name})
 
 
+def reconciled(for_clutter: list[Suggestion], for_peaks: list[Suggestion]) -> list[Suggestion]:
+    """Both lists, with min_bins kept above the width of a clutter line that has moved off zero."""
+    line_bins = next((each.value for each in for_clutter if each.name == "clutter_bins"), None)
+
+    def widened(each: Suggestion) -> Suggestion:
+        if each.name != "min_bins" or not line_bins or (each.value or 0) >= line_bins + 2:
+            return each
+        evidence = (
+            f"Doppler-shifted clutter covers {line_bins + 1:g} bins, and must not pass for a peak. "
+            f"For noise alone {each.value:g} would do. {each.evidence}"
+        )
+        return Suggestion("min_bins", line_bins + 2, evidence)
+
+    return [*for_clutter, *map(widened, for_peaks)]
+
+
 def suggest_for_clutter(survey: Survey, samples: Samples) -> list[Suggestion]:
     spectra = survey.spectra
     if spectra.noise_removed:

@@ -59,6 +59,14 @@ def test_a_click_and_a_slider_show_what_the_library_says(visit, demo_server, dem
     assert_image_shows(tab, "field1", after, after.reflectivity)
     assert_image_shows(tab.press("Reset"), "field1", before, before.reflectivity)
 
+    # A drag that ends where it began leaves nothing behind.
+    tab.grab("min_bins")
+    for min_bins in (12, 5):
+        tab.drag_to("min_bins", min_bins)
+        tab.settle()
+    tab.page.mouse.up()
+    assert_limits_shown(tab.press("Undo"), after)
+
 
 def test_zoom_and_selection_outlast_sliders_and_the_newest_request_wins(visit, demo_server, demo):
     tab = visit(demo_server, IN_RAIN).drag_box("field1", (at("12:20"), 200), (at("12:28"), 1800))

@@ -19,7 +19,7 @@ for command in (serve.serve, process.process, batch.batch, tune.tune, info.info,
     app.command()(command)
 
 
-def run() -> None:
+def main() -> None:
     try:
         app(prog_name="kazr")
     except KazrError as error:

@@ -10,7 +10,12 @@ from kazr_core.files.atomic import atomic_path
 from kazr_core.io.layout import as_layout
 from kazr_core.io.opening import only_stream, open_streams, parse_span
 from kazr_core.pipeline import Pipeline
-from kazr_core.tuning.suggest import apply_suggestions, suggest_for_clutter, suggest_for_peaks
+from kazr_core.tuning.suggest import (
+    apply_suggestions,
+    reconciled,
+    suggest_for_clutter,
+    suggest_for_peaks,
+)
 from kazr_core.tuning.survey import survey
 
 
@@ -37,8 +42,9 @@ def tune(
     announce_compiling()
     pipeline, settings = Pipeline(spectra), choose(spectra.settings)
     clutter = survey(pipeline, settings)
-    suggestions = suggest_for_clutter(clutter, clutter.samples())
-    suggestions += suggest_for_peaks(pipeline, settings)
+    suggestions = reconciled(
+        suggest_for_clutter(clutter, clutter.samples()), suggest_for_peaks(pipeline, settings)
+    )
 
     simulated = "simulated " * spectra.origin.simulated
     report = [f"From {spectra.count:,} {simulated}spectra:", *map(str, suggestions)]

@@ -11,7 +11,7 @@ from kazr_app.tune.state import Tuning
 from kazr_app.views.style import bar, column, markup
 from kazr_app.views.widgets import button
 from kazr_core import Settings, SettingsError
-from kazr_core.tuning.suggest import Suggestion, apply_suggestions
+from kazr_core.tuning.suggest import Suggestion, apply_suggestions, reconciled
 
 
 class KeepPanel(pn.viewable.Viewer):
@@ -39,7 +39,7 @@ class KeepPanel(pn.viewable.Viewer):
 
     @property
     def _all(self) -> list[Suggestion]:
-        return [*self._tuning.for_clutter, *self._tuning.for_peaks]
+        return reconciled(self._tuning.for_clutter, self._tuning.for_peaks)
 
     def _show_suggestions(self) -> None:
         complete = self._tuning.for_clutter and self._tuning.for_peaks

@@ -56,7 +56,7 @@ class Tuning(Watched):
         hour = self.state.hour
         settings = self.state.choices.settings
         # What the suggestions set is left out, so that applying them does not start over.
-        subject = hour and (id(hour.scales), settings.noise_margin_db, settings.significance)
+        subject = hour and (hour.choices.hour_key, settings.noise_margin_db, settings.significance)
         if subject == self._surveyed:
             return
         self._survey_lane.cancel()

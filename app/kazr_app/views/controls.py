@@ -74,7 +74,9 @@ class Controls(pn.viewable.Viewer):
         return self._state.choices.settings.replace(**{name: tidy})
 
     def _try(self, name: str, value: float) -> None:
-        self._state.trial = self._changed(name, value)
+        # A slider that is let go where it started sends no release, so that must end the trial.
+        trial = self._changed(name, value)
+        self._state.trial = None if trial == self._state.choices.settings else trial
 
     def _commit(self, name: str, value: Any) -> None:
         try:

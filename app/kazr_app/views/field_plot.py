@@ -110,7 +110,7 @@ class FieldPlot(pn.viewable.Viewer):
         field = self._field.within(hour.moments)
         absent = field.grid(hour.moments) is None
         # Automatic limits hold for the hour, so that a slider changes pixels and not the scale.
-        subject = (field, id(hour.scales), absent)
+        subject = (field, hour.choices.hour_key, absent)
         if self._automatic is None or self._automatic[0] != subject:
             self._automatic = subject, field.style(hour.moments)
         style = self._automatic[1]

@@ -175,7 +175,15 @@ def test_parts_with_another_geometry_are_told_apart(tmp_path):
         InputError, match=r"FFT length change.*256 bins.*12:00:00.*512 bins.*12:10:00"
     ):
         open_spectra(paths)
-    assert open_spectra(paths, start="2020-03-01T12:05").sections[0].axis.n_bins == 512
+    later = open_spectra(paths, start="2020-03-01T12:05")
+    assert later.sections[0].axis.n_bins == 512
+    assert "This one has 8 gates, 512 bins." in later.origin.notes[-1]
+
+
+def test_a_wild_time_stamp_does_not_make_decades_of_empty_windows(variant):
+    wild = {"time_offset": lambda v, _: (np.append(v[:-1], 1e9),)}
+    with pytest.raises(InputError, match="2016-06-19 to 2048"):
+        process(open_spectra(variant(replace=wild)))
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,12 @@ import pytest
 from kazr_core import Settings, process
 from kazr_core.pipeline import Pipeline
 from kazr_core.simulate.radar import Line, Point, Radar
-from kazr_core.tuning.suggest import apply_suggestions, suggest_for_clutter, suggest_for_peaks
+from kazr_core.tuning.suggest import (
+    apply_suggestions,
+    reconciled,
+    suggest_for_clutter,
+    suggest_for_peaks,
+)
 from kazr_core.tuning.survey import survey
 
 SHAPE = (150, 40)
@@ -87,6 +92,19 @@ def test_peak_settings_keep_their_stated_rates_on_fresh_spectra(radar):
     assert (
         fresh([Line(12, 1, 0.2)], valley_db=settings.valley_db * 0.6).sub_peak_count > 0
     ).mean() > 0.02
+
+
+def test_suggested_min_bins_keeps_out_clutter_that_has_moved():
+    radar = Radar()
+    spectra, *_ = hour(radar, 6)
+    for_peaks = suggest_for_peaks(Pipeline(spectra), Settings())
+    power = radar.observe(radar.fading(np.random.default_rng(7), 500), points=[Point(0, 0.035)])
+
+    def passes_for_a_peak(for_clutter):
+        settings = apply_suggestions(Settings(), reconciled(for_clutter, for_peaks))
+        return process(radar.as_spectra(power[:, None]), settings, "native").snr.notnull().mean()
+
+    assert passes_for_a_peak(clutter_suggestions(spectra)) < 0.1 < 0.9 < passes_for_a_peak([])
 
 
 def test_overstated_averages_are_corrected():
