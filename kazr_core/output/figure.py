@@ -1,5 +1,7 @@
 """Figures for print: time-height plots, with a gate's spectrum if one is chosen."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib import dates
@@ -28,19 +30,18 @@ def draw_figure(
     dataset: xr.Dataset, view: View, chosen: tuple[Column, int] | None = None
 ) -> Figure:
     figure = Figure(figsize=(12 if chosen else 10, 7), layout="constrained")
-    places = figure.add_gridspec(
-        len(view.fields), 2 if chosen else 1, width_ratios=[2, 1][: 1 + bool(chosen)]
-    )
-    for row, (field, limits) in enumerate(zip(view.fields, view.colour_limits, strict=True)):
-        axes = figure.add_subplot(places[row, 0])
+    plots: Any = figure
+    if chosen:
+        plots, side = figure.subfigures(1, 2, width_ratios=[2, 1])
+        _draw_spectrum(side.add_subplot(), *chosen)
+    rows = plots.subplots(len(view.fields), squeeze=False)[:, 0]
+    for axes, field, limits in zip(rows, view.fields, view.colour_limits, strict=True):
         _draw_field(axes, dataset, field.within(dataset), limits, view)
         if chosen:
             column, gate = chosen
             position = milliseconds(column.time) / _MS_PER_DAY, column.spectra.range[gate]
             axes.plot(*position, "k+", markersize=12, scalex=False, scaley=False)
     axes.set_xlabel("Time (UTC)")
-    if chosen:
-        _draw_spectrum(figure.add_subplot(places[:, 1]), *chosen)
     # Names come from files, and a dollar sign in one must not start a formula.
     figure.suptitle(_title(dataset), fontsize=11, parse_math=False, wrap=False)
     return figure
