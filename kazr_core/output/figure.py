@@ -32,7 +32,7 @@ def draw_figure(
     figure = Figure(figsize=(12 if chosen else 10, 7), layout="constrained")
     plots: Any = figure
     if chosen:
-        plots, side = figure.subfigures(1, 2, width_ratios=[2, 1])
+        plots, side = figure.subfigures(1, 2, squeeze=False, width_ratios=[2, 1])[0]
         _draw_spectrum(side.add_subplot(), *chosen)
     rows = plots.subplots(len(view.fields), squeeze=False)[:, 0]
     for axes, field, limits in zip(rows, view.fields, view.colour_limits, strict=True):
