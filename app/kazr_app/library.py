@@ -1,5 +1,6 @@
 """The hours that a server offers, and the loaded ones that all its visitors share."""
 
+import gc
 import threading
 import weakref
 from collections import OrderedDict, defaultdict
@@ -104,6 +105,7 @@ class Library:
         with loading:
             pipeline = self._alive.get(key)
             if pipeline is None:
+                gc.collect()  # hours that were let go of can linger in reference cycles
                 pipeline = self._alive[key] = Pipeline(radar.read_hour(hour))
         with self._lock:
             self._recent[key] = pipeline

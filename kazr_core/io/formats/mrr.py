@@ -13,7 +13,7 @@ WAVELENGTH_M = 0.012369
 
 ETA_TO_DBZ = 10 * math.log10(1e18 * WAVELENGTH_M**4 / (math.pi**5 * 0.92))
 DROOPING_BINS = 2
-SETTINGS = Settings(average_s=60, prior_gates=5)
+SETTINGS = Settings(average_s=60, prior_gates=3)
 """Profiles are 10 s apart, and the top gates hold stray peaks that would mislead unfolding."""
 
 
