@@ -1,9 +1,10 @@
 """Plans a batch run, does only what is missing or has changed, and accounts for everything."""
 
-from collections import defaultdict, deque
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, field
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -37,18 +38,13 @@ def plan(
     archive: Archive, span: Span, choose: Callable[[Settings], Settings], product: str, folder: Path
 ) -> list[DayPlan]:
     """`choose` turns a radar's starting settings into those to use. Hours are taken whole."""
-    return [
-        _plan_day(Day.of(stream, date, choose(stream.settings), product, folder), stream, hours)
-        for stream in archive.streams
-        for date, hours in _by_date(stream, span)
-    ]
-
-
-def _by_date(stream: Stream, span: Span) -> Iterator[tuple[Any, list[Any]]]:
-    dates = defaultdict(list)
-    for hour in stream.hours(span):
-        dates[hour.astype("datetime64[D]")].append(hour)
-    yield from dates.items()
+    plans = []
+    for stream in archive.streams:
+        settings = choose(stream.settings)
+        for date, hours in groupby(stream.hours(span), lambda hour: hour.astype("datetime64[D]")):
+            day = Day.of(stream, date, settings, product, folder)
+            plans.append(_plan_day(day, stream, list(hours)))
+    return plans
 
 
 def _plan_day(day: Day, stream: Stream, hours: list[Any]) -> DayPlan:

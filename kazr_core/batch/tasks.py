@@ -84,7 +84,8 @@ class Hour:
         stream, stamps = stream.in_hour(hour), []
         for path in stream.paths:
             with suppress(OSError):
-                stamps.append((path.name, path.stat().st_size, path.stat().st_mtime_ns))
+                status = path.stat()
+                stamps.append((path.name, status.st_size, status.st_mtime_ns))
         return Hour(day, hour, stream, _digest(stamps))
 
     @property

@@ -32,7 +32,7 @@ def serve(
         Option(metavar="HOST[:PORT]", help="A name that visitors use for this server. Repeatable."),
     ] = None,
     cache_gb: Annotated[
-        float, Option(min=0, metavar="GB", help="Memory for hours that nobody is viewing.")
+        float, Option(min=0, metavar="GB", help="Memory for loaded hours.")
     ] = DEFAULT_BUDGET_GB,
     preset: options.Preset = None,
     settings_file: options.SettingsFile = None,
