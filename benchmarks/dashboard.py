@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from playwright.sync_api import Page, sync_playwright
 
-from kazr_core.output.raster import milliseconds
+from kazr_core.display.raster import milliseconds
 from tests.browser.driver import Dashboard, launch, serving
 
 Row = tuple[str, str]

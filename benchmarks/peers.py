@@ -11,8 +11,8 @@ import xarray as xr
 
 from kazr_core import Settings, Spectra
 from kazr_core.gate.column import grid_of
+from kazr_core.method.machinery.rows import Bridges, Power
 from kazr_core.method.noise import estimate_noise
-from kazr_core.method.rows import Bridges, Power
 
 Contender = tuple[Callable[[], object], int]
 """The work to time, and how many spectra it covers."""

@@ -22,7 +22,7 @@ from benchmarks.peers import pyart_moments, rpgpy_moments
 from kazr_core import Settings, open_spectra, process
 from kazr_core.pipeline import Pipeline
 from kazr_core.simulate.arm_file import write_scene
-from kazr_core.threads import thread_count
+from kazr_core.system.threads import thread_count
 
 _ROUNDS = 7
 _SLIDERS = {"clutter_drop_db": (2, 4, 5), "min_bins": (4, 6, 7), "valley_db": (4, 5, 7)}

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from kazr_core.io.layout import Layout
+from kazr_core.io.formats.layout import Layout
 from kazr_core.output.variables import MOMENTS, OTHERS, Variable
 from kazr_core.settings import PRESETS, SETTINGS
 

@@ -13,10 +13,10 @@ import xarray as xr
 from kazr_core.errors import SettingsError
 from kazr_core.method.averaging import Members, average, gather_members
 from kazr_core.method.clutter import Clutter, find_clutter
+from kazr_core.method.machinery.rows import Bridges, Spikes
 from kazr_core.method.moments import Moment
 from kazr_core.method.noise import Noise, estimate_noise, estimate_noise_again
 from kazr_core.method.profiles import Peaks, find_peaks
-from kazr_core.method.rows import Bridges, Spikes
 from kazr_core.method.spikes import find_spikes
 from kazr_core.method.windows import Windows, make_windows
 from kazr_core.output.dataset import Analysis, averaged_dataset, native_dataset

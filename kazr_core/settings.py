@@ -13,9 +13,9 @@ import tomli_w
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
 from kazr_core.errors import SettingsError
-from kazr_core.files.atomic import atomic_path
-from kazr_core.files.netcdf_lock import NETCDF_LOCK
-from kazr_core.files.text import parse_toml, read_toml
+from kazr_core.system.atomic import atomic_path
+from kazr_core.system.netcdf import NETCDF_LOCK
+from kazr_core.system.text import parse_toml, read_toml
 
 FORMAT_VERSION = 1
 

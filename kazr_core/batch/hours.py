@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 import xarray as xr
 
-from kazr_core.io.stream import NoProfilesError, Span, Stream
+from kazr_core.io.series.stream import NoProfilesError, Span, Stream
 from kazr_core.pipeline import process
 from kazr_core.settings import Settings
 

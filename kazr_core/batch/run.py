@@ -11,8 +11,8 @@ from typing import Any
 from kazr_core.batch.tasks import Day, Hour, finish_day, process_hour, tidy
 from kazr_core.batch.workers import Workers
 from kazr_core.errors import KazrError, OutputError
-from kazr_core.io.archive import Archive
-from kazr_core.io.stream import Span, Stream
+from kazr_core.io.series.archive import Archive
+from kazr_core.io.series.stream import Span, Stream
 from kazr_core.settings import Settings
 
 

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple
 
 from kazr_core.errors import SettingsError
-from kazr_core.threads import thread_count
+from kazr_core.system.threads import thread_count
 
 _SCHEDULER_BACKLOG = 2000  # enough for an adaptive cluster to see that it should grow
 _CONNECT_TIMEOUT_S = 15

@@ -12,9 +12,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from kazr_core.method.averaging import shift_in_bins
+from kazr_core.method.machinery.rows import Bridges, Power, read_bridged
 from kazr_core.method.moments import Moment
 from kazr_core.method.peaks import Verdict
-from kazr_core.method.rows import Bridges, Power, read_bridged
 from kazr_core.method.windows import make_windows
 from kazr_core.output.dataset import Analysis
 from kazr_core.output.variables import KIND_NAMES, MOMENTS, PREFIXES

@@ -7,16 +7,15 @@ import numpy as np
 
 from kazr_core.errors import SettingsError
 from kazr_core.gate.column import Column
-from kazr_core.io.times import Instant, format_instant, parse_instant
 from kazr_core.method.clutter import decluttered_gates
+from kazr_core.method.machinery.rows import ClutterFlag
 from kazr_core.method.peaks import NO_VALLEY, Verdict
 from kazr_core.method.profiles import retrace
-from kazr_core.method.rows import ClutterFlag
-from kazr_core.method.windows import HOUR, hour_of
 from kazr_core.output.variables import KIND_NAMES
 from kazr_core.pipeline import check_product
 from kazr_core.settings import Settings
 from kazr_core.spectra import NO_SPECTRUM, Spectra
+from kazr_core.times import HOUR, Instant, format_instant, hour_of, parse_instant
 
 
 def explain(

@@ -1,1 +1,1 @@
-"""From files to Spectra: detection by content, one reader a format, and archives."""
+"""From files to Spectra: what one file is, a reader for each format, and files as one series."""

@@ -7,13 +7,13 @@ from pathlib import Path
 import xarray as xr
 
 from kazr_core.errors import InputError, SettingsError
-from kazr_core.io.archive import Archive, scan
-from kazr_core.io.assemble import assemble
 from kazr_core.io.formats import described
-from kazr_core.io.layout import Layout, LayoutLike, as_layout
-from kazr_core.io.stream import NoProfilesError, Span, Stream, read_share
-from kazr_core.io.times import Instant, parse_instant
+from kazr_core.io.formats.layout import Layout, LayoutLike, as_layout
+from kazr_core.io.series.archive import Archive, scan
+from kazr_core.io.series.assemble import assemble
+from kazr_core.io.series.stream import NoProfilesError, Span, Stream, read_share
 from kazr_core.spectra import Spectra
+from kazr_core.times import Instant, parse_instant
 
 PathName = str | PathLike[str]
 

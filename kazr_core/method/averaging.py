@@ -7,14 +7,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method.compiled import kernel, part
+from kazr_core.method.machinery.compiled import kernel, part
+from kazr_core.method.machinery.rows import (
+    Bridges,
+    Power,
+    Rows,
+    expect,
+    load_bridged,
+    profiles_per_block,
+)
 from kazr_core.method.moments import Moment
 from kazr_core.method.noise import Noise
 from kazr_core.method.profiles import Peaks
-from kazr_core.method.rows import Bridges, Power, Rows, expect, load_bridged, profiles_per_block
 from kazr_core.method.windows import Windows
 from kazr_core.spectra import NO_SPECTRUM, Section, Spectra
-from kazr_core.threads import in_blocks
+from kazr_core.system.threads import in_blocks
 
 Grid = NDArray[np.float32]
 

@@ -6,10 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method.compiled import kernel, part
-from kazr_core.method.moments import TIE, decibels
-from kazr_core.method.noise import Noise, margin_factor
-from kazr_core.method.rows import (
+from kazr_core.method.machinery.compiled import kernel, part
+from kazr_core.method.machinery.rows import (
     Bridges,
     ClutterFlag,
     Power,
@@ -24,9 +22,11 @@ from kazr_core.method.rows import (
     strongest,
     take_out,
 )
+from kazr_core.method.moments import TIE, decibels
+from kazr_core.method.noise import Noise, margin_factor
 from kazr_core.settings import Settings
 from kazr_core.spectra import NO_SPECTRUM, Spectra
-from kazr_core.threads import in_blocks
+from kazr_core.system.threads import in_blocks
 
 
 class Clutter(NamedTuple):

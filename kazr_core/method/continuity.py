@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method.windows import Times, hour_of
+from kazr_core.times import Times, hour_of
 
 
 def continuity_flag(found: NDArray[np.bool_], time: Times, min_neighbours: int) -> NDArray[np.int8]:

@@ -9,8 +9,8 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method.compiled import part, summing_part
-from kazr_core.method.rows import Power
+from kazr_core.method.machinery.compiled import part, summing_part
+from kazr_core.method.machinery.rows import Power
 
 TIE = 1e-6
 """Packed powers can differ by exactly a threshold; rounding must not decide such a tie."""

@@ -10,11 +10,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method.compiled import kernel, part, summing_part
-from kazr_core.method.rows import Bridges, ClutterFlag, Power, copy, read_bridged, storage, unpack
+from kazr_core.method.machinery.compiled import kernel, part, summing_part
+from kazr_core.method.machinery.rows import (
+    Bridges,
+    ClutterFlag,
+    Power,
+    copy,
+    read_bridged,
+    storage,
+    unpack,
+)
 from kazr_core.settings import Settings
 from kazr_core.spectra import NO_SPECTRUM, Section, Spectra
-from kazr_core.threads import in_blocks
+from kazr_core.system.threads import in_blocks
 
 _BINS_PER_SORT = 1_000_000  # stays in the processor's cache between the sort and the test
 _STRIDE = 32

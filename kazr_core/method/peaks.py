@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method.compiled import part
+from kazr_core.method.machinery.compiled import part
+from kazr_core.method.machinery.rows import Power, buffers, copy, run_around, strongest, take_out
+from kazr_core.method.machinery.scatter import LOCAL_BINS, LOCAL_INDEPENDENT_BINS, log_scatter
 from kazr_core.method.moments import TIE
-from kazr_core.method.rows import Power, buffers, copy, run_around, strongest, take_out
-from kazr_core.method.scatter import LOCAL_BINS, LOCAL_INDEPENDENT_BINS, log_scatter
 from kazr_core.settings import Settings
 
 

@@ -6,7 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method.compiled import kernel, part
+from kazr_core.method.machinery.compiled import kernel, part
+from kazr_core.method.machinery.rows import (
+    Bridges,
+    Power,
+    Rows,
+    expect,
+    load_bridged,
+    profiles_per_block,
+)
 from kazr_core.method.moments import Moment, measure
 from kazr_core.method.noise import Noise, margin_factor
 from kazr_core.method.peaks import (
@@ -20,10 +28,9 @@ from kazr_core.method.peaks import (
     Workspace,
     search,
 )
-from kazr_core.method.rows import Bridges, Power, Rows, expect, load_bridged, profiles_per_block
 from kazr_core.settings import Settings
 from kazr_core.spectra import Spectra, VelocityAxis
-from kazr_core.threads import in_blocks
+from kazr_core.system.threads import in_blocks
 
 PRIOR_MIN_SNR_DB = -10.0
 

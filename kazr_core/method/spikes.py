@@ -5,9 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method.compiled import kernel, part
-from kazr_core.method.noise import Noise, margin_factor
-from kazr_core.method.rows import (
+from kazr_core.method.machinery.compiled import kernel, part
+from kazr_core.method.machinery.rows import (
     Bridges,
     ClutterFlag,
     Power,
@@ -22,10 +21,11 @@ from kazr_core.method.rows import (
     profiles_per_block,
     strongest,
 )
-from kazr_core.method.scatter import log_scatter
+from kazr_core.method.machinery.scatter import log_scatter
+from kazr_core.method.noise import Noise, margin_factor
 from kazr_core.settings import Settings
 from kazr_core.spectra import NO_SPECTRUM, Spectra
-from kazr_core.threads import in_blocks
+from kazr_core.system.threads import in_blocks
 
 MAX_SPIKES = 6
 _FALL = 10 ** (9 / 10)

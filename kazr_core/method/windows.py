@@ -6,10 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kazr_core.errors import InputError
-
-Times = NDArray[np.datetime64]
-
-HOUR = np.timedelta64(1, "h")
+from kazr_core.times import HOUR, Times, hour_of
 
 _MOST_WINDOWS = 2_200_000  # a year of the paper's; more is a wrong time stamp
 
@@ -27,10 +24,6 @@ class Windows(NamedTuple):
         kept = slice(window, window + 1)
         edges = np.array([0, end - first], np.intp)
         return slice(first, end), Windows(self.start[kept], edges, self.required[kept])
-
-
-def hour_of(time: Times) -> Times:
-    return time.astype("datetime64[h]")
 
 
 def window_starts(first: np.datetime64, last: np.datetime64, seconds: float) -> Times:

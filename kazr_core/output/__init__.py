@@ -1,1 +1,1 @@
-"""From results to xarray Datasets, netCDF files and figures."""
+"""From results to xarray Datasets and netCDF files."""

@@ -12,11 +12,11 @@ from numpy.typing import DTypeLike, NDArray
 from kazr_core.method.averaging import Members
 from kazr_core.method.clutter import Clutter
 from kazr_core.method.continuity import continuity_flag
+from kazr_core.method.machinery.rows import Bridges
 from kazr_core.method.moments import Moment
 from kazr_core.method.noise import Noise
 from kazr_core.method.peaks import Verdict
 from kazr_core.method.profiles import Peaks
-from kazr_core.method.rows import Bridges
 from kazr_core.method.spikes import spike_count
 from kazr_core.output.lazy import Selection, lazy_array, pick
 from kazr_core.output.variables import MOMENTS, PREFIXES, VARIABLES

@@ -9,10 +9,11 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from kazr_core.files.atomic import atomic_path, netcdf_write_errors
-from kazr_core.files.netcdf_lock import NETCDF_LOCK
-from kazr_core.method.windows import Times, window_starts
+from kazr_core.method.windows import window_starts
 from kazr_core.settings import Settings
+from kazr_core.system.atomic import atomic_path, netcdf_write_errors
+from kazr_core.system.netcdf import NETCDF_LOCK
+from kazr_core.times import Times
 
 LISTED_ATTRIBUTES = ("input_files", "reader_notes")
 """These hold one item a line, and gather the items of every hour."""

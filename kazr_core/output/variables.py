@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from kazr_core.method.machinery.rows import ClutterFlag
 from kazr_core.method.peaks import Verdict
-from kazr_core.method.rows import ClutterFlag
 
 POWER = "power"
 """Stands for the unit of the radar's own spectra."""

@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kazr_core.errors import SettingsError
-from kazr_core.files.atomic import atomic_path, netcdf_write_errors
-from kazr_core.files.netcdf_lock import NETCDF_LOCK
 from kazr_core.io.formats.arm import near_field_db
 from kazr_core.settings import did_you_mean
 from kazr_core.simulate.radar import Line, Point, Radar, gate_ranges
 from kazr_core.simulate.scenes import SCENES, Sky
 from kazr_core.simulate.texture import Canvas, Field, fade_db
 from kazr_core.spectra import Packing
-from kazr_core.threads import in_blocks
+from kazr_core.system.atomic import atomic_path, netcdf_write_errors
+from kazr_core.system.netcdf import NETCDF_LOCK
+from kazr_core.system.threads import in_blocks
 
 _RADAR = Radar()
 _PROFILES_PER_HOUR = 1771

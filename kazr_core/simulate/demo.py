@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from kazr_core.errors import OutputError
-from kazr_core.files.cache import cache_folder, source_digest
 from kazr_core.io.opening import open_spectra
-from kazr_core.io.stream import ALWAYS
+from kazr_core.io.series.stream import ALWAYS
 from kazr_core.settings import Settings
 from kazr_core.simulate.arm_file import write_scene
 from kazr_core.simulate.scenes import SCENES
 from kazr_core.spectra import Spectra
+from kazr_core.system.cache import cache_folder, source_digest
 
 _SCENE_AT = {np.datetime64(SCENES[name].hour): name for name in ("rain", "mixed-phase")}
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from kazr_core.output.fields import Field
+from kazr_core.display.fields import Field
 from kazr_core.settings import Settings
 
 # Any other change to a peak shows in one of these.

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from kazr_core.method.machinery.rows import ClutterFlag
 from kazr_core.method.peaks import Verdict
-from kazr_core.method.rows import ClutterFlag
 from kazr_core.pipeline import Pipeline
 from kazr_core.settings import SETTINGS, Settings
 from kazr_core.spectra import Spectra

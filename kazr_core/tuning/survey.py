@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kazr_core.gate.column import in_decibels
-from kazr_core.method.rows import Power
+from kazr_core.method.machinery.rows import Power
 from kazr_core.pipeline import Pipeline
 from kazr_core.settings import SETTINGS, Settings
 from kazr_core.spectra import NO_SPECTRUM, Spectra

@@ -7,8 +7,8 @@ from kazr_app.learn import method_lessons as method
 from kazr_app.learn import spectrum_lessons as spectrum
 from kazr_app.learn.lesson import Slider
 from kazr_app.learn.lessons import LESSONS
-from kazr_app.library import Library
-from kazr_app.link import from_query
+from kazr_app.library.hours import Library
+from kazr_app.page.link import from_query
 
 
 def run(lesson, **changes):

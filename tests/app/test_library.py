@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from kazr_app.access import Access, read_password
-from kazr_app.library import Library
+from kazr_app.library.hours import Library
+from kazr_app.server.access import Access, read_password
 from kazr_core import InputError, Settings, SettingsError
 from tests.core.io import files
 

@@ -3,12 +3,12 @@ from urllib.parse import parse_qsl
 import numpy as np
 import pytest
 
-from kazr_app.choices import Choices, Point
-from kazr_app.library import Library
-from kazr_app.link import from_query, to_query
+from kazr_app.library.hours import Library
+from kazr_app.page.link import from_query, to_query
+from kazr_app.visitor.choices import Choices, Point
 from kazr_core import Settings
-from kazr_core.output.fields import Field, View
-from kazr_core.output.raster import milliseconds
+from kazr_core.display.fields import Field, View
+from kazr_core.display.raster import milliseconds
 
 LIBRARY = Library(choose=lambda settings: settings.replace(min_bins=9))
 HOUR = np.datetime64("2016-10-15T11")

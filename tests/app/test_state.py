@@ -7,10 +7,10 @@ import weakref
 
 import pytest
 
-from kazr_app import state as state_module
-from kazr_app.library import Library
-from kazr_app.link import from_query
-from kazr_app.state import State
+from kazr_app.library.hours import Library
+from kazr_app.page.link import from_query
+from kazr_app.visitor import state as state_module
+from kazr_app.visitor.state import State
 from tests.core.io import files
 from tests.helpers import MIXED
 

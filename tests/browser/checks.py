@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from kazr_core.output.fields import cells_of
-from kazr_core.output.raster import milliseconds
+from kazr_core.display.fields import cells_of
+from kazr_core.display.raster import milliseconds
 
 
 def at(clock):

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from kazr_core import Settings, process
-from kazr_core.output.fields import cells_of
+from kazr_core.display.fields import cells_of
 from kazr_core.settings import SETTINGS
 from tests.browser.checks import (
     assert_image_shows,

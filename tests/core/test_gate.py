@@ -8,11 +8,11 @@ import xarray as xr
 
 from kazr_app.learn.paper import paper_spectrum
 from kazr_core import Settings, SettingsError, explain, open_spectra, process
+from kazr_core.display.raster import range_cells, time_cells
+from kazr_core.display.spectrogram import against_height, against_time
 from kazr_core.gate.column import Column
-from kazr_core.gate.spectrogram import against_height, against_time
 from kazr_core.gate.story import tell
 from kazr_core.gate.table import gate_csv
-from kazr_core.output.raster import range_cells, time_cells
 from kazr_core.pipeline import PRODUCTS
 from tests.core.io import files
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 import kazr_core
 from kazr_core import Settings, SettingsError, pipeline, process
-from kazr_core.method import rows
+from kazr_core.method.machinery import rows
 from kazr_core.pipeline import PRODUCTS, Pipeline
 from kazr_core.settings import SETTINGS
 from tests.helpers import ROOT

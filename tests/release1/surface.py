@@ -7,7 +7,7 @@ import typer
 import kazr_core
 from kazr_app.cli import app
 from kazr_core import Settings, open_spectra, process
-from kazr_core.io.layout import Layout
+from kazr_core.io.formats.layout import Layout
 from kazr_core.settings import SETTINGS
 from tests.helpers import MIXED
 

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from kazr_app.library import Library
-from kazr_app.link import from_query
+from kazr_app.library.hours import Library
+from kazr_app.page.link import from_query
 from kazr_core import Settings, open_spectra
-from kazr_core.output.raster import milliseconds
+from kazr_core.display.raster import milliseconds
 from tests.helpers import DATA, MIXED, kazr
 from tests.release1.surface import surface
 

@@ -13,7 +13,7 @@ import yaml
 
 from docs.make_reference import REFERENCE_PAGE, filled_in
 from kazr_core import Settings
-from kazr_core.io.layout import Layout
+from kazr_core.io.formats.layout import Layout
 from tests.helpers import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]

@@ -6,9 +6,9 @@ from typer import Argument, Exit, Option
 from kazr_app.cli import options
 from kazr_app.cli.terminal import announce_compiling, complain, progress, remark, say, track
 from kazr_core import InputError
-from kazr_core.io.archive import scan
-from kazr_core.io.layout import as_layout
+from kazr_core.io.formats.layout import as_layout
 from kazr_core.io.opening import parse_span
+from kazr_core.io.series.archive import scan
 
 
 def batch(

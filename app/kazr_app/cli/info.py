@@ -7,11 +7,11 @@ from typer import Exit
 from kazr_app.cli import options
 from kazr_app.cli.terminal import complain, say, track
 from kazr_core import InputError, Settings, Spectra
-from kazr_core.io.archive import scan
-from kazr_core.io.detect import UnknownLayoutError
-from kazr_core.io.layout import as_layout
+from kazr_core.io.formats.detect import UnknownLayoutError
+from kazr_core.io.formats.layout import as_layout
 from kazr_core.io.opening import parse_span, streams_in
-from kazr_core.io.stream import Span, Stream
+from kazr_core.io.series.archive import scan
+from kazr_core.io.series.stream import Span, Stream
 from kazr_core.settings import differences
 
 

@@ -8,7 +8,7 @@ from typer import Option
 from kazr_app.cli import options
 from kazr_app.cli.terminal import announce_compiling, remark, say, track
 from kazr_core.batch.hours import process_hours
-from kazr_core.io.layout import as_layout
+from kazr_core.io.formats.layout import as_layout
 from kazr_core.io.opening import open_streams, parse_span
 from kazr_core.output.netcdf import write_netcdf
 

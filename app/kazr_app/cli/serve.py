@@ -5,10 +5,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from kazr_app.access import Access, read_password
 from kazr_app.cli import options
 from kazr_app.cli.terminal import announce_compiling, complain, remark, say, track
-from kazr_app.library import DEFAULT_BUDGET_GB, Library
+from kazr_app.library.hours import DEFAULT_BUDGET_GB, Library
+from kazr_app.server.access import Access, read_password
 from kazr_core import KazrError
 from kazr_core.io.opening import parse_span
 
@@ -59,7 +59,7 @@ def serve(
     threading.Thread(target=_prepare, args=(library,), daemon=True).start()
 
     # Here, so that other commands do not wait for Panel, and this one reads data meanwhile.
-    from kazr_app.server import run_server
+    from kazr_app.server.web import run_server
 
     run_server(
         library,

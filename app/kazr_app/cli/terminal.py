@@ -10,7 +10,7 @@ from typing import TextIO, TypeVar
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeRemainingColumn
 
-from kazr_core.method.compiled import is_compiled
+from kazr_core.method.machinery.compiled import is_compiled
 
 _Item = TypeVar("_Item")
 _CONTROL_CODES = re.compile(r"[\x00-\x1f\x7f-\x9f]")

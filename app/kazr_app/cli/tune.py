@@ -6,10 +6,10 @@ from typer import Option
 
 from kazr_app.cli import options
 from kazr_app.cli.terminal import announce_compiling, remark, say
-from kazr_core.files.atomic import atomic_path
-from kazr_core.io.layout import as_layout
+from kazr_core.io.formats.layout import as_layout
 from kazr_core.io.opening import only_stream, open_streams, parse_span
 from kazr_core.pipeline import Pipeline
+from kazr_core.system.atomic import atomic_path
 from kazr_core.tuning.suggest import (
     apply_suggestions,
     reconciled,

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kazr_app.results import GateResult
-from kazr_app.views.series import Data, Series
+from kazr_app.visitor.results import GateResult
+from kazr_app.widgets.series import Data, Series
 from kazr_core import Settings
+from kazr_core.display.fields import Field
 from kazr_core.gate.column import Column
-from kazr_core.method.rows import Power
-from kazr_core.output.fields import Field
+from kazr_core.method.machinery.rows import Power
 from kazr_core.simulate.radar import Line, Point, Radar
 
 KAZR = Radar()

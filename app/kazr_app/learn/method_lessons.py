@@ -20,8 +20,8 @@ from kazr_app.learn.lesson import (
     single,
 )
 from kazr_app.learn.paper import CREDIT, paper_gate
-from kazr_app.views.series import Series
-from kazr_app.views.style import INK, VELOCITY_LABEL
+from kazr_app.widgets.series import Series
+from kazr_app.widgets.style import INK, VELOCITY_LABEL
 from kazr_core import Settings
 from kazr_core.method.peaks import Verdict
 from kazr_core.simulate.radar import Line, Point

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 
 from kazr_app.learn.lesson import UNFILTERED
-from kazr_app.results import GateResult
-from kazr_app.views.style import ASSETS
+from kazr_app.visitor.results import GateResult
+from kazr_app.widgets.style import ASSETS
 from kazr_core import Settings, Spectra
 from kazr_core.gate.column import Column
 from kazr_core.simulate.radar import Radar

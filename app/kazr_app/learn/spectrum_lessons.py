@@ -19,8 +19,8 @@ from kazr_app.learn.lesson import (
     true_curve,
     true_moments,
 )
-from kazr_app.views.series import Series
-from kazr_app.views.style import INK, VELOCITY_LABEL
+from kazr_app.widgets.series import Series
+from kazr_app.widgets.style import INK, VELOCITY_LABEL
 from kazr_core.simulate.radar import Line
 
 _ABOVE_NOISE = (VELOCITY_LABEL, "dB above the noise")

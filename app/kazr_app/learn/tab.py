@@ -10,12 +10,12 @@ import panel as pn
 
 from kazr_app.learn.lesson import Choice, Lesson, Outcome, Slider
 from kazr_app.learn.lessons import LESSONS
-from kazr_app.state import State
-from kazr_app.views.chart import Chart
-from kazr_app.views.deck import Deck
-from kazr_app.views.spectrum import SpectrumPlot
-from kazr_app.views.style import BORDER, bar, column, listed, markup, row, table
-from kazr_app.views.widgets import bound, button
+from kazr_app.visitor.state import State
+from kazr_app.widgets.binding import bound, button
+from kazr_app.widgets.chart import Chart
+from kazr_app.widgets.deck import Deck
+from kazr_app.widgets.spectrum import SpectrumPlot
+from kazr_app.widgets.style import BORDER, bar, column, listed, markup, row, table
 from kazr_core.simulate.demo import Demo
 
 

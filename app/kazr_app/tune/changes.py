@@ -6,12 +6,12 @@ import numpy as np
 import panel as pn
 
 from kazr_app.tune.state import Tuning
-from kazr_app.views.field_plot import FieldMenu
-from kazr_app.views.style import area_key, bar, column, framed, markup
-from kazr_app.views.time_height import SharedAxes, TimeHeight
-from kazr_app.views.widgets import button
-from kazr_core.output.fields import Field, Style, signed_style
-from kazr_core.output.raster import image
+from kazr_app.widgets.binding import button
+from kazr_app.widgets.field_plot import FieldMenu
+from kazr_app.widgets.style import area_key, bar, column, framed, markup
+from kazr_app.widgets.time_height import SharedAxes, TimeHeight
+from kazr_core.display.fields import Field, Style, signed_style
+from kazr_core.display.raster import image
 from kazr_core.output.variables import MOMENTS
 from kazr_core.settings import differences
 from kazr_core.tuning.compare import Change

@@ -7,16 +7,16 @@ import panel as pn
 from bokeh.events import SelectionGeometry
 from bokeh.models import BoxSelectTool
 
-from kazr_app.choices import Point
 from kazr_app.tune.state import Tuning
-from kazr_app.views.chart import Chart
-from kazr_app.views.field_plot import category_keys
-from kazr_app.views.series import Series
-from kazr_app.views.style import INK, bar, column, framed, markup, row
-from kazr_app.views.time_height import SharedAxes, TimeHeight
-from kazr_app.views.widgets import button
-from kazr_core.output.fields import Style
-from kazr_core.output.raster import image, milliseconds, time_cells
+from kazr_app.visitor.choices import Point
+from kazr_app.widgets.binding import button
+from kazr_app.widgets.chart import Chart
+from kazr_app.widgets.field_plot import category_keys
+from kazr_app.widgets.series import Series
+from kazr_app.widgets.style import INK, bar, column, framed, markup, row
+from kazr_app.widgets.time_height import SharedAxes, TimeHeight
+from kazr_core.display.fields import Style
+from kazr_core.display.raster import image, milliseconds, time_cells
 from kazr_core.spectra import NO_SPECTRUM
 from kazr_core.tuning.survey import REACH, Mask, Samples, Survey
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import panel as pn
 
-from kazr_app.browser import Browser
-from kazr_app.command_line import command_line
+from kazr_app.tune.command_line import command_line
 from kazr_app.tune.state import Tuning
-from kazr_app.views.style import bar, column, markup
-from kazr_app.views.widgets import button
+from kazr_app.widgets.binding import button
+from kazr_app.widgets.browser import Browser
+from kazr_app.widgets.style import bar, column, markup
 from kazr_core import Settings, SettingsError
 from kazr_core.tuning.suggest import Suggestion, apply_suggestions, reconciled
 

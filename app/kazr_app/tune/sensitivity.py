@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import panel as pn
 
 from kazr_app.tune.state import Tuning
-from kazr_app.views.chart import Chart
-from kazr_app.views.series import Series
-from kazr_app.views.style import INK, bar, column, markup
-from kazr_app.views.widgets import button
+from kazr_app.widgets.binding import button
+from kazr_app.widgets.chart import Chart
+from kazr_app.widgets.series import Series
+from kazr_app.widgets.style import INK, bar, column, markup
 from kazr_core.settings import SETTINGS
 from kazr_core.tuning.sensitivity import OUTCOMES, SWEEPABLE, sweep, sweep_values
 

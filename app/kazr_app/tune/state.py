@@ -5,9 +5,9 @@ from typing import Any
 
 import param
 
-from kazr_app.results import GateResult, HourResult
-from kazr_app.state import State
-from kazr_app.watched import Watched
+from kazr_app.visitor.results import GateResult, HourResult
+from kazr_app.visitor.state import State
+from kazr_app.visitor.watched import Watched
 from kazr_core import Settings
 from kazr_core.gate.column import Column, Peak
 from kazr_core.tuning.compare import Comparison, comparable, compare

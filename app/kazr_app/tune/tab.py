@@ -5,18 +5,18 @@ from typing import Any
 
 import panel as pn
 
-from kazr_app.browser import Browser
-from kazr_app.state import State
 from kazr_app.tune.changes import ChangesStep
 from kazr_app.tune.clutter import ClutterStep
 from kazr_app.tune.keep import KeepPanel
 from kazr_app.tune.sensitivity import SensitivityStep
 from kazr_app.tune.state import STEPS, Tuning
-from kazr_app.views.deck import Deck
-from kazr_app.views.gate_panel import place_heading
-from kazr_app.views.spectrum import SpectrumPlot
-from kazr_app.views.style import BORDER, bar, column, markup, row
-from kazr_app.views.time_height import SharedAxes
+from kazr_app.visitor.state import State
+from kazr_app.widgets.browser import Browser
+from kazr_app.widgets.deck import Deck
+from kazr_app.widgets.gate_panel import place_heading
+from kazr_app.widgets.spectrum import SpectrumPlot
+from kazr_app.widgets.style import BORDER, bar, column, markup, row
+from kazr_app.widgets.time_height import SharedAxes
 
 
 class TuneTab(pn.viewable.Viewer):

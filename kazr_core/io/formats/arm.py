@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kazr_core.errors import InputError
-from kazr_core.io import netcdf
-from kazr_core.io.recording import (
+from kazr_core.io.file import netcdf
+from kazr_core.io.file.arrays import read_indexed
+from kazr_core.io.file.recording import (
     Block,
     Profiles,
     Recording,
@@ -19,10 +20,9 @@ from kazr_core.io.recording import (
     fft_grid,
     to_decibels,
 )
-from kazr_core.io.storage import read_indexed
-from kazr_core.io.times import UNIX_EPOCH, decode_times, seconds_after
-from kazr_core.method.windows import Times
+from kazr_core.io.file.time_units import UNIX_EPOCH, decode_times, seconds_after
 from kazr_core.spectra import Origin
+from kazr_core.times import Times
 
 _DATASTREAM = re.compile(r"([a-z0-9]+)\.[a-z0]\d(?:\.|$)", re.IGNORECASE)
 _CFRADIAL_PREFIX = "radar_power_spectrum_of_"

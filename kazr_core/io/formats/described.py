@@ -10,15 +10,15 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from kazr_core.errors import InputError
-from kazr_core.io import netcdf
-from kazr_core.io.layout import Layout
-from kazr_core.io.limits import check_size
-from kazr_core.io.recording import Block, Profiles, Recording, downward_axis, to_decibels
-from kazr_core.io.storage import read_grid
-from kazr_core.io.times import UNIX_EPOCH, decode_times, parse_instant
-from kazr_core.method.windows import Times
+from kazr_core.io.file import netcdf
+from kazr_core.io.file.arrays import read_grid
+from kazr_core.io.file.limits import check_size
+from kazr_core.io.file.recording import Block, Profiles, Recording, downward_axis, to_decibels
+from kazr_core.io.file.time_units import UNIX_EPOCH, decode_times
+from kazr_core.io.formats.layout import Layout
 from kazr_core.settings import did_you_mean
 from kazr_core.spectra import Origin
+from kazr_core.times import Times, parse_instant
 
 _METRES_IN = {
     **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1),

@@ -3,10 +3,10 @@
 import netCDF4
 import numpy as np
 
-from kazr_core.io import netcdf
-from kazr_core.io.recording import Block, Profiles, Recording, downward_axis, to_decibels
-from kazr_core.io.storage import read_grid
-from kazr_core.io.times import UNIX_EPOCH, seconds_after
+from kazr_core.io.file import netcdf
+from kazr_core.io.file.arrays import read_grid
+from kazr_core.io.file.recording import Block, Profiles, Recording, downward_axis, to_decibels
+from kazr_core.io.file.time_units import UNIX_EPOCH, seconds_after
 from kazr_core.spectra import Origin
 
 _REFERENCE_RANGE_M = 5000

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kazr_core.io.recording import to_decibels
+from kazr_core.io.file.recording import to_decibels
 from kazr_core.settings import Settings
 
 WAVELENGTH_M = 0.012369

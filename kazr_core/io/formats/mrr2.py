@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kazr_core.errors import InputError
-from kazr_core.files.text import decode_text
+from kazr_core.io.file.arrays import read_grid
+from kazr_core.io.file.recording import Block, Profiles, Recording
+from kazr_core.io.file.unpack import NotSpectraError, Source
 from kazr_core.io.formats import mrr
-from kazr_core.io.recording import Block, Profiles, Recording
-from kazr_core.io.source import NotSpectraError, Source
-from kazr_core.io.storage import read_grid
 from kazr_core.spectra import Origin, VelocityAxis
+from kazr_core.system.text import decode_text
 
 _N_GATES, _N_BINS, _FIELD = 32, 64, 9
 _AXIS = VelocityAxis(_N_BINS, mrr.bin_width(125_000, _N_GATES, _N_BINS), 0.0)

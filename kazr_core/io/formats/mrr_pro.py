@@ -6,13 +6,13 @@ import netCDF4
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.io import netcdf
+from kazr_core.io.file import netcdf
+from kazr_core.io.file.arrays import check_index, read_grid
+from kazr_core.io.file.recording import Block, Profiles, Recording
+from kazr_core.io.file.time_units import decode_times
 from kazr_core.io.formats import mrr
-from kazr_core.io.recording import Block, Profiles, Recording
-from kazr_core.io.storage import check_index, read_grid
-from kazr_core.io.times import decode_times
-from kazr_core.method.windows import Times
 from kazr_core.spectra import Origin, VelocityAxis
+from kazr_core.times import Times
 
 _SAMPLING_HZ = 500_000
 _INVALID_TRANSFER = 9e9

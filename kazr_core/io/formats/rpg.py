@@ -14,11 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kazr_core.errors import InputError
-from kazr_core.io import netcdf
+from kazr_core.io.file import netcdf
+from kazr_core.io.file.arrays import read_grid
+from kazr_core.io.file.recording import Block, Profiles, Recording, downward_axis, fft_grid
+from kazr_core.io.file.time_units import UNIX_EPOCH, seconds_after
 from kazr_core.io.formats.rpg_binary import read_lv0
-from kazr_core.io.recording import Block, Profiles, Recording, downward_axis, fft_grid
-from kazr_core.io.storage import read_grid
-from kazr_core.io.times import UNIX_EPOCH, seconds_after
 from kazr_core.spectra import Origin
 
 _RPG_EPOCH = np.datetime64("2001-01-01", "ns")

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from kazr_core.errors import InputError
-from kazr_core.io.limits import check_size
-from kazr_core.io.source import CUT_SHORT
+from kazr_core.io.file.limits import check_size
+from kazr_core.io.file.unpack import CUT_SHORT
 
 _SMALLEST_SAMPLE_BYTES = 80
 

@@ -3,8 +3,8 @@ import os
 import numpy as np
 import pytest
 
-from kazr_core.io import archive
-from kazr_core.io.archive import scan
+from kazr_core.io.series import archive
+from kazr_core.io.series.archive import scan
 from tests.core.io import files
 
 

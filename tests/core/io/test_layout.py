@@ -4,7 +4,7 @@ import tomli_w
 import xarray as xr
 
 from kazr_core import InputError, SettingsError, open_spectra
-from kazr_core.io.detect import UnknownLayoutError
+from kazr_core.io.formats.detect import UnknownLayoutError
 from tests.core.io import files
 from tests.helpers import native
 

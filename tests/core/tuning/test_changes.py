@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from kazr_core.output.fields import Field
+from kazr_core.display.fields import Field
 from kazr_core.tuning.compare import Change, compare
 from kazr_core.tuning.sensitivity import SWEEPABLE, sweep, sweep_values
 from tests.helpers import native

@@ -1,0 +1,1 @@
+"""The Explore tab: linked time-height plots, and the spectra behind them."""

@@ -1,0 +1,1 @@
+"""What all visitors share: the radars on offer, and their loaded hours."""

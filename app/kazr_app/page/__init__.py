@@ -1,0 +1,1 @@
+"""The frame around the tabs: the top bar, the sliders, the status and the address."""

@@ -1,0 +1,76 @@
+"""Lays the views out, and ties one visitor's state to the address bar."""
+
+from base64 import b64encode
+from typing import Any
+
+import panel as pn
+
+from kazr_app.explore.tab import ExploreTab
+from kazr_app.library.hours import Library
+from kazr_app.page.controls import Controls
+from kazr_app.page.header import Header
+from kazr_app.page.link import from_query, to_query
+from kazr_app.page.status import Message, StatusBar
+from kazr_app.visitor.jobs import on_loop_of
+from kazr_app.visitor.state import State
+from kazr_app.widgets.browser import Browser
+from kazr_app.widgets.deck import Deck
+from kazr_app.widgets.style import ASSETS, after_first_paint, column, row
+
+_QUICK_PAINT = b64encode((ASSETS / "quick_paint.js").read_bytes()).decode()
+pn.extension(
+    "katex",
+    raw_css=[(ASSETS / "page.css").read_text("utf-8")],
+    js_files={"quick_paint": f"data:text/javascript;base64,{_QUICK_PAINT}"},
+)
+
+
+class Page(pn.viewable.Viewer):
+    def __init__(self, library: Library) -> None:
+        super().__init__()
+        document: Any = pn.state.curdoc
+        query = {
+            name: values[-1].decode(errors="replace")
+            for name, values in pn.state.session_args.items()
+        }
+        choices, complaints = from_query(query, library)
+        state = State(library, choices, on_loop_of(document))
+        if complaints:
+            state.report(f"Ignored in the link: {'; '.join(complaints)}. The rest applies.")
+        document.on_session_destroyed(lambda context: state.close())
+
+        browser = Browser(document, state.step)
+        state.follow(lambda: browser.show_query(to_query(state.choices)), "choices")
+        tabs = Deck(
+            {
+                "explore": lambda: ExploreTab(state),
+                "tune": lambda: _tune_tab(state, browser),
+                "learn": lambda: _learn_tab(state),
+            }
+        )
+        controls = after_first_paint(lambda: Controls(state), width=228)
+
+        def show_tab() -> None:
+            controls.visible = state.choices.tab != "learn"
+            tabs.display(state.choices.tab)
+
+        state.follow(show_tab, "choices.tab")
+        self._layout = column(
+            Header(state, browser), Message(state), row(controls, tabs), StatusBar(state), browser
+        )
+
+    def __panel__(self) -> pn.Column:
+        return self._layout
+
+
+# Imported on first use, so that the first plots do not wait for HoloViews to load.
+def _tune_tab(state: State, browser: Browser) -> pn.viewable.Viewer:
+    from kazr_app.tune.tab import TuneTab
+
+    return TuneTab(state, browser)
+
+
+def _learn_tab(state: State) -> pn.viewable.Viewer:
+    from kazr_app.learn.tab import LearnTab
+
+    return LearnTab(state)

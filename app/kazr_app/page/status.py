@@ -1,0 +1,67 @@
+"""What the page says about itself: errors at the top, and figures and notes at the bottom."""
+
+from html import escape
+
+import panel as pn
+
+from kazr_app.visitor.state import State, without_folder
+from kazr_app.widgets.binding import button
+from kazr_app.widgets.style import BORDER, bar, listed, markup
+
+_MOST_LISTED = 200
+
+
+class Message(pn.viewable.Viewer):
+    def __init__(self, state: State) -> None:
+        super().__init__()
+        text = markup(name="message", align="center")
+        dismiss = button("Dismiss", lambda: state.report(""))
+        self._layout = bar(text, dismiss, styles={"background": "#fdecea", "padding": "2px 6px"})
+
+        def show() -> None:
+            text.text = f'<span role="alert">{escape(state.message)}</span>'
+            self._layout.visible = bool(state.message)
+
+        state.follow(show, "message")
+
+    def __panel__(self) -> pn.Row:
+        return self._layout
+
+
+class StatusBar(pn.viewable.Viewer):
+    def __init__(self, state: State) -> None:
+        super().__init__()
+        self._state = state
+        self._busy = markup(name="busy", width=218, height=17)
+        self._status = markup(name="status", height=17, styles={"min-width": "0"})
+        state.follow(self._show_busy, "busy")
+        state.follow(self._show_status, "hour", "choices.tab")
+
+    def _show_busy(self) -> None:
+        label = self._state.busy
+        self._busy.text = f'<span class="busy">{label}…</span>' if label else "Ready"
+
+    def _show_status(self) -> None:
+        # Under a lesson, the hour's figures would pass for the lesson's.
+        hour, parts = None if self._state.choices.tab == "learn" else self._state.hour, []
+        if hour:
+            shares = (f"{share:.0%} {name}" for name, share in hour.outcomes.items())
+            parts += ['<span class="badge">SIMULATED</span>'] * hour.spectra.origin.simulated
+            speed = f"{hour.spectra.count:,} spectra in {hour.seconds:.2f} s"
+            parts.append(f"<span>{' · '.join([speed, *shares])}</span>")
+        if failures := self._state.library.failures:
+            reasons = [without_folder(failure.error) for failure in failures[:_MOST_LISTED]]
+            parts.append(_details(f"Files not read: {len(failures)}", reasons))
+        if hour:
+            origin = hour.spectra.origin
+            source = f"{origin.format}: {', '.join(origin.files)}"
+            notes = f"Notes ({len(origin.notes)}): {' '.join(origin.notes)}"
+            parts.append(_details(notes if origin.notes else source, [source, *origin.notes]))
+        self._status.text = f'<div class="status">{"".join(parts)}</div>'
+
+    def __panel__(self) -> pn.Row:
+        return bar(self._busy, self._status, styles={"background": "#eef2f5", "border-top": BORDER})
+
+
+def _details(summary: str, items: list[str]) -> str:
+    return f"<details><summary>{escape(summary)}</summary>{listed(items)}</details>"

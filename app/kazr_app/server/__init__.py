@@ -1,0 +1,1 @@
+"""The web server, and who may connect to it."""

@@ -1,0 +1,1 @@
+"""One visitor: the choices, the results that follow, and the work that makes them."""

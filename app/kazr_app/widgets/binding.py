@@ -1,0 +1,46 @@
+"""Ties a widget to the state in both directions."""
+
+from collections.abc import Callable
+from operator import attrgetter
+from typing import Any, TypeVar
+
+import panel as pn
+
+from kazr_app.visitor.state import State
+
+_Widget = TypeVar("_Widget", bound=pn.widgets.Widget)
+
+
+class Silence:
+    """While held, changes to widgets come from the state, and must not be sent back to it."""
+
+    def __init__(self) -> None:
+        self._depth = 0
+
+    def __enter__(self) -> None:
+        self._depth += 1
+
+    def __exit__(self, *error: object) -> None:
+        self._depth -= 1
+
+    def listen(self, widget: Any, callback: Callable[[Any], None], name: str = "value") -> None:
+        """Call back with the new value when the user changes it."""
+        widget.param.watch(lambda event: None if self._depth else callback(event.new), name)
+
+
+def bound(widget: _Widget, state: State, path: str) -> _Widget:
+    """A widget for one choice, such as "product" or "view.continuous_only"."""
+    silence, name = Silence(), path.rpartition(".")[2]
+    change = state.adjust_view if path.startswith("view.") else state.choose
+
+    def show() -> None:
+        with silence:
+            widget.value = attrgetter(path)(state.choices)
+
+    silence.listen(widget, lambda value: change(**{name: value}))
+    state.follow(show, f"choices.{path}")
+    return widget
+
+
+def button(label: str, action: Callable[[], None], **options: Any) -> pn.widgets.Button:
+    return pn.widgets.Button(label=label, on_click=lambda event: action(), **options)

@@ -1,0 +1,111 @@
+"""The right-hand column: the chosen gate's spectrum, its moments, and what happened to it."""
+
+import math
+
+import numpy as np
+import panel as pn
+
+from kazr_app.visitor.results import GateResult
+from kazr_app.visitor.state import State
+from kazr_app.widgets.spectrum import SpectrumPlot
+from kazr_app.widgets.style import BORDER, column, listed, markup, table
+from kazr_core.display.fields import KIND_COLOURS
+from kazr_core.gate.column import Peak
+from kazr_core.output.variables import MOMENTS
+
+_HINT = (
+    '<div class="hint"><b>Click any plot</b> to see that gate; the arrow keys step on. '
+    "Drag a box to zoom. Then move a slider.</div>"
+)
+_IN_TABLE = (
+    *("reflectivity", "signal_power", "snr", "mean_velocity", "spectrum_width"),
+    *("skewness", "kurtosis", "left_velocity", "right_velocity"),
+)
+
+
+def place_heading(gate: GateResult) -> str:
+    column = gate.column
+    clock = str(np.datetime_as_string(column.time, "s"))[11:]
+    window = "" if column.product == "native" else f" + {column.settings.average_s:g} s"
+    simulated = ' <span class="badge">SIMULATED</span>' * column.spectra.origin.simulated
+    return f"<h3>Spectrum at {clock}{window} UTC, {gate.range_m:.0f} m{simulated}</h3>"
+
+
+def moments_table(gate: GateResult) -> str:
+    """A column for each peak; for a window, the other mean's single peak stands beside its own."""
+    columns: list[tuple[str, Peak]] = [
+        (peak.name.replace(" peak", ""), peak) for peak in gate.peaks
+    ]
+    if not columns:
+        return ""
+    if gate.means:
+        shifted = gate.column.product == "shifted"
+        columns[0] = ("shifted" if shifted else "plain", columns[0][1])
+        other = gate.means["averaged" if shifted else "shifted"][:1]
+        columns[1:1] = [("plain" if shifted else "shifted", peak) for peak in other]
+    unit = gate.column.spectra.origin.power_unit
+    rows = []
+    for name in (name for name in _IN_TABLE if name in gate.column.moment_names):
+        own_unit = MOMENTS[name].display_unit(unit)
+        label = MOMENTS[name].label + (f" ({own_unit})" if own_unit else "")
+        digits = 1 if own_unit.startswith("dB") else 2
+        values = (peak.moments[name] for _, peak in columns)
+        rows.append([label, *("–" if math.isnan(v) else f"{v:.{digits}f}" for v in values)])
+    headings = (
+        f'<span style="color:{KIND_COLOURS[peak.kind]}">{name.replace("-peak", "")}</span>'
+        for name, peak in columns
+    )
+    return table(["", *headings], rows)
+
+
+class GatePanel(pn.viewable.Viewer):
+    def __init__(self, state: State) -> None:
+        super().__init__()
+        self._state = state
+        self._hint = markup(_HINT, name="hint", margin=(6, 6, 0, 6))
+        self._heading = markup(name="place", height=26, margin=(0, 6))
+        self._spectrum = SpectrumPlot("spectrum")
+        self._text = markup(
+            name="gate-text", sizing_mode="stretch_both", styles={"overflow": "auto"}
+        )
+        state.follow(self._show_spectrum, "gate")
+        state.follow(self._show_text, "gate", "hour", "choices.view.continuous_only")
+        state.follow(self._retire_hint, "choices.point")
+
+    def _retire_hint(self) -> None:
+        if self._state.choices.point:
+            self._hint.visible = False
+
+    def _show_spectrum(self) -> None:
+        if gate := self._state.gate:
+            self._spectrum.display(gate)
+        else:
+            self._spectrum.clear()
+
+    def _show_text(self) -> None:
+        gate = self._state.gate
+        if gate is None:
+            self._heading.text = self._text.text = ""
+            return
+        self._heading.text = place_heading(gate)
+        story = listed([*gate.story, *self._continuity(gate)], "ol")
+        self._text.text = f"{moments_table(gate)}<h3>What happened here</h3>{story}"
+
+    def _continuity(self, gate: GateResult) -> list[str]:
+        """The one verdict that depends on the neighbours, and so comes from the whole hour."""
+        hour, point = self._state.hour, self._state.point
+        if not (hour and point and gate.peaks and gate.belongs_to(hour)):
+            return []
+        if hour.moments.variables["continuity_flag"][hour.pixel_at(point)].values:
+            return []
+        hidden = ", so the plots hide it" * self._state.choices.view.continuous_only
+        return [f"Too few neighbours have a peak: it fails the continuity test{hidden}."]
+
+    def __panel__(self) -> pn.Column:
+        return column(
+            self._hint,
+            self._heading,
+            column(self._spectrum, share=1.1),
+            column(self._text),
+            styles={"border-left": BORDER},
+        )

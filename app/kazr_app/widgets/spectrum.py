@@ -1,0 +1,204 @@
+"""One gate's spectrum, with its noise, its peaks and their integration limits."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import panel as pn
+from bokeh.models import BoxZoomTool, ColumnDataSource, Range1d, ResetTool, WheelZoomTool
+
+from kazr_app.visitor.results import GateResult
+from kazr_app.widgets.style import (
+    GREY,
+    INK,
+    VELOCITY_LABEL,
+    area_key,
+    column,
+    framed,
+    line_key,
+    markup,
+    new_figure,
+)
+from kazr_core.display.fields import KIND_COLOURS
+from kazr_core.gate.column import Peak
+from kazr_core.method.peaks import Verdict
+from kazr_core.output.variables import KIND_NAMES
+
+_MEMBER, _OTHER_MEAN, _SPIKE, _BASELINE = "#b7c9d8", "#009e73", "#c1272d", "#6a3d9a"
+_FAR_BELOW_DB = 100
+_PEAK_COLUMNS = (
+    "kind",
+    "left",
+    "right",
+    "mean",
+    "low",
+    "high",
+    "top",
+    "bottom",
+    "colour",
+    "xs",
+    "ys",
+)
+
+
+class SpectrumPlot(pn.viewable.Viewer):
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        box, wheel = BoxZoomTool(), WheelZoomTool(visible=False)
+        self._plot = plot = new_figure(
+            name,
+            x_range=Range1d(-1, 1),
+            y_range=Range1d(0, 1),
+            x_axis_label=VELOCITY_LABEL,
+            y_axis_label="Power per bin",
+            tools=[box, wheel, ResetTool()],
+            active_drag=box,
+            active_scroll=wheel,
+            toolbar_location="right",
+            min_border_left=48,
+        )
+        self._keys = markup(height=32, margin=(0, 6), name=f"{name}-keys")
+        self._place: Any = None
+        self._curves = ColumnDataSource(name=f"{name}-curves")
+        self._peaks = ColumnDataSource(name=f"{name}-peaks")
+        self._marks = ColumnDataSource(name=f"{name}-marks")
+        self._baseline = ColumnDataSource({"limit": []}, name=f"{name}-baseline")
+        self.clear()
+
+        peaks = {"source": self._peaks, "color": "colour"}
+        plot.patches("xs", "ys", fill_alpha=0.25, line_alpha=0, **peaks)
+        plot.line("velocity", "recorded", source=self._curves, color=GREY)
+        plot.multi_line(
+            "xs", "ys", source=self._marks, color="colour", line_dash="dash", line_width="width"
+        )
+        plot.line("velocity", "processed", source=self._curves, color=INK, line_width=1.3)
+        plot.vspan(
+            x="limit", source=self._baseline, color=_BASELINE, line_dash="dashed", line_width=1.5
+        )
+        for side in ("left", "right"):
+            plot.segment(side, "bottom", side, "top", line_width=1.2, **peaks)
+            plot.scatter(side, "top", marker="inverted_triangle", size=7, **peaks)
+        plot.segment("low", "top", "high", "top", line_width=3, **peaks)
+        plot.scatter("mean", "top", size=7, fill_color="white", line_width=2, **peaks)
+
+    def clear(self) -> None:
+        self._place, self._keys.text = None, ""
+        self._curves.data = {name: [] for name in ("velocity", "recorded", "processed")}
+        self._peaks.data = {name: [] for name in _PEAK_COLUMNS}
+        self._marks.data = {name: [] for name in ("xs", "ys", "colour", "dash", "width")}
+
+    def display(
+        self, gate: GateResult, *, baseline: Sequence[Peak] | None = None, refit: bool = False
+    ) -> None:
+        """The axes are fitted to each new gate, and then hold still while settings change."""
+        curves, column = gate.curves, gate.column
+        low, high = _power_limits(gate)
+        self._curves.data = {
+            "velocity": curves.velocity,
+            "recorded": curves.recorded,
+            "processed": curves.processed,
+        }
+        self._peaks.data = _peak_columns(gate, low, high)
+        marks = _marks(gate)
+        self._marks.data = {
+            name: [mark[i] for mark in marks]
+            for i, name in enumerate(("xs", "ys", "colour", "dash", "width"))
+        }
+        limits = [
+            peak.moments[f"{s}_velocity"] for peak in baseline or () for s in ("left", "right")
+        ]
+        if limits != self._baseline.data["limit"]:
+            self._baseline.data = {"limit": limits}
+        self._keys.text = _keys(gate) + line_key(_BASELINE, "baseline limits", "dashed") * (
+            baseline is not None
+        )
+        self._plot.yaxis.axis_label = f"Power per bin ({column.spectra.origin.power_unit})"
+        place = (column.time, gate.gate, column.product, column.spectra.origin)
+        if refit or place != self._place:
+            self._place = place
+            _fit(self._plot.x_range, *_velocity_limits(gate), home=curves.velocity[[0, -1]])
+            _fit(self._plot.y_range, low, high, home=(low, high))
+
+    def __panel__(self) -> pn.Column:
+        return column(framed(self._plot), self._keys)
+
+
+def _fit(axis: Any, start: float, end: float, home: Any) -> None:
+    axis.update(start=start, end=end, reset_start=float(home[0]), reset_end=float(home[1]))
+
+
+def _power_limits(gate: GateResult) -> tuple[float, float]:
+    power = np.concatenate([gate.curves.recorded, gate.curves.processed, *gate.curves.members])
+    if np.isnan(power).all():
+        return 0.0, 1.0
+    low, high = float(np.nanpercentile(power, 1)), float(np.nanmax(power))
+    return low - 1.5, high + max(0.22 * (high - low), 3)
+
+
+def _velocity_limits(gate: GateResult) -> tuple[float, float]:
+    """Around the peaks, the spikes and the largest recorded bin, with some noise to each side."""
+    curves = gate.curves
+    first, last = curves.velocity[[0, -1]]
+    if np.isnan(curves.recorded).all():
+        return float(first), float(last)
+    marked = [curves.velocity[np.nanargmax(curves.recorded)], *curves.velocity[curves.bridged]]
+    marked += [
+        peak.moments[f"{side}_velocity"] for peak in gate.peaks for side in ("left", "right")
+    ]
+    margin = max(0.7, 0.15 * np.ptp(marked), 6 * (curves.velocity[1] - first))
+    return float(max(min(marked) - margin, first)), float(min(max(marked) + margin, last))
+
+
+def _peak_columns(gate: GateResult, low: float, high: float) -> dict[str, list[Any]]:
+    velocity, power = gate.curves.velocity, gate.curves.processed
+    split = any(peak.kind == Verdict.SUB for peak in gate.peaks)
+    rows = []
+    for peak in gate.peaks:
+        left, right = peak.moments["left_velocity"], peak.moments["right_velocity"]
+        mean, width = peak.moments["mean_velocity"], peak.moments["spectrum_width"]
+        inside = gate.curves.between(left, right)
+        # The single peak's bar sits above those of its sub-peaks, which take over its shading.
+        is_parent = split and peak.kind == Verdict.SINGLE
+        top = peak.moments["peak_power"] + (high - low) * (0.12 if is_parent else 0.05)
+        bottom = low - _FAR_BELOW_DB
+        xs = np.concatenate([[left], [] if is_parent else velocity[inside], [right]])
+        ys = np.concatenate([[bottom], [] if is_parent else power[inside], [bottom]])
+        colour = KIND_COLOURS[peak.kind]
+        rows.append(
+            (peak.name, left, right, mean, mean - width, mean + width, top, bottom, colour, xs, ys)
+        )
+    return {name: [values[i] for values in rows] for i, name in enumerate(_PEAK_COLUMNS)}
+
+
+def _marks(gate: GateResult) -> list[tuple[Any, Any, str, str, float]]:
+    """The lesser lines: members, the other mean, noise, and bins that were bridged."""
+    curves, column = gate.curves, gate.column
+    velocity = curves.velocity
+    marks = [(velocity, member, _MEMBER, "solid", 0.7) for member in curves.members]
+    other = curves.plain_mean if column.product == "shifted" else curves.shifted_mean
+    if other is not None:
+        marks.append((velocity, other, _OTHER_MEAN, "solid", 1.3))
+    for name, dash in (("noise_mean", "dotted"), ("noise_threshold", "dashed")):
+        level = float(column.values(name)[gate.gate])
+        marks.append((velocity[[0, -1]], np.full(2, level, np.float32), INK, dash, 1.0))
+    if curves.bridged.any():
+        with_anchors = np.convolve(curves.bridged, [1, 1, 1], "same") > 0
+        marks.append(
+            (velocity, np.where(with_anchors, curves.recorded, np.nan), _SPIKE, "solid", 1.8)
+        )
+    return marks
+
+
+def _keys(gate: GateResult) -> str:
+    product = gate.column.product
+    if product == "native":
+        keys = [line_key(GREY, "recorded"), line_key(INK, "decluttered")]
+    else:
+        own, other = ("shifted", "plain") if product == "shifted" else ("plain", "shifted")
+        keys = [line_key(_MEMBER, "members"), line_key(INK, f"{own} mean")]
+        keys += [line_key(_OTHER_MEAN, f"{other} mean"), line_key(GREY, "recorded")]
+    keys += [line_key(_SPIKE, "clutter or spike")] * bool(gate.curves.bridged.any())
+    if not gate.column.spectra.noise_removed:
+        keys += [line_key(INK, "noise", "dotted"), line_key(INK, "threshold", "dashed")]
+    kinds = dict.fromkeys(peak.kind for peak in gate.peaks)
+    return "".join(keys + [area_key(KIND_COLOURS[kind], KIND_NAMES[kind]) for kind in kinds])

@@ -1,0 +1,1 @@
+"""Fields, colours, pixels and print figures, with no Bokeh."""

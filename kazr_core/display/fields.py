@@ -1,0 +1,167 @@
+"""The fields that a time-height plot can show, and how each is coloured."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import cmweather  # noqa: F401  (registers its colour maps with Matplotlib)
+import matplotlib
+import numpy as np
+import xarray as xr
+from matplotlib.colors import to_hex
+from numpy.typing import NDArray
+
+from kazr_core.display import raster
+from kazr_core.method.peaks import Verdict
+from kazr_core.output.variables import KIND_NAMES, MOMENTS, PREFIXES, VARIABLES
+from kazr_core.settings import Settings
+
+Limits = tuple[float, float]
+
+KIND_COLOURS = {Verdict.SINGLE: "#0072b2", Verdict.SUB: "#e69f00", Verdict.SEPARATE: "#cc3399"}
+POWER_MAP = "ChaseSpectral"
+
+_SIGNED = ("velocity", "skewness")
+_FLAG_COLOURS = {
+    "clutter_flag": ("#ffffff", "#c9dbe8", "#0072b2", "#e69f00", "#c1272d"),
+    "continuity_flag": ("#f1e2d3", "#0072b2"),
+}
+_COUNT_COLOURS = ("#eceff1", "#56b4e9", "#009e73", "#e69f00", "#c1272d")
+_SAMPLE_PIXELS = 200
+
+
+@dataclass(frozen=True)
+class Style:
+    title: str
+    colours: tuple[str, ...]
+    limits: Limits
+    categories: tuple[str, ...] = ()
+    """The meaning of 0, 1, 2…, for a field that is no quantity."""
+
+    @staticmethod
+    def categorical(title: str, colours: tuple[str, ...], names: tuple[str, ...]) -> "Style":
+        return Style(title, colours, (-0.5, len(names) - 0.5), names)
+
+
+@dataclass(frozen=True)
+class Field:
+    """A variable, and for a moment the peak that it is of."""
+
+    name: str
+    kind: Verdict = Verdict.SINGLE
+    rank: int = 0
+
+    @staticmethod
+    def parse(text: str) -> "Field":
+        """From the form "skewness", or "sub_skewness.2" for the second sub-peak."""
+        variable, _, number = text.partition(".")
+        if variable not in VARIABLES or not 1 <= int(number or 1) <= 16:
+            raise ValueError(text)
+        for kind in (Verdict.SUB, Verdict.SEPARATE):
+            name = variable.removeprefix(PREFIXES[kind])
+            if name != variable and name in MOMENTS:
+                return Field(name, kind, int(number or 1) - 1)
+        return Field(variable)
+
+    def __str__(self) -> str:
+        return self.variable + (f".{self.rank + 1}" if self.kind != Verdict.SINGLE else "")
+
+    @property
+    def variable(self) -> str:
+        return PREFIXES[self.kind] + self.name
+
+    def within(self, dataset: xr.Dataset) -> "Field":
+        """This field, or for reflectivity and signal power whichever of the two exists."""
+        if self.name not in ("reflectivity", "signal_power"):
+            return self
+        name = "reflectivity" if "reflectivity" in dataset else "signal_power"
+        return Field(name, self.kind, self.rank)
+
+    def grid(self, dataset: xr.Dataset) -> xr.Variable | None:
+        """(time, range), not yet expanded. None if this product does not have the field."""
+        variable = dataset.variables.get(self.variable)
+        if variable is None or variable.ndim == 2:
+            return variable
+        return variable[:, :, self.rank] if self.rank < variable.shape[2] else None
+
+    def title(self, power_unit: str) -> str:
+        described = VARIABLES[self.name]
+        peak = f", {KIND_NAMES[self.kind]} {self.rank + 1}" if self.kind != Verdict.SINGLE else ""
+        unit = described.display_unit(power_unit)
+        unit += ", down +" if self.name.endswith("velocity") else ""
+        return described.label + peak + (f" ({unit})" if unit else "")
+
+    def style(self, dataset: xr.Dataset) -> Style:
+        title = self.title(dataset.attrs["power_unit"])
+        if flags := VARIABLES[self.name].flags:
+            names = tuple(flag.replace("barred_", "barred: ").replace("_", " ") for flag in flags)
+            return Style.categorical(title, _FLAG_COLOURS[self.name], names)
+        if self.name.endswith(("peak_count", "spike_count")):
+            return Style.categorical(title, _COUNT_COLOURS, ("0", "1", "2", "3", "4 or more"))
+        grid = self.grid(dataset)
+        values = np.empty(0) if grid is None else sample(grid)
+        if self.name.endswith(_SIGNED):
+            return signed_style(title, values, at_least=1)
+        is_power = VARIABLES[self.name].unit in ("dBZ", "dB", "power")
+        return Style(title, palette(POWER_MAP if is_power else "viridis"), limits_for(values))
+
+
+DEFAULT_FIELDS = (Field("reflectivity"), Field("mean_velocity"), Field("skewness"))
+
+
+@dataclass(frozen=True)
+class View:
+    """What the time-height plots show. None is automatic."""
+
+    fields: Sequence[Field] = DEFAULT_FIELDS
+    colour_limits: Sequence[Limits | None] = (None, None, None)
+    time_ms: Limits | None = None
+    range_m: Limits | None = None
+    continuous_only: bool = False
+
+
+@cache
+def palette(name: str) -> tuple[str, ...]:
+    return tuple(to_hex(colour) for colour in matplotlib.colormaps[name](np.linspace(0, 1, 255)))
+
+
+def sample(grid: xr.Variable) -> NDArray[np.floating]:
+    steps = (max(size // _SAMPLE_PIXELS, 1) for size in grid.shape)
+    return grid[tuple(slice(None, None, step) for step in steps)].values
+
+
+def limits_for(values: NDArray[np.floating], lowest_percent: float = 0.5) -> Limits:
+    """Round limits that hold nearly all values."""
+    finite = values[np.isfinite(values)]
+    low, high = np.percentile(finite, [lowest_percent, 99.8]) if finite.size else (0, 1)
+    step = 10 ** np.floor(np.log10(max(high - low, 1e-3))) / 2
+    low, high = np.floor(low / step) * step, np.ceil(high / step) * step
+    return round(float(low), 6), round(float(max(high, low + step)), 6)
+
+
+def signed_style(title: str, values: NDArray[np.floating], at_least: float = 0) -> Style:
+    sizes = np.abs(values[np.isfinite(values)])
+    usual = np.array([0, np.percentile(sizes, 99.5) if sizes.size else 1])
+    limit = max(limits_for(usual)[1], at_least)
+    return Style(title, palette("balance"), (-limit, limit))
+
+
+def cells_of(dataset: xr.Dataset) -> tuple[raster.Cells, raster.Cells]:
+    """Along time and along range."""
+    window_s = None
+    if dataset.attrs["product"] != "native":
+        window_s = Settings.from_toml(dataset.attrs["settings"]).average_s
+    times = raster.time_cells(dataset["time"].values, window_s)
+    return times, raster.range_cells(dataset["range"].values)
+
+
+def field_image(
+    field: Field, dataset: xr.Dataset, x: raster.Pixels, y: raster.Pixels, *, continuous_only: bool
+) -> NDArray[np.float32]:
+    grid = field.grid(dataset)
+    if grid is None:
+        return np.full((y.cell.size, x.cell.size), np.nan, np.float32)
+    values = raster.image(grid, x, y)
+    if continuous_only and not VARIABLES[field.name].flags:
+        values[raster.image(dataset.variables["continuity_flag"], x, y) == 0] = np.nan
+    return values

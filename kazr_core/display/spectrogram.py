@@ -1,0 +1,66 @@
+"""Many spectra side by side on one even velocity grid, whatever their own axes."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from kazr_core.display.fields import sample
+from kazr_core.display.raster import Pixels
+from kazr_core.gate.column import Column, grid_of, in_decibels
+from kazr_core.method.machinery.rows import Bridges, Power
+from kazr_core.pipeline import Pipeline
+from kazr_core.settings import Settings
+from kazr_core.spectra import Section, Spectra, VelocityAxis
+
+Velocities = NDArray[np.float64]
+
+_MOST_VELOCITIES = 400
+_MARGIN = 0.6
+
+
+def velocity_grid(spectra: Spectra, moments: xr.Dataset) -> Velocities:
+    """Spans zero and nearly all peaks of the hour, so that it holds still from click to click."""
+    axes = [section.axis for section in spectra.sections]
+    left, right = (sample(moments.variables[f"{side}_velocity"]) for side in ("left", "right"))
+    if np.isnan(left).all():
+        low, high = axes[0].velocities[[0, -1]]
+    else:
+        low = min(float(np.nanpercentile(left, 2)), 0) - _MARGIN
+        high = max(float(np.nanpercentile(right, 99.5)), 0) + _MARGIN
+    finest = min(axis.bin_width for axis in axes)
+    step = finest * math.ceil((high - low) / finest / _MOST_VELOCITIES)
+    return np.arange(math.floor(low / step), math.ceil(high / step) + 1, dtype=np.float64) * step
+
+
+def against_height(column: Column, velocity: Velocities, y: Pixels, *, decluttered: bool) -> Power:
+    """(height, velocity) in dB: paper Fig. 12."""
+    power: Callable[[Section], Power] = (
+        column.processed_power if decluttered else column.recorded_power
+    )
+    sections = column.spectra.sections
+    every_gate = np.concatenate([_resampled(power(s), s.axis, velocity) for s in sections])
+    return every_gate[y.cell]
+
+
+def against_time(
+    spectra: Spectra, gate: int, velocity: Velocities, x: Pixels, settings: Settings | None
+) -> Power:
+    """(velocity, time) in dB: paper Fig. 4. Decluttered by `settings`, or as recorded if None."""
+    shown, at_pixel = np.unique(np.maximum(x.cell, 0), return_inverse=True)
+    alone = spectra.one_gate(gate).profiles(shown)
+    bridges = Pipeline(alone).clutter(settings).bridges if settings else Bridges.none(alone)
+    section = alone.sections[0]
+    image = _resampled(grid_of(alone, section, bridges)[:, 0], section.axis, velocity)[at_pixel]
+    image[x.cell < 0] = np.nan
+    return np.ascontiguousarray(image.T)
+
+
+def _resampled(power: Power, axis: VelocityAxis, velocity: Velocities) -> Power:
+    """The largest bin in each pixel, so that narrow lines survive. Spectra are periodic."""
+    bins_per_pixel = max(round((velocity[1] - velocity[0]) / axis.bin_width), 1)
+    nearest = np.rint(velocity / axis.bin_width + axis.zero).astype(int)
+    offsets = np.arange(bins_per_pixel) - bins_per_pixel // 2
+    return in_decibels(np.max([power[:, (nearest + k) % axis.n_bins] for k in offsets], axis=0))

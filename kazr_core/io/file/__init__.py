@@ -1,0 +1,1 @@
+"""What any one file is, whatever its format: its packaging, limits, arrays and times."""

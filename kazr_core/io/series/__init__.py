@@ -1,0 +1,1 @@
+"""Many files as one checked, mended and time-ordered series of profiles."""

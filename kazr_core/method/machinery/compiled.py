@@ -1,0 +1,86 @@
+"""How kernels are compiled, and where the compiled code is kept."""
+
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic, overload, register_jitable
+
+from kazr_core.system.cache import cache_folder, source_digest
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Without numba's runtime, kernels cannot allocate, and so are handed their buffers. In return
+# they count no references, which took a large share of both running and compiling.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_PART_OPTIONS: Any = _OPTIONS | {"forceinline": True}  # passing many arrays to a call is slow
+
+
+@cache
+def _kernel_folder() -> Path:
+    # numba misses a change to a kernel that is called from another file, so the folder
+    # is named after all of the sources.
+    name = f"kernels-{source_digest(Path(__file__).parents[1])}"
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or cache_folder()) / name
+
+
+def is_compiled() -> bool:
+    """Whether an earlier run left compiled kernels behind."""
+    return any(_kernel_folder().rglob("*.nbi"))
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that Python calls, on first use, and keep the code for later runs."""
+    # Serial and without the GIL: numba's own threading aborts the process under the
+    # workqueue layer when two threads enter it.
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    config: Any = numba.config
+    usual_folder, config.CACHE_DIR = config.CACHE_DIR, str(_kernel_folder())
+    # With nowhere to write, or with compiling turned off, every run compiles anew.
+    with suppress(RuntimeError, AttributeError):
+        compiled.enable_caching()
+    config.CACHE_DIR = usual_folder
+    return cast(_Function, compiled)
+
+
+def part(function: _Function) -> _Function:
+    """A function that is compiled into the kernels that call it, and is plain Python elsewhere."""
+    return register_jitable(**_PART_OPTIONS)(function)
+
+
+def summing_part(function: _Function) -> _Function:
+    """A part whose sums may be reordered, and so vectorised. NaN keeps its meaning."""
+    return register_jitable(fastmath={"reassoc", "contract"}, **_OPTIONS)(function)
+
+
+def _prefetch(typing_context: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer, int32 = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, int32, int32, int32])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+        for_reading, keep_close, as_data = int32(0), int32(3), int32(1)
+        target = builder.inttoptr(arguments[0], pointer)
+        builder.call(function, [target, for_reading, keep_close, as_data])
+        return context.get_dummy_value()
+
+    return numba.void(numba.intp), generate
+
+
+def prefetch(address: int | np.intp) -> None:
+    """Ask the processor to start fetching the memory at an address. Only a hint, in kernels."""
+
+
+@overload(prefetch, jit_options=_PART_OPTIONS)
+def _compiled_prefetch(address: Any) -> Any:
+    instruction: Any = intrinsic(_prefetch)
+
+    def implementation(address: Any) -> Any:
+        instruction(address)
+
+    return implementation

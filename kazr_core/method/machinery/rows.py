@@ -1,0 +1,225 @@
+"""How kernels read a spectrum: unpacked, rotated, and with clutter and spikes bridged."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kazr_core.method.machinery.compiled import kernel, part, prefetch
+from kazr_core.spectra import NO_SPECTRUM, Section, Spectra
+
+Power = NDArray[np.float32]
+
+_BINS_PER_BLOCK = 8_000_000
+_CACHE_LINE_BYTES = 64
+
+
+class ClutterFlag(IntEnum):
+    NO_SPECTRUM = 0
+    CLEAN = 1
+    INTERPOLATED = 2
+    BARRED_TOO_NARROW = 3
+    BARRED_RESIDUAL_CLUTTER = 4
+
+
+class Rows(NamedTuple):
+    """A section for kernels. One of `codes` and `floats` is empty, so one compile serves both."""
+
+    codes: NDArray[np.uint16]
+    table: Power
+    floats: Power
+    row_at: NDArray[np.int32]
+    first_gate: int
+    end_gate: int
+    n_bins: int
+    bin_width: float
+    zero: float
+    zero_bin: int
+
+    @staticmethod
+    def of(spectra: Spectra, section: Section) -> "Rows":
+        axis = section.axis
+        return Rows(
+            *storage(section, section.rows),
+            spectra.index,
+            section.gates.start,
+            section.gates.stop,
+            int(axis.n_bins),
+            float(axis.bin_width),
+            float(axis.zero),
+            int(axis.zero_bin),
+        )
+
+
+def storage(
+    section: Section, stored: NDArray[np.float32] | NDArray[np.int16]
+) -> tuple[NDArray[np.uint16], Power, Power]:
+    """The codes, table and floats for rows that are stored like those of `section`."""
+    if section.packing is None or stored.dtype == np.float32:
+        return np.empty((0, 0), np.uint16), np.empty(0, np.float32), stored.view(np.float32)
+    return stored.view(np.uint16), section.packing.table, np.empty((0, 0), np.float32)
+
+
+class Spikes(NamedTuple):
+    number: NDArray[np.int8]
+    """(time, range), or empty where spikes were not looked for."""
+    anchors: NDArray[np.int32]
+    """(time, range, spike, 2): the bins on either side of each spike, which are kept."""
+
+    @staticmethod
+    def none() -> "Spikes":
+        return Spikes(np.empty((0, 0), np.int8), np.empty((0, 0, 0, 2), np.int32))
+
+
+class Bridges(NamedTuple):
+    """Which bins straight lines replace. They are drawn on reading; spectra never change."""
+
+    flag: NDArray[np.int8]
+    """(time, range): a ClutterFlag."""
+    clutter_reach: int
+    """The distance from zero velocity to the bins that the clutter line joins."""
+    spikes: Spikes
+
+    @staticmethod
+    def none(spectra: Spectra) -> "Bridges":
+        return Bridges((spectra.index != NO_SPECTRUM).astype(np.int8), 1, Spikes.none())
+
+
+def profiles_per_block(spectra: Spectra) -> int:
+    """Enough work to outweigh the cost of a task, and little enough to share out evenly."""
+    return _BINS_PER_BLOCK // sum(len(s.gates) * s.axis.n_bins for s in spectra.sections)
+
+
+def buffers(count: int, n_bins: int) -> Power:
+    return np.empty((count, n_bins), np.float32)
+
+
+def read_bridged(
+    spectra: Spectra,
+    section: Section,
+    bridges: Bridges,
+    times: NDArray[np.intp],
+    gates: NDArray[np.intp],
+) -> Power:
+    """The decluttered spectra of some pixels of one section, each of which has a spectrum."""
+    out = buffers(times.size, section.axis.n_bins)
+    pixels = np.ascontiguousarray(times), np.ascontiguousarray(gates)
+    _load_many(Rows.of(spectra, section), bridges, *pixels, out)
+    return out
+
+
+@kernel
+def _load_many(
+    rows: Rows, bridges: Bridges, times: NDArray[np.intp], gates: NDArray[np.intp], out: Power
+) -> None:
+    for i in range(times.size):
+        load_bridged(rows, bridges, times[i], gates[i], np.int64(0), out[i])
+
+
+@part
+def load(rows: Rows, row: int, start: int | np.int64, out: Power) -> None:
+    """Fill `out` with one period of a recorded spectrum, from bin `start` on."""
+    first = start % rows.n_bins
+    rest = rows.n_bins - first
+    if rows.table.size:
+        unpack(rows.codes[row, first:], rows.table, out)
+        unpack(rows.codes[row, :first], rows.table, out[rest:])
+    else:
+        copy(rows.floats[row, first:], out)
+        copy(rows.floats[row, :first], out[rest:])
+
+
+@part
+def unpack(codes: NDArray[np.uint16], table: Power, out: Power) -> None:
+    for k in range(codes.size):
+        out[k] = table[codes[k]]
+
+
+@part
+def expect(rows: Rows, time: int, gate: int) -> None:
+    """Say which spectrum comes next. Waiting for memory otherwise takes half of the time."""
+    row = rows.row_at[time, gate]
+    if rows.table.size:
+        address, size = np.intp(rows.codes.ctypes.data), 2 * rows.n_bins
+    else:
+        address, size = np.intp(rows.floats.ctypes.data), 4 * rows.n_bins
+    for offset in range(0, size if row != NO_SPECTRUM else 0, _CACHE_LINE_BYTES):
+        prefetch(address + row * size + offset)
+
+
+@part
+def copy(source: Power, out: Power) -> None:
+    # Several times faster than slice assignment, both to run and to compile.
+    for k in range(source.size):
+        out[k] = source[k]
+
+
+@part
+def load_bridged(
+    rows: Rows, bridges: Bridges, time: int, gate: int, start: int | np.int64, out: Power
+) -> None:
+    """As `load`, with the clutter line and the spikes of that pixel replaced."""
+    load(rows, rows.row_at[time, gate], start, out)
+    if bridges.flag[time, gate] >= ClutterFlag.INTERPOLATED:
+        zero = rows.zero_bin - start
+        reach = min(bridges.clutter_reach, (rows.n_bins - 1) // 2)
+        bridge(out, zero - reach, zero + reach)
+    if bridges.spikes.number.size:
+        anchors = bridges.spikes.anchors[time, gate]
+        for spike in range(bridges.spikes.number[time, gate]):
+            bridge(out, anchors[spike, 0] - start, anchors[spike, 1] - start)
+
+
+@part
+def bridge(spectrum: Power, left: int | np.int64, right: int | np.int64) -> float:
+    """Replace the bins between two of a periodic spectrum by a line; return the power removed."""
+    n = spectrum.size
+    base = np.float64(spectrum[left % n])
+    slope = (spectrum[right % n] - base) / (right - left)
+    removed = 0.0
+    for step in range(1, right - left):
+        line = base + slope * step
+        removed += spectrum[(left + step) % n] - line
+        spectrum[(left + step) % n] = line
+    return removed
+
+
+@part
+def strongest(spectrum: Power) -> int:
+    """The first largest bin. Powers order like their bits, and an integer maximum vectorises."""
+    bits = spectrum.view(np.int32)
+    best = 0
+    for k in range(bits.size):
+        best = max(best, (int(np.int64(bits[k])) << 32) - k)
+    return -best & 0xFFFFFFFF
+
+
+@part
+def run_around(spectrum: Power, top: int, threshold: float) -> tuple[int, int]:
+    """The first and last of the consecutive bins around `top` that reach `threshold`."""
+    left = right = top
+    while left > 0 and spectrum[left - 1] >= threshold:
+        left -= 1
+    while right < spectrum.size - 1 and spectrum[right + 1] >= threshold:
+        right += 1
+    return left, right
+
+
+@part
+def take_out(spectrum: Power, left: int, right: int) -> None:
+    taken = spectrum[left : right + 1]
+    for k in range(taken.size):
+        taken[k] = 0
+
+
+@part
+def at_least_faintest(spectrum: Power, power: float) -> float:
+    """`power`, or for a removed bin the most that it can have been: the faintest bin kept."""
+    if power > 0:
+        return power
+    faintest = np.inf
+    for value in spectrum:
+        if 0 < value < faintest:
+            faintest = value
+    return faintest

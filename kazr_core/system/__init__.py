@@ -1,0 +1,1 @@
+"""Files, locks and threads, with no knowledge of radars."""
