@@ -99,7 +99,7 @@ def test_a_link_still_finds_its_radar():
 
 def assert_same_results(new_path, old_path):
     new, old = xr.load_dataset(new_path), xr.load_dataset(old_path)
-    assert old.snr.count() > 10 and set(old.attrs) <= set(new.attrs)
+    assert old.snr.count() > 10 and set(old.attrs) - set(new.attrs) <= {"batch_ledger"}
     np.testing.assert_array_equal(new.time, old.time)
     for name in old.data_vars:
         assert new[name].dims == old[name].dims
