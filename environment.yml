@@ -4,7 +4,9 @@ channels:
 dependencies:
   - python>=3.11
   - bokeh>=3.9.2,<3.10
+  - cftime>=1.6.4,<2
   - cmweather>=0.3.2,<1
+  - filelock>=3.16,<5
   - holoviews>=1.23.2,<1.24
   - matplotlib>=3.9,<4
   - netcdf4>=1.7.2,<2
@@ -12,6 +14,7 @@ dependencies:
   - numpy>=2.1,<3
   - panel>=1.9.6,<1.10
   - platformdirs>=4.2,<5
+  - pooch>=1.8,<2
   - pydantic>=2.11,<3
   - rich>=14,<16
   - tomli-w>=1.1,<2

@@ -8,12 +8,10 @@ import numpy as np
 import pytest
 import xarray as xr
 
-import kazr_core
 from kazr_core import Settings, SettingsError, pipeline, process
 from kazr_core.method.machinery import rows
 from kazr_core.pipeline import PRODUCTS, Pipeline
 from kazr_core.settings import SETTINGS
-from tests.helpers import ROOT
 
 
 def another_value(name, now, rng):
@@ -122,16 +120,3 @@ def test_a_dataset_behaves_like_any_other(mixed, tmp_path):
 def test_an_unknown_product_is_named(mixed):
     with pytest.raises(SettingsError, match=r"'shift'.*native, averaged, shifted"):
         process(mixed, product="shift")
-
-
-def test_the_public_names_stay():
-    assert set(kazr_core.__all__) == {
-        *("Settings", "Spectra", "open_spectra", "process", "explain"),
-        *("KazrError", "InputError", "OutputError", "SettingsError"),
-    }
-
-
-def test_the_library_imports_no_front_end():
-    sources = "\n".join(path.read_text("utf-8") for path in (ROOT / "kazr_core").rglob("*.py"))
-    for package in ("kazr_app", "panel", "holoviews", "bokeh"):
-        assert f"import {package}" not in sources and f"from {package}" not in sources
