@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import wraps
 from threading import Lock
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar, get_args
 
 import numpy as np
 import xarray as xr
@@ -23,7 +23,8 @@ from kazr_core.output.dataset import Analysis, averaged_dataset, native_dataset
 from kazr_core.settings import Settings
 from kazr_core.spectra import Spectra
 
-PRODUCTS = ("native", "averaged", "shifted")
+Product = Literal["native", "averaged", "shifted"]
+PRODUCTS: tuple[str, ...] = get_args(Product)
 
 _NOISE = ("n_averages", "ignore_dips")
 _SPIKES = (*_NOISE, "remove_spikes", "spike_reach_m_s", "noise_margin_db")

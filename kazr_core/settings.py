@@ -14,7 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationIn
 
 from kazr_core.errors import SettingsError
 from kazr_core.system.atomic import atomic_path
-from kazr_core.system.netcdf import NETCDF_LOCK
+from kazr_core.system.netcdf import NETCDF_LOCK, begins_as_netcdf
 from kazr_core.system.text import parse_toml, read_toml
 
 FORMAT_VERSION = 1
@@ -343,7 +343,7 @@ def _complaint(name: str, value: Any) -> str:
 def _is_netcdf(path: Path) -> bool:
     try:
         with path.open("rb") as file:
-            return file.read(4) in (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+            return begins_as_netcdf(file.read(8))
     except OSError:
         return False
 

@@ -1,1 +1,1 @@
-"""Processing many hours, one at a time: into one file, or into a file for each day."""
+"""Processing an archive, an hour at a time, into a file for each day."""

@@ -17,12 +17,12 @@ from kazr_core.display.figure import draw_figure
 from kazr_core.display.raster import milliseconds
 from kazr_core.errors import InputError
 from kazr_core.io.series.stream import Stream
-from kazr_core.output.dataset import VERSION
 from kazr_core.output.netcdf import LISTED_ATTRIBUTES, write_netcdf
 from kazr_core.pipeline import process
 from kazr_core.settings import Settings
 from kazr_core.system.atomic import atomic_path, remove_leftovers
 from kazr_core.system.netcdf import NETCDF_LOCK
+from kazr_core.version import VERSION
 
 _LEDGER = "batch_ledger"
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from importlib.metadata import version
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,8 +21,8 @@ from kazr_core.output.lazy import Selection, lazy_array, pick
 from kazr_core.output.variables import MOMENTS, PREFIXES, VARIABLES
 from kazr_core.settings import FORMAT_VERSION, Settings
 from kazr_core.spectra import Spectra
+from kazr_core.version import VERSION
 
-VERSION = version("kazr-explorer")
 REFERENCE = (
     "Williams, Maahn, Hardin and de Boer (2018), Atmos. Meas. Tech. 11, 4963-4980, "
     "doi:10.5194/amt-11-4963-2018"

@@ -2,6 +2,7 @@
 
 import shutil
 import socket
+from importlib.metadata import version
 
 import pytest
 import tomli_w
@@ -109,3 +110,7 @@ def test_a_port_in_use():
         assert_one_clear_line(
             kazr("serve", MIXED, "--no-browser", "--port", port, timeout=100), port
         )
+
+
+def test_the_version_is_printed():
+    assert kazr("--version").stdout.split() == ["kazr-explorer", version("kazr-explorer")]

@@ -41,14 +41,14 @@ def visitor(library, loop):
 def test_clicks_are_answered_while_every_hour_is_held_up_and_the_newest_wins(loop, monkeypatch):
     library = Library([MIXED])
     *others, clicking = (visitor(library, loop) for _ in range(6))
-    go_on, process_hour, processed = threading.Event(), state_module.process_hour, []
+    go_on, result_for, processed = threading.Event(), state_module.result_for, []
 
     def held_up(pipeline, choices, previous):
         assert go_on.wait(120)
         processed.append(choices.settings.min_bins)
-        return process_hour(pipeline, choices, previous)
+        return result_for(pipeline, choices, previous)
 
-    monkeypatch.setattr(state_module, "process_hour", held_up)
+    monkeypatch.setattr(state_module, "result_for", held_up)
     for other in others:
         for min_bins in (6, 7, 8):
             other.commit(other.choices.settings.replace(min_bins=min_bins))

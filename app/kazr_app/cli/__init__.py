@@ -1,12 +1,14 @@
 """The `kazr` command: one module a subcommand."""
 
 import sys
+from typing import Annotated
 
 import typer
 
 from kazr_app.cli import batch, info, process, serve, simulate, tune
-from kazr_app.cli.terminal import complain
+from kazr_app.cli.terminal import complain, say
 from kazr_core import KazrError
+from kazr_core.version import VERSION
 
 app = typer.Typer(
     help="Declutter, split and average cloud radar Doppler spectra, and explore them live.",
@@ -17,6 +19,21 @@ app = typer.Typer(
 )
 for command in (serve.serve, process.process, batch.batch, tune.tune, info.info, simulate.simulate):
     app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        say(f"kazr-explorer {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Options of `kazr` itself."""
 
 
 def main() -> None:

@@ -14,7 +14,7 @@ from kazr_core.io.series.archive import scan
 def batch(
     folders: Annotated[list[Path], Argument(metavar="DIR", help="The archive of spectra.")],
     output: Annotated[Path, Option("--output", "-o", metavar="OUTDIR", help="Where to write.")],
-    product: options.ProductOption = options.Product.shifted,
+    product: options.ProductOption = "shifted",
     workers: Annotated[
         int | None, Option(min=1, metavar="N", help="Run on this many local dask workers.")
     ] = None,
@@ -45,7 +45,7 @@ def batch(
     for failure in archive.failures:
         if failure.harmless and not failure.path.is_relative_to(output):
             remark(f"Skipped {failure.error}")
-    plans = plan(archive, span, choose, product.value, output)
+    plans = plan(archive, span, choose, product, output)
     if not plans and not unreadable:
         raise InputError(f"No spectra to process in {', '.join(map(str, folders))}.")
 

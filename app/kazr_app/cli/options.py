@@ -1,21 +1,14 @@
 """The options that several commands share."""
 
 from collections.abc import Callable
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from kazr_core import Settings, SettingsError
+from kazr_core.pipeline import Product
 from kazr_core.settings import PRESETS
-
-
-class Product(StrEnum):
-    native = "native"
-    averaged = "averaged"
-    shifted = "shifted"
-
 
 Files = Annotated[list[Path], Argument(metavar="FILE...", help="Spectra files or folders.")]
 ProductOption = Annotated[Product, Option(help="Every profile, or the means of windows.")]

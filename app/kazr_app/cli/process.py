@@ -1,22 +1,26 @@
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import xarray as xr
 from typer import Option
 
+import kazr_core
 from kazr_app.cli import options
 from kazr_app.cli.terminal import announce_compiling, remark, say, track
-from kazr_core.batch.hours import process_hours
+from kazr_core import Settings
 from kazr_core.io.formats.layout import as_layout
 from kazr_core.io.opening import open_streams, parse_span
+from kazr_core.io.series.stream import NoProfilesError, Span, Stream
 from kazr_core.output.netcdf import write_netcdf
 
 
 def process(
     files: options.Files,
     output: Annotated[Path, Option("--output", "-o", metavar="OUT.nc", help="The file to write.")],
-    product: options.ProductOption = options.Product.shifted,
+    product: options.ProductOption = "shifted",
     preset: options.Preset = None,
     settings_file: options.SettingsFile = None,
     assignments: options.Assignments = None,
@@ -36,9 +40,22 @@ def process(
     for part, stream in enumerate(streams, start=1):
         path = output if part == 1 else output.with_stem(f"{output.stem}.part{part}")
         hours = track("Hours")(stream.hours(span))
-        results = process_hours(stream, hours, span, choose(stream.settings), product.value)
+        results = _hour_by_hour(stream, hours, span, choose(stream.settings), product)
         write_netcdf(_remarking(results), path, inputs)
-        say(f"Wrote {path}: {product.value} moments of {stream.name}.")
+        say(f"Wrote {path}: {product} moments of {stream.name}.")
+
+
+def _hour_by_hour(
+    stream: Stream, hours: Iterable[np.datetime64], span: Span, settings: Settings, product: str
+) -> Iterator[xr.Dataset]:
+    """So that memory does not grow with the length of the stream."""
+    found_any = False
+    for hour in hours:
+        with suppress(NoProfilesError):
+            yield kazr_core.process(stream.read_hour(hour, span), settings, product)
+            found_any = True
+    if not found_any:
+        raise stream.nothing_in_span()
 
 
 def _remarking(results: Iterable[xr.Dataset]) -> Iterator[xr.Dataset]:

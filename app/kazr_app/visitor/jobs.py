@@ -37,9 +37,11 @@ def on_loop_of(document: Document) -> OnLoop:
 class Lane:
     """Runs one job at a time. A request that has not started gives way to a newer one."""
 
-    def __init__(self, jobs: "Jobs", label: str | None, show_stale: bool) -> None:
+    def __init__(
+        self, jobs: "Jobs", pool: ThreadPoolExecutor, *, label: str = "", show_stale: bool = False
+    ) -> None:
         self.label = label
-        self._jobs, self._show_stale = jobs, show_stale
+        self._jobs, self._pool, self._show_stale = jobs, pool, show_stale
         self._waiting: _Job | None = None
         self._cancelled = self.running = False
 
@@ -57,7 +59,7 @@ class Lane:
         assert self._waiting
         (work, show), self._waiting = self._waiting, None
         self.running, self._cancelled = True, False
-        future = (_SLOW if self.label else _QUICK).submit(work)
+        future = self._pool.submit(work)
         future.add_done_callback(lambda done: self._jobs.on_loop(partial(self._finish, done, show)))
 
     def _finish(self, future: Future[Any], show: Callable[[Any], None]) -> None:
@@ -88,12 +90,12 @@ class Jobs:
 
     def slow_lane(self, label: str) -> Lane:
         """For work on a whole hour. `label` is shown while it runs."""
-        self._lanes.append(Lane(self, label, show_stale=False))
+        self._lanes.append(Lane(self, _SLOW, label=label))
         return self._lanes[-1]
 
     def quick_lane(self) -> Lane:
         """For work that follows a drag: each result is shown, even with a newer one waiting."""
-        self._lanes.append(Lane(self, None, show_stale=True))
+        self._lanes.append(Lane(self, _QUICK, show_stale=True))
         return self._lanes[-1]
 
     def changed(self) -> None:

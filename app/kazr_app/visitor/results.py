@@ -96,7 +96,7 @@ class GateResult:
         return float(self.column.spectra.range[self.gate])
 
 
-def process_hour(pipeline: Pipeline, choices: Choices, previous: HourResult | None) -> HourResult:
+def result_for(pipeline: Pipeline, choices: Choices, previous: HourResult | None) -> HourResult:
     settings, started = choices.in_effect(), time.perf_counter()
     moments = pipeline.run(settings, choices.product)
     seconds = time.perf_counter() - started

@@ -9,7 +9,7 @@ import param
 from kazr_app.library.hours import Library, Radar
 from kazr_app.visitor.choices import Choices, Point
 from kazr_app.visitor.jobs import Jobs, OnLoop
-from kazr_app.visitor.results import GateResult, HourResult, inspect_gate, process_hour
+from kazr_app.visitor.results import GateResult, HourResult, inspect_gate, result_for
 from kazr_app.visitor.watched import Watched
 from kazr_core import InputError, Settings
 from kazr_core.method.machinery.compiled import is_compiled
@@ -112,7 +112,7 @@ class State(Watched):
                 pipeline = library.pipeline(choices.radar, choices.hour)
             except InputError as error:
                 return error
-            result = process_hour(pipeline, choices, shown if same_hour else None)
+            result = result_for(pipeline, choices, shown if same_hour else None)
             library.trim()
             return result
 

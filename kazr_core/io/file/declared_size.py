@@ -7,8 +7,7 @@ that gives the expected length.
 import math
 from typing import BinaryIO
 
-HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
-NETCDF3_MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+from kazr_core.system.netcdf import NETCDF3_MAGIC
 
 _TYPE_SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 8}
 _MOST_ITEMS = 100_000

@@ -6,6 +6,9 @@ from kazr_core.errors import InputError, SettingsError
 
 _DEFAULT_GB = 32.0  # a MIRA-10 hour has 5 GB a channel
 
+PARSED_SHARE = 1 / 32
+"""Of the limit, for what is parsed whole: text (an MRR-2 day has 170 MB) and coordinates."""
+
 
 def size_limit() -> int:
     """In bytes."""

@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kazr_core.errors import InputError
-from kazr_core.io.file.limits import check_size
+from kazr_core.io.file.limits import PARSED_SHARE, check_size
 
 _LEADING_NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?![\d,.])")
-_SMALL_VARIABLE_SHARE = 1 / 32
 
 
 def variable(file: netCDF4.Dataset, name: str) -> netCDF4.Variable:
@@ -29,7 +28,7 @@ def variable(file: netCDF4.Dataset, name: str) -> netCDF4.Variable:
 def values(file: netCDF4.Dataset, name: str, part: Any = ...) -> NDArray[np.float64]:
     """A variable other than the spectra, unpacked."""
     found = variable(file, name)
-    check_size(math.prod(found.shape) * 8, f"the variable {name}", _SMALL_VARIABLE_SHARE)
+    check_size(math.prod(found.shape) * 8, f"the variable {name}", PARSED_SHARE)
     return unpack(found, np.asarray(found[...])[part], np.float64)
 
 

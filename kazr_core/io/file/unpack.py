@@ -11,15 +11,15 @@ from pathlib import Path
 from typing import BinaryIO, cast
 
 from kazr_core.errors import InputError
-from kazr_core.io.file.declared_size import HDF5_MAGIC, NETCDF3_MAGIC, declared_size
-from kazr_core.io.file.limits import check_size
+from kazr_core.io.file.declared_size import declared_size
+from kazr_core.io.file.limits import PARSED_SHARE, check_size
+from kazr_core.system.netcdf import begins_as_netcdf
 from kazr_core.system.text import decode_text
 
 _RPG_LV0_CODES = (789346, 889346, 1889346)
 _RPG_LV1_CODES = (789345, 789347, 889347, 1889347, 889348, 1889348)
 _HEAD_BYTES = 65536
 _BLOCK_BYTES = 1 << 22
-_TEXT_SHARE_OF_LIMIT = 1 / 32  # text is parsed in memory; an MRR-2 day has 170 MB
 
 CUT_SHORT = "the file is cut short. Download or copy it again."
 MOMENTS_ONLY = "the file holds moments, not Doppler spectra."
@@ -107,7 +107,7 @@ def _inspect(file: BinaryIO) -> tuple[Kind, int | None]:
 
 
 def _check_length(kind: Kind, size: int, expected: int | None) -> None:
-    check_size(size, "the content", _TEXT_SHARE_OF_LIMIT if kind is Kind.MRR_TEXT else 1)
+    check_size(size, "the content", PARSED_SHARE if kind is Kind.MRR_TEXT else 1)
     if expected is not None and size < expected:
         raise InputError(
             f"the file is cut short ({size:,} of {expected:,} bytes). Download or copy it again."
@@ -117,7 +117,7 @@ def _check_length(kind: Kind, size: int, expected: int | None) -> None:
 def _kind(head: bytes) -> Kind:
     if not head:
         raise InputError("the file is empty. Download or copy it again.")
-    if head.startswith((HDF5_MAGIC, *NETCDF3_MAGIC)):
+    if begins_as_netcdf(head):
         return Kind.NETCDF
     code = int.from_bytes(head[:4], "little")
     if code in _RPG_LV0_CODES:

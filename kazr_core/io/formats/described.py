@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from kazr_core.errors import InputError
 from kazr_core.io.file import netcdf
 from kazr_core.io.file.arrays import read_grid
-from kazr_core.io.file.limits import check_size
+from kazr_core.io.file.limits import PARSED_SHARE, check_size
 from kazr_core.io.file.recording import Block, Profiles, Recording, downward_axis, to_decibels
 from kazr_core.io.file.time_units import UNIX_EPOCH, decode_times
 from kazr_core.io.formats.layout import Layout
@@ -24,7 +24,6 @@ _METRES_IN = {
     **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1),
     **dict.fromkeys(("km", "kilometer", "kilometers", "kilometre", "kilometres"), 1000),
 }
-_COORDINATE_SHARE_OF_LIMIT = 1 / 32
 
 
 def open_netcdf(file: netCDF4.Dataset, layout: Layout) -> Recording:
@@ -118,9 +117,7 @@ def _selected(dataset: xr.Dataset, layout: Layout) -> xr.Dataset:
     return dataset.isel(layout.select)
 
 
-def _variable(
-    dataset: xr.Dataset, name: str, key: str, share: float = _COORDINATE_SHARE_OF_LIMIT
-) -> xr.Variable:
+def _variable(dataset: xr.Dataset, name: str, key: str, share: float = PARSED_SHARE) -> xr.Variable:
     if name not in dataset.variables:
         hint = did_you_mean(name, map(str, dataset.variables))
         raise InputError(f"it has no variable {name!r} for the layout's {key}. {hint}")

@@ -5,7 +5,6 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
@@ -17,6 +16,7 @@ from kazr_core.io.series.header import Header, read_headers
 from kazr_core.io.series.stream import Stream, group_streams
 from kazr_core.system.atomic import atomic_path
 from kazr_core.system.cache import cache_folder
+from kazr_core.version import VERSION
 
 _COMPANIONS = {".md", ".txt", ".log", ".json", ".toml", ".csv", ".pdf", ".png", ".jpg", ".py"}
 _Index = dict[str, list[Header]]
@@ -105,7 +105,7 @@ def _files(path: Path) -> Iterator[Path]:
 def _index_file(paths: Sequence[Path], layout: Layout | None) -> Path | None:
     if not any(path.is_dir() for path in paths):
         return None
-    identity = ascii((real_paths(paths), layout, version("kazr-explorer")))
+    identity = ascii((real_paths(paths), layout, VERSION))
     return cache_folder() / "indexes" / f"{hashlib.sha256(identity.encode()).hexdigest()[:16]}.json"
 
 
