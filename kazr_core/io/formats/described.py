@@ -15,6 +15,7 @@ from kazr_core.io.file.arrays import read_grid
 from kazr_core.io.file.limits import PARSED_SHARE, check_size
 from kazr_core.io.file.recording import Block, Profiles, Recording, downward_axis, to_decibels
 from kazr_core.io.file.time_units import UNIX_EPOCH, decode_times
+from kazr_core.io.formats import starting_settings
 from kazr_core.io.formats.layout import Layout
 from kazr_core.settings import did_you_mean
 from kazr_core.spectra import Origin
@@ -103,6 +104,7 @@ def _recording(dataset: xr.Dataset, name: str, layout: Layout) -> Recording:
         read,
         calibrated=layout.calibration_db is not None,
         noise_removed=layout.noise_removed,
+        settings=starting_settings.DESCRIBED,
     )
 
 

@@ -7,6 +7,7 @@ from kazr_core.io.file import netcdf
 from kazr_core.io.file.arrays import read_grid
 from kazr_core.io.file.recording import Block, Profiles, Recording, downward_axis, to_decibels
 from kazr_core.io.file.time_units import UNIX_EPOCH, seconds_after
+from kazr_core.io.formats import starting_settings
 from kazr_core.spectra import Origin
 
 _REFERENCE_RANGE_M = 5000
@@ -56,4 +57,5 @@ def open_znc(file: netCDF4.Dataset, name: str) -> Recording | None:
         read,
         calibrated=not absent,
         elevation=elevation,
+        settings=starting_settings.MIRA,
     )

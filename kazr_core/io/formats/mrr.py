@@ -6,15 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kazr_core.io.file.recording import to_decibels
-from kazr_core.settings import Settings
 
 WAVELENGTH_M = 0.012369
 """Files do not state it; this value reproduces METEK's velocity limit and reflectivity."""
 
 ETA_TO_DBZ = 10 * math.log10(1e18 * WAVELENGTH_M**4 / (math.pi**5 * 0.92))
 DROOPING_BINS = 2
-SETTINGS = Settings(average_s=60, prior_gates=3)
-"""Profiles are 10 s apart, and the top gates hold stray peaks that would mislead unfolding."""
 
 
 def bin_width(sampling_hz: float, n_gates: int, n_bins: int) -> float:

@@ -14,7 +14,7 @@ from kazr_core.errors import InputError
 from kazr_core.io.file.arrays import read_grid
 from kazr_core.io.file.recording import Block, Profiles, Recording
 from kazr_core.io.file.unpack import NotSpectraError, Source
-from kazr_core.io.formats import mrr
+from kazr_core.io.formats import mrr, starting_settings
 from kazr_core.spectra import Origin, VelocityAxis
 from kazr_core.system.text import decode_text
 
@@ -82,7 +82,7 @@ def _recording(records: list[_Record], notes: tuple[str, ...]) -> Recording:
         read,
         calibrated=calibrated,
         drooping_bins=mrr.DROOPING_BINS,
-        settings=mrr.SETTINGS,
+        settings=starting_settings.MRR,
     )
 
 

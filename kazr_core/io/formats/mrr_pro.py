@@ -10,7 +10,7 @@ from kazr_core.io.file import netcdf
 from kazr_core.io.file.arrays import check_index, read_grid
 from kazr_core.io.file.recording import Block, Profiles, Recording
 from kazr_core.io.file.time_units import decode_times
-from kazr_core.io.formats import mrr
+from kazr_core.io.formats import mrr, starting_settings
 from kazr_core.spectra import Origin, VelocityAxis
 from kazr_core.times import Times
 
@@ -61,7 +61,7 @@ def open_netcdf(file: netCDF4.Dataset, name: str) -> Recording | None:
         noise_removed=not raw,
         elevation=netcdf.optional_values(file, "elevation"),
         drooping_bins=mrr.DROOPING_BINS,
-        settings=mrr.SETTINGS,
+        settings=starting_settings.MRR,
     )
 
 

@@ -18,6 +18,7 @@ from kazr_core.io.file import netcdf
 from kazr_core.io.file.arrays import read_grid
 from kazr_core.io.file.recording import Block, Profiles, Recording, downward_axis, fft_grid
 from kazr_core.io.file.time_units import UNIX_EPOCH, seconds_after
+from kazr_core.io.formats import starting_settings
 from kazr_core.io.formats.rpg_binary import read_lv0
 from kazr_core.spectra import Origin
 
@@ -116,6 +117,7 @@ def _recording(
         noise_removed=noise_removed,
         stores_clear_sky=False,
         elevation=fields.get("Elev"),
+        settings=starting_settings.RPG,
     )
 
 
@@ -153,4 +155,5 @@ def open_per_chirp(file: netCDF4.Dataset, name: str) -> Recording | None:
         tuple(axis for axis, _ in oriented),
         read,
         noise_removed=True,
+        settings=starting_settings.RPG,
     )
