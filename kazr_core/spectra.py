@@ -20,6 +20,8 @@ class VelocityAxis:
     n_bins: int
     bin_width: float
     zero: float
+    periodic: bool = True
+    """False where the bins are not one whole Nyquist interval, as on a cropped axis."""
 
     @property
     def zero_bin(self) -> int:
@@ -71,6 +73,15 @@ class Section:
 
 
 @dataclass(frozen=True)
+class Position:
+    """Degrees north and east, and metres above sea level. None where the files do not say."""
+
+    latitude: float | None = None
+    longitude: float | None = None
+    altitude: float | None = None
+
+
+@dataclass(frozen=True)
 class Origin:
     """Where spectra came from, and what a user should know about them."""
 
@@ -83,6 +94,7 @@ class Origin:
     simulated: bool = False
     power_unit: str = "dB"
     """The unit of 10 log10 of a bin: dBm, dBZ, or dB where it is arbitrary."""
+    position: Position = Position()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -114,6 +126,12 @@ class Spectra:
     """How many bins at each end of the axis lie below the noise floor, and cannot measure it."""
     settings: Settings = field(default_factory=Settings)
     """The settings to start from: the paper's, adapted to this kind of radar."""
+    cross: "Spectra | None" = None
+    """The cross-polar channel: the same times, gates and axes, with its own index and rows.
+
+    LDR is the ratio of the channels' powers above their noise, each with its own calibration."""
+    slanted: bool = False
+    """The channels were formed from H and V sent together, so their ratio is a slanted LDR."""
 
     def __repr__(self) -> str:
         first, last = np.datetime_as_string(self.time[[0, -1]], "s")
@@ -131,14 +149,16 @@ class Spectra:
     def nbytes(self) -> int:
         grids = (getattr(self, name) for name in GRIDS)
         rows = sum(section.rows.nbytes for section in self.sections)
-        return rows + sum(grid.nbytes for grid in grids if grid is not None)
+        cross = self.cross.nbytes if self.cross else 0
+        return rows + cross + sum(grid.nbytes for grid in grids if grid is not None)
 
     def section_at(self, gate: int) -> Section:
         return next(section for section in self.sections if gate in section.gates)
 
     def profiles(self, which: slice | NDArray[np.integer]) -> Self:
         """Some of the profiles. The rows are shared, not copied."""
-        return replace(self, time=self.time[which], **self._grids(which, slice(None)))
+        cross = self.cross.profiles(which) if self.cross else None
+        return replace(self, time=self.time[which], cross=cross, **self._grids(which, slice(None)))
 
     def one_gate(self, gate: int) -> Self:
         """Every profile at one gate. The rows are shared, not copied."""
@@ -148,6 +168,7 @@ class Spectra:
             range=self.range[kept],
             sections=(replace(self.section_at(gate), gates=range(1)),),
             near_field_db=None if self.near_field_db is None else self.near_field_db[kept],
+            cross=self.cross.one_gate(gate) if self.cross else None,
             **self._grids(slice(None), kept),
         )
 
