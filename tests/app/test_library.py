@@ -5,12 +5,16 @@ import tracemalloc
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 
+import netCDF4
 import pytest
+import xarray as xr
 
 from kazr_app.library.hours import Library
+from kazr_app.library.loaded import TooLongError
 from kazr_app.server.access import Access, read_password
-from kazr_core import InputError, Settings, SettingsError
+from kazr_core import InputError, Settings, SettingsError, open_spectra
 from tests.core.io import files
+from tests.helpers import native
 
 
 @pytest.fixture
@@ -47,6 +51,42 @@ def test_ten_hours_and_200_slider_moves_leave_memory_flat(ten_hours):
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert held[-1] - held[1] < library.pipeline(radar, hour).nbytes / 10
+
+
+def test_a_span_holds_the_profiles_of_its_hours(ten_hours):
+    library = Library(ten_hours)
+    whole = open_spectra(ten_hours[2:5])
+    start, end = whole.time[[10, -10]]
+    spectra = library.pipeline(library.first_radar, start, end).spectra
+    xr.testing.assert_identical(native(spectra), native(open_spectra(ten_hours, start, end)))
+
+
+def test_a_span_beyond_the_budget_is_refused_and_an_hour_never(ten_hours):
+    library = Library(ten_hours, budget_gb=0.004)
+    radar, hours = library.first_radar, library.first_radar.hours()
+    with pytest.raises(TooLongError, match="--cache-gb"):
+        library.pipeline(radar, hours[0], hours[-1])
+    assert Library(ten_hours, budget_gb=0).pipeline(radar, hours[0]).spectra.count
+
+
+@pytest.mark.parametrize(("budget_gb", "times"), [(1, 1), (0, 0)])
+def test_the_next_hour_is_prefetched_if_there_is_room(ten_hours, budget_gb, times):
+    library, prefetched = Library(ten_hours, budget_gb=budget_gb), []
+    radar = library.first_radar
+    library.pipeline(radar, radar.hours()[0])
+    library.prefetch(radar, radar.hours()[1], then=prefetched.append).result()
+    assert prefetched == [library.pipeline(radar, radar.hours()[1])] * times
+
+
+def test_a_changed_file_is_a_new_pipeline_and_the_old_one_is_let_go(ten_hours):
+    library = Library(ten_hours)
+    radar, hour = library.first_radar, library.first_radar.hours()[0]
+    old = weakref.ref(library.pipeline(radar, hour))
+    count = old().spectra.count
+    with netCDF4.Dataset(ten_hours[0], "a") as file:
+        file["locator_mask"][0] = -9999
+    assert library.pipeline(radar, hour).spectra.count < count
+    assert old() is None
 
 
 def test_a_file_swapped_for_a_link_after_indexing_is_refused(tmp_path, ten_hours):

@@ -7,7 +7,8 @@ from typer import Argument, Option
 
 from kazr_app.cli import options
 from kazr_app.cli.terminal import announce_compiling, complain, remark, say, track
-from kazr_app.library.hours import DEFAULT_BUDGET_GB, Library
+from kazr_app.library.hours import Library
+from kazr_app.library.loaded import DEFAULT_BUDGET_GB
 from kazr_app.server.access import Access, read_password
 from kazr_core import KazrError
 from kazr_core.io.opening import parse_span

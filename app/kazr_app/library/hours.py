@@ -1,66 +1,30 @@
-"""The hours that a server offers, and the loaded ones that all its visitors share."""
+"""The radars and hours that a visitor is offered."""
 
-import gc
-import threading
-import weakref
-from collections import OrderedDict, defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Protocol
 
 import numpy as np
 
-from kazr_core import InputError, Settings, Spectra
+from kazr_app.library.loaded import DEFAULT_BUDGET_GB, Loaded
+from kazr_app.library.radars import DemoRadar, Radar
+from kazr_app.library.sources import Source, Track
+from kazr_core import InputError, Settings
 from kazr_core.io.formats.layout import as_layout
-from kazr_core.io.opening import streams_in
-from kazr_core.io.series.archive import check_inside, real_paths, scan
-from kazr_core.io.series.stream import ALWAYS, Span, Stream
+from kazr_core.io.series.archive import Failure
+from kazr_core.io.series.stream import ALWAYS, Span
 from kazr_core.pipeline import Pipeline
-from kazr_core.simulate.demo import Demo
 
-DEFAULT_BUDGET_GB = 3.0
-
-_HourKey = tuple[str, np.datetime64]
-
-
-class Radar(Protocol):
-    """One entry of the radar menu."""
-
-    @property
-    def key(self) -> str: ...
-    @property
-    def name(self) -> str: ...
-    @property
-    def settings(self) -> Settings: ...
-    @property
-    def span(self) -> Span: ...
-    def hours(self) -> list[np.datetime64]: ...
-    def read_hour(self, hour: np.datetime64) -> Spectra: ...
-
-
-@dataclass(frozen=True)
-class ServedRadar:
-    key: str
-    name: str
-    settings: Settings
-    stream: Stream
-    span: Span
-    roots: list[Path]
-
-    def hours(self) -> list[np.datetime64]:
-        return self.stream.hours(self.span)
-
-    def read_hour(self, hour: np.datetime64) -> Spectra:
-        # Again, since a file may have been swapped for a link since it was indexed.
-        for path in self.stream.in_hour(hour).paths:
-            check_inside(path, self.roots)
-        return self.stream.read_hour(hour, self.span)
+_MOST_TRIED = 24
 
 
 class Library:
-    """Visitors name a radar and an hour from these lists, and never a path."""
+    """Visitors name a radar from these lists and a time, and never a path.
+
+    A time runs from `start` up to `end`, and without `end` it is the hour from `start`.
+    """
 
     def __init__(
         self,
@@ -70,55 +34,77 @@ class Library:
         span: Span = ALWAYS,
         layout_file: Path | None = None,
         budget_gb: float = DEFAULT_BUDGET_GB,
-        track: Callable[[list[Path]], Iterable[Path]] = iter,
+        track: Track = iter,
     ) -> None:
-        for path in paths:
-            if not path.exists():
-                raise InputError(f"{path}: no such file or folder.")
-        archive = scan(paths, as_layout(layout_file), confined=True, track=track)
-        if archive.failures and not archive.streams:
-            raise min(archive.failures, key=lambda failure: failure.harmless).error
-        radars: list[Radar] = [
-            ServedRadar(stream.key, stream.name, stream.settings, stream, span, real_paths(paths))
-            for stream in (streams_in(archive, span, paths) if paths else [])
-        ]
-        radars.append(Demo())
-        self.radars = {radar.key: radar for radar in radars}
-        self.failures = archive.failures
+        layout = as_layout(layout_file), layout_file.name if layout_file else None
+        self._sources = [Source(paths, *layout, span=span, track=track)] if paths else []
+        self._demo = DemoRadar()
+        self._choose, self._loaded = cache(choose), Loaded(budget_gb)
+        self._watchers: list[Callable[[], None]] = []
         self.layout_file = layout_file
-        self.starting_settings = {radar.key: choose(radar.settings) for radar in radars}
-        self._budget = budget_gb * 1e9
-        self._recent: OrderedDict[_HourKey, Pipeline] = OrderedDict()
-        # An hour that has left the budget is still shared while anybody is viewing it.
-        self._alive: weakref.WeakValueDictionary[_HourKey, Pipeline] = weakref.WeakValueDictionary()
-        self._loading: defaultdict[_HourKey, threading.Lock] = defaultdict(threading.Lock)
-        self._lock = threading.Lock()
+        for radar in self.radars.values():
+            self._choose(radar.settings)
+
+    @property
+    def radars(self) -> dict[str, Radar]:
+        radars = [radar for source in self._sources for radar in source.radars]
+        return {radar.key: radar for radar in (*radars, self._demo)}
 
     @property
     def first_radar(self) -> Radar:
         return next(iter(self.radars.values()))
 
-    def pipeline(self, radar: Radar, hour: np.datetime64) -> Pipeline:
-        key = (radar.key, hour)
-        with self._lock:
-            loading = self._loading[key]
-        with loading:
-            pipeline = self._alive.get(key)
-            if pipeline is None:
-                gc.collect()  # hours that were let go of can linger in reference cycles
-                pipeline = self._alive[key] = Pipeline(radar.read_hour(hour))
-        with self._lock:
-            self._recent[key] = pipeline
-            self._recent.move_to_end(key)
-        self.trim()
-        return pipeline
+    @property
+    def starting_settings(self) -> dict[str, Settings]:
+        return {key: self._choose(radar.settings) for key, radar in self.radars.items()}
+
+    @property
+    def failures(self) -> list[Failure]:
+        return [failure for source in self._sources for failure in source.failures]
+
+    def pipeline(
+        self, radar: Radar, start: np.datetime64, end: np.datetime64 | None = None
+    ) -> Pipeline:
+        """The same object for as long as the files stay the same. It may read, so it may wait."""
+        return self._loaded.pipeline(radar, start, end)
+
+    def prefetch(
+        self,
+        radar: Radar,
+        start: np.datetime64,
+        end: np.datetime64 | None = None,
+        *,
+        then: Callable[[Pipeline], object] = lambda pipeline: None,
+    ) -> Future[None]:
+        """Load in the background, if there is room, and call `then` there. It can be cancelled."""
+        return self._loaded.prefetch(radar, start, end, then)
+
+    def longest(self, radar: Radar) -> np.timedelta64 | None:
+        """About how much time fits in memory, to judge by what was read last, if anything was."""
+        return self._loaded.longest(radar)
 
     def trim(self) -> None:
-        """Forget the hours used longest ago until the rest fit the budget. The newest stays."""
-        with self._lock:
-            recent = self._recent
-            while len(recent) > 1 and sum(each.nbytes for each in recent.values()) > self._budget:
-                recent.popitem(last=False)
+        """Call this after a pipeline has grown."""
+        self._loaded.trim()
+
+    def watch(self, callback: Callable[[], None]) -> Callable[[], None]:
+        """Call back, on any thread, when radars or files change. What it returns ends that."""
+        self._watchers.append(callback)
+
+        def stop() -> None:
+            with suppress(ValueError):
+                self._watchers.remove(callback)
+
+        return stop
+
+    def first_readable(self, radars: Sequence[Radar]) -> tuple[Radar, np.datetime64] | None:
+        """Where to start looking. It reads, so it may wait."""
+        for radar in radars:
+            for hour in radar.hours()[:_MOST_TRIED]:
+                with suppress(InputError):
+                    self.pipeline(radar, hour)
+                    return radar, hour
+        return None
 
     def prepare(self) -> None:
         """Do ahead of time what the first visitor would wait for."""

@@ -6,6 +6,7 @@ import numpy as np
 import panel as pn
 
 from kazr_app.page.export import export_menu
+from kazr_app.page.radars import RadarMenu
 from kazr_app.visitor.choices import TABS
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import Silence, bound, button
@@ -25,14 +26,11 @@ class Header(pn.viewable.Viewer):
     def __init__(self, state: State, browser: Browser) -> None:
         super().__init__()
         self._state, self._silence = state, Silence()
-        radars = {radar.name: radar for radar in state.library.radars.values()}
-        self._radar = pn.widgets.Select(options=radars, width=175, css_classes=["radar"])
         self._day = pn.widgets.Select(width=135, css_classes=["day"])
         self._hour = pn.widgets.Select(width=100, css_classes=["hour"])
         self._previous = button("‹", lambda: self._step(-1), css_classes=["previous-hour"])
         self._next = button("›", lambda: self._step(1), css_classes=["next-hour"])
         self._product = pn.widgets.RadioButtonGroup(options=self._product_labels())
-        self._silence.listen(self._radar, lambda radar: state.open_hour(radar, radar.hours()[0]))
         self._silence.listen(self._day, self._open_day)
         self._silence.listen(self._hour, lambda hour: self._open(np.datetime64(hour)))
         state.follow(self._show_place, "choices.radar", "choices.hour")
@@ -42,7 +40,7 @@ class Header(pn.viewable.Viewer):
         link = pn.widgets.Button(label="Copy link", width=78)
         link.js_on_click(args={"source": link}, code=_COPY_LINK)
         data = bar(
-            *(self._radar, self._day, self._previous, self._hour, self._next),
+            *(RadarMenu(state), self._day, self._previous, self._hour, self._next),
             bound(self._product, state, "product"),
         )
         data.sizing_mode = None
@@ -73,7 +71,6 @@ class Header(pn.viewable.Viewer):
         days, counts = np.unique([hour[:10] for hour in hours], return_counts=True)
         that_day = {f"{hour[11:]}:00 UTC": hour for hour in hours if hour[:10] == now[:10]}
         with self._silence:
-            self._radar.value = choices.radar
             day_options = {f"{day} ({n} h)": str(day) for day, n in zip(days, counts, strict=True)}
             self._day.param.update(options=day_options, value=now[:10])
             self._hour.param.update(options=that_day, value=now)

@@ -1,0 +1,133 @@
+"""The spectra in memory, which all visitors share, and the budget that they are kept within."""
+
+import gc
+import threading
+from collections import OrderedDict
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from typing import NamedTuple
+from weakref import WeakKeyDictionary, WeakValueDictionary
+
+import numpy as np
+
+from kazr_app.library.radars import Radar, end_of
+from kazr_core import InputError, KazrError, Spectra
+from kazr_core.io.series.assemble import assemble
+from kazr_core.pipeline import Pipeline
+from kazr_core.times import HOUR
+
+DEFAULT_BUDGET_GB = 3.0
+
+# Joining hours holds their spectra twice, and results take about as much again as the spectra.
+_SHARE_FOR_SPECTRA = 0.5
+_PREFETCHING = ThreadPoolExecutor(1, thread_name_prefix="kazr-prefetch")
+
+
+class TooLongError(InputError):
+    """The time that was asked for does not fit the memory budget."""
+
+
+class _Key(NamedTuple):
+    radar: Radar
+    start: np.datetime64
+    end: np.datetime64
+    stamp: str
+
+    @staticmethod
+    def of(radar: Radar, start: np.datetime64, end: np.datetime64 | None) -> "_Key":
+        first, last = np.array([start, end_of(start, end)], "datetime64[ns]")
+        return _Key(radar, first, last, radar.stamp(first, last))
+
+
+class _Loading:
+    """A lock that is forgotten when nobody waits for it."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+
+
+class Loaded:
+    def __init__(self, budget_gb: float = DEFAULT_BUDGET_GB) -> None:
+        self._budget = budget_gb * 1e9
+        self._recent: OrderedDict[_Key, Pipeline] = OrderedDict()
+        # What has left the budget is still shared while anybody is viewing it.
+        self._alive: WeakValueDictionary[_Key, Pipeline] = WeakValueDictionary()
+        self._loading: WeakValueDictionary[_Key, _Loading] = WeakValueDictionary()
+        self._hour_bytes: WeakKeyDictionary[Radar, float] = WeakKeyDictionary()
+        self._lock = threading.Lock()
+
+    def pipeline(self, radar: Radar, start: np.datetime64, end: np.datetime64 | None) -> Pipeline:
+        key = _Key.of(radar, start, end)
+        with self._lock:
+            loading = self._loading.setdefault(key, _Loading())
+            for outdated in [old for old in self._recent if old[:3] == key[:3] and old != key]:
+                del self._recent[outdated]
+        with loading.lock:
+            pipeline = self._alive.get(key)
+            if pipeline is None:
+                gc.collect()  # hours that were let go of can linger in reference cycles
+                pipeline = Pipeline(self._read(key))
+            with self._lock:
+                self._alive[key] = self._recent[key] = pipeline
+                self._recent.move_to_end(key)
+        self.trim()
+        return pipeline
+
+    def prefetch(
+        self,
+        radar: Radar,
+        start: np.datetime64,
+        end: np.datetime64 | None,
+        then: Callable[[Pipeline], object],
+    ) -> Future[None]:
+        def work() -> None:
+            key = _Key.of(radar, start, end)
+            needed = self._hour_bytes.get(radar, 0) * ((key.end - key.start) / HOUR)
+            if key in self._alive or self._make_room(needed / _SHARE_FOR_SPECTRA):
+                with suppress(KazrError):  # whoever goes there will be told
+                    then(self.pipeline(radar, start, end))
+                self.trim()
+
+        return _PREFETCHING.submit(work)
+
+    def longest(self, radar: Radar) -> np.timedelta64 | None:
+        if not (hour_bytes := self._hour_bytes.get(radar)):
+            return None
+        hours = max(self._budget * _SHARE_FOR_SPECTRA / hour_bytes, 1)
+        return np.timedelta64(int(min(hours, 1e5) * 60), "m")
+
+    def trim(self) -> None:
+        """Forget what was used longest ago until the rest fits the budget. The newest stays."""
+        with self._lock:
+            recent = self._recent
+            while len(recent) > 1 and sum(each.nbytes for each in recent.values()) > self._budget:
+                recent.popitem(last=False)
+
+    def forget(self, radar: Radar) -> None:
+        with self._lock:
+            for key in [key for key in self._recent if key.radar is radar]:
+                del self._recent[key]
+
+    def _make_room(self, needed: float) -> bool:
+        """Beside all that is being viewed, and the two that were used last."""
+        with self._lock:
+            while sum(each.nbytes for each in self._alive.values()) + needed > self._budget:
+                if len(self._recent) <= 2:
+                    return False
+                self._recent.popitem(last=False)
+        return True
+
+    def _read(self, key: _Key) -> Spectra:
+        pieces: list[Spectra] = []
+        for piece in key.radar.read_by_hour(key.start, key.end):
+            pieces.append(piece)
+            if (covered := (piece.time[-1] - piece.time[0]) / HOUR) > 0.05:
+                self._hour_bytes[key.radar] = piece.nbytes / covered
+            too_large = sum(each.nbytes for each in pieces) > self._budget * _SHARE_FOR_SPECTRA
+            if too_large and key.end - key.start > HOUR:
+                raise TooLongError(
+                    f"That much of {key.radar.name} does not fit in {self._budget / 1e9:g} GB of "
+                    "memory. Choose a shorter time, or start the server with a larger --cache-gb."
+                )
+        return pieces[0] if len(pieces) == 1 else assemble(pieces)

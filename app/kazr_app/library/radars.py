@@ -1,0 +1,133 @@
+"""The entries of the radar menu: files on disk, the demo, or spectra in memory."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from kazr_core import Settings, Spectra
+from kazr_core.io.series.archive import check_inside, file_stamp
+from kazr_core.io.series.stream import ALWAYS, NoProfilesError, Span, Stream
+from kazr_core.simulate.demo import Demo
+from kazr_core.times import HOUR, format_instant, hour_of
+from kazr_core.version import VERSION
+
+
+class Radar(ABC):
+    """It stays the same object while its files come, grow and go."""
+
+    key: str
+    name: str
+    settings: Settings
+    span: Span = ALWAYS
+    """What --start and --end leave of it."""
+    layout_name: str | None = None
+    """The name of the file that `--layout` needs in order to read it."""
+    temporary = False
+    """Nothing that is made from it may be kept on disk."""
+
+    @abstractmethod
+    def hours(self) -> list[np.datetime64]:
+        """The clock hours that have profiles now."""
+
+    @abstractmethod
+    def _read(self, hour: np.datetime64, span: Span) -> Spectra: ...
+
+    def stamp(self, start: np.datetime64, end: np.datetime64 | None = None) -> str:
+        """Changes when the spectra of that time do. Without `end` it is an hour."""
+        return VERSION
+
+    def read_hour(self, hour: np.datetime64) -> Spectra:
+        return next(self.read_by_hour(hour))
+
+    def read_by_hour(
+        self, start: np.datetime64, end: np.datetime64 | None = None
+    ) -> Iterator[Spectra]:
+        """The very pieces that `kazr process` reads, of which there must be one."""
+        span, found = self.between(start, end), False
+        for hour in self.hours_in(span):
+            with suppress(NoProfilesError):
+                yield self._read(hour, span)
+                found = True
+        if not found:
+            raise NoProfilesError(
+                f"{self.name} has no profile from {format_instant(start)} to "
+                f"{format_instant(end_of(start, end))} UTC."
+            )
+
+    def between(self, start: np.datetime64, end: np.datetime64 | None = None) -> Span:
+        """That time, as far as it is served."""
+        first, last = np.array([start, end_of(start, end)], "datetime64[ns]")
+        return Span(
+            first if self.span.start is None else max(first, self.span.start),
+            last if self.span.end is None else min(last, self.span.end),
+        )
+
+    def hours_in(self, span: Span) -> list[np.datetime64]:
+        hours = np.array(self.hours(), "datetime64[h]")
+        return list(hours[(hours + HOUR > span.start) & (hours < span.end)])
+
+
+class FileRadar(Radar):
+    def __init__(self, stream: Stream, span: Span, roots: Sequence[Path]) -> None:
+        self.key, self.name, self.settings = stream.key, stream.name, stream.settings
+        self.span, self._roots = span, roots
+        self.update(stream)
+
+    def update(self, stream: Stream | None) -> None:
+        """None if its last file is gone."""
+        # One assignment, since other threads are reading.
+        self._files = {h: stream.in_hour(h) for h in stream.hours(self.span)} if stream else {}
+
+    def hours(self) -> list[np.datetime64]:
+        return list(self._files)
+
+    def stamp(self, start: np.datetime64, end: np.datetime64 | None = None) -> str:
+        files = self._files
+        streams = [files[hour] for hour in self.hours_in(self.between(start, end)) if hour in files]
+        stamps = [file_stamp(path) for stream in streams for path in stream.paths]
+        facts = (VERSION, stamps, [stream.layout for stream in streams[:1]], self.span)
+        return hashlib.sha256(ascii(facts).encode()).hexdigest()[:16]
+
+    def _read(self, hour: np.datetime64, span: Span) -> Spectra:
+        if (stream := self._files.get(hour)) is None:
+            raise NoProfilesError
+        # Again, since a file may have been swapped for a link since it was indexed.
+        for path in stream.paths:
+            check_inside(path, self._roots)
+        return stream.read_hour(hour, span)
+
+
+class DemoRadar(Demo, Radar):
+    def _read(self, hour: np.datetime64, span: Span) -> Spectra:
+        return _part(Demo.read_hour(self, hour), span)
+
+
+class MemoryRadar(Radar):
+    """Spectra that a notebook has read."""
+
+    key, temporary = "spectra", True
+
+    def __init__(self, spectra: Spectra) -> None:
+        self.name, self.settings, self._spectra = spectra.origin.radar, spectra.settings, spectra
+        self._hours = list(np.unique(hour_of(spectra.time)))
+
+    def hours(self) -> list[np.datetime64]:
+        return self._hours
+
+    def _read(self, hour: np.datetime64, span: Span) -> Spectra:
+        return _part(self._spectra, span.within_hour(hour))
+
+
+def end_of(start: np.datetime64, end: np.datetime64 | None) -> np.datetime64:
+    return start + HOUR if end is None else end
+
+
+def _part(spectra: Spectra, span: Span) -> Spectra:
+    kept = np.flatnonzero(span.holds(spectra.time))
+    if not kept.size:
+        raise NoProfilesError
+    return spectra if kept.size == spectra.time.size else spectra.profiles(kept)
