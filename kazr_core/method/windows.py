@@ -1,6 +1,6 @@
 """Averaging windows: counted from the top of each hour, and labelled by their start."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 from kazr_core.errors import InputError
 from kazr_core.times import HOUR, Times, hour_of
 
-_MOST_WINDOWS = 2_200_000  # a year of the paper's; more is a wrong time stamp
+_MOST_WINDOWS = 2_200_000  # a year of the paper's
+_LONGEST_FILLED_GAP = 24 * HOUR  # or one wrong time stamp would make years of empty windows
+_ROUND_WINDOWS = (30.0, 60.0, 120.0, 180.0, 300.0, 600.0, 900.0, 1800.0)
 
 
 class Windows(NamedTuple):
@@ -28,12 +30,6 @@ class Windows(NamedTuple):
 
 def window_starts(first: np.datetime64, last: np.datetime64, seconds: float) -> Times:
     """Every window from the one that holds `first` to the one that holds `last`."""
-    if (last - first) / np.timedelta64(1, "s") > _MOST_WINDOWS * seconds:
-        raise InputError(
-            f"The profiles run from {first.astype('datetime64[D]')} to "
-            f"{last.astype('datetime64[D]')}, which is too long for one axis of averaging windows. "
-            "Narrow it with start and end, or use kazr batch."
-        )
     hours = np.arange(first.astype("datetime64[h]"), last.astype("datetime64[h]") + HOUR)
     within_hour = np.arange(0, 3600 * 10**6, round(seconds * 1e6)).astype("timedelta64[us]")
     starts = (hours[:, None] + within_hour).ravel().astype("datetime64[ns]")
@@ -41,9 +37,42 @@ def window_starts(first: np.datetime64, last: np.datetime64, seconds: float) -> 
     return starts[ends[0] - 1 : ends[1]]
 
 
+def empty_windows(after: np.datetime64, before: np.datetime64, seconds: float) -> Times:
+    """The windows between those that hold two times. One stands for a gap of over a day."""
+    if _is_long(after, before):
+        return window_starts(after, after + HOUR, seconds)[1:2]
+    return window_starts(after, before, seconds)[1:-1]
+
+
+def _is_long(after: Any, before: Any) -> Any:
+    # By clock hours, so that a profile and the start of its window give the same answer.
+    return hour_of(before) - hour_of(after) > _LONGEST_FILLED_GAP
+
+
+def _all_starts(time: Times, seconds: float) -> Times:
+    breaks = np.flatnonzero(_is_long(time[:-1], time[1:]))
+    firsts, lasts = time[np.append(0, breaks + 1)], time[np.append(breaks, -1)]
+    if (lasts - firsts).sum() / np.timedelta64(1, "s") > _MOST_WINDOWS * seconds:
+        raise InputError(
+            f"The profiles run from {time[0].astype('datetime64[D]')} to "
+            f"{time[-1].astype('datetime64[D]')}, which is too long for one axis of averaging "
+            "windows. Narrow it with start and end, or use kazr batch."
+        )
+    runs = [window_starts(first, last, seconds) for first, last in zip(firsts, lasts, strict=True)]
+    gaps = [empty_windows(time[at], time[at + 1], seconds) for at in breaks]
+    return np.sort(np.concatenate(runs + gaps))
+
+
 def make_windows(time: Times, seconds: float) -> Windows:
-    start = window_starts(time[0], time[-1], seconds)
+    start = _all_starts(time, seconds)
     edges = np.append(np.searchsorted(time, start), time.size)
     _, first_of_hour, hour = np.unique(hour_of(start), return_index=True, return_inverse=True)
     fullest = np.maximum.reduceat(np.diff(edges), first_of_hour)[hour]
     return Windows(start, edges, np.maximum((fullest + 1) // 2, 2))
+
+
+def fitting_window(seconds: float, interval_s: float) -> float:
+    """`seconds`, or a longer window if that one would not hold two profiles this far apart."""
+    if not 1.98 * interval_s > seconds:
+        return seconds
+    return next((length for length in _ROUND_WINDOWS if length >= 2.97 * interval_s), 3600.0)

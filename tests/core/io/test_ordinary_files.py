@@ -180,10 +180,12 @@ def test_parts_with_another_geometry_are_told_apart(tmp_path):
     assert "This one has 8 gates, 512 bins." in later.origin.notes[-1]
 
 
-def test_a_wild_time_stamp_does_not_make_decades_of_empty_windows(variant):
-    wild = {"time_offset": lambda v, _: (np.append(v[:-1], 1e9),)}
-    with pytest.raises(InputError, match="2016-06-19 to 2048"):
-        process(open_spectra(variant(replace=wild)))
+@pytest.mark.parametrize("days", [300, -300, 11_000])
+def test_a_wild_time_stamp_is_kept_and_makes_no_years_of_empty_windows(variant, mixed, days):
+    wild = {"time_offset": lambda v, _: (np.append(v[:-1], days * 86400),)}
+    spectra = open_spectra(variant(replace=wild))
+    assert spectra.time.size == mixed.time.size
+    assert process(spectra).time.size == process(mixed).time.size + 2
 
 
 @pytest.mark.parametrize(
