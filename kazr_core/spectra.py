@@ -160,19 +160,26 @@ class Spectra:
         cross = self.cross.profiles(which) if self.cross else None
         return replace(self, time=self.time[which], cross=cross, **self._grids(which, slice(None)))
 
-    def one_gate(self, gate: int) -> Self:
-        """Every profile at one gate. The rows are shared, not copied."""
-        kept = slice(gate, gate + 1)
+    def gates(self, which: NDArray[np.integer]) -> Self:
+        """Every profile at some gates, in ascending order. The rows are shared, not copied."""
+        sections = []
+        for section in self.sections:
+            first, end = np.searchsorted(which, [section.gates.start, section.gates.stop])
+            if end > first:
+                sections.append(replace(section, gates=range(first, end)))
         return replace(
             self,
-            range=self.range[kept],
-            sections=(replace(self.section_at(gate), gates=range(1)),),
-            near_field_db=None if self.near_field_db is None else self.near_field_db[kept],
-            cross=self.cross.one_gate(gate) if self.cross else None,
-            **self._grids(slice(None), kept),
+            range=self.range[which],
+            sections=tuple(sections),
+            near_field_db=None if self.near_field_db is None else self.near_field_db[which],
+            cross=self.cross.gates(which) if self.cross else None,
+            **self._grids(slice(None), which),
         )
 
-    def _grids(self, profiles: slice | NDArray[np.integer], gates: slice) -> dict[str, Any]:
+    def one_gate(self, gate: int) -> Self:
+        return self.gates(np.array([gate]))
+
+    def _grids(self, profiles: Any, gates: Any) -> dict[str, Any]:
         return {
             name: np.ascontiguousarray(grid[profiles, gates])
             for name in GRIDS

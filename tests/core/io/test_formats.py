@@ -100,3 +100,13 @@ def test_profiles_that_do_not_point_up_are_left_out(tmp_path):
     spectra = open_spectra(files.mira(tmp_path / "a.znc", [810, 89.3, 45, 90, 90, 90]))
     assert spectra.time.size == 5
     assert "Skipped 1 profiles that do not point up." in spectra.origin.notes
+
+
+def test_some_gates_keep_their_chirps(tmp_path):
+    spectra = open_spectra(files.rpg_lv0(tmp_path / "a.LV0"))
+    some = spectra.gates(np.array([1, 3, 6]))
+    assert [(s.axis.n_bins, s.gates) for s in some.sections] == [
+        (256, range(2)),
+        (128, range(2, 3)),
+    ]
+    np.testing.assert_array_equal(native(some).snr, native(spectra).snr[:, [1, 3, 6]])
