@@ -1,13 +1,72 @@
-"""What every use of netCDF needs: the lock, and how its files begin."""
+"""What every use of netCDF needs: the lock, how its files begin, and a way to open them."""
 
+import ctypes
+import errno
+import os
+import sys
 import threading
+from pathlib import Path
+from typing import Any
+
+import netCDF4
 
 NETCDF_LOCK = threading.RLock()
 """netCDF-C is not thread-safe, even across files, so every use of it holds this."""
 
 NETCDF3_MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
+_ON_WINDOWS = sys.platform == "win32"
 
 
 def begins_as_netcdf(head: bytes) -> bool:
     return head.startswith((_HDF5_MAGIC, *NETCDF3_MAGIC))
+
+
+def open_netcdf(path: Path, mode: Any = "r", **options: Any) -> netCDF4.Dataset:
+    """As `netCDF4.Dataset`, under any name, and with the true cause where netCDF hides it."""
+    name = netcdf_name(path)
+    if not _ON_WINDOWS:  # the name's own bytes, which need not be UTF-8
+        name, options = os.fsencode(name).decode("latin-1"), options | {"encoding": "latin-1"}
+    try:
+        return netCDF4.Dataset(name, mode, **options)
+    except (OSError, UnicodeDecodeError) as error:  # the second, from wording the first
+        check_not_held(path)
+        if _ON_WINDOWS and not name.isascii():
+            raise OSError(
+                errno.EILSEQ,
+                "netCDF on Windows fails on paths with letters outside ASCII; use a folder "
+                "without them, and name such folders in KAZR_CACHE and TMP",
+            ) from error
+        raise
+
+
+def netcdf_name(path: Path) -> str:
+    """On Windows, the short form of a path with letters outside ASCII, on which netCDF fails."""
+    if _ON_WINDOWS and not str(path).isascii():
+        for short in (_short_path(path), _short_path(path.parent) / path.name):
+            if str(short).isascii():
+                return str(short)
+    return str(path)
+
+
+def _short_path(path: Path) -> Path:
+    """The path itself where it does not exist, or its disk keeps no short names."""
+    if sys.platform == "win32":
+        buffer = ctypes.create_unicode_buffer(32768)
+        if ctypes.windll.kernel32.GetShortPathNameW(str(path), buffer, len(buffer)):
+            return Path(buffer.value)
+    return path
+
+
+def check_not_held(path: Path) -> None:
+    """Raise if a writer holds HDF5's lock on the file, which netCDF reports as an "HDF error"."""
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            with path.open("rb") as file:
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise OSError(errno.EBUSY, "another program has it open for writing") from None
+        except OSError:
+            return

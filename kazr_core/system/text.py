@@ -1,6 +1,7 @@
 """Text and TOML files as editors save them, on any system."""
 
 import codecs
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_MAX_TOML_BYTES = 1_000_000
+MAX_TOML_BYTES = 100_000
+_MOST_KEY_PARTS = 50  # the parser's time and memory grow with their square
+_LONG_KEY = re.compile(rf"^(?:[^.=#\n]*+\.){{{_MOST_KEY_PARTS}}}", re.MULTILINE)
 
 
 def decode_text(data: bytes) -> str:
@@ -31,22 +34,36 @@ def decode_text(data: bytes) -> str:
 
 def parse_toml(data: bytes, name: str) -> dict[str, Any]:
     """Parse the content of a TOML file; `name` stands for it in errors."""
-    if len(data) > _MAX_TOML_BYTES:
-        raise SettingsError(f"{name} is too large to be a TOML file of settings.")
+    if len(data) > MAX_TOML_BYTES:
+        raise SettingsError(
+            f"{name} is too large to be a TOML file of settings or a layout "
+            f"(the limit is {MAX_TOML_BYTES // 1000} kB)."
+        )
     text = decode_text(data).replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
     if not text.strip():
         raise SettingsError(f"{name} is empty. Save or download it again.")
     try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
+        if not _LONG_KEY.search(text) and _is_shallow(values := tomllib.loads(text)):
+            return values
+    except RecursionError:
+        pass
+    except ValueError as error:  # also from a number with thousands of digits
         raise SettingsError(
-            f"{name} is not valid TOML: {error}. Write one name = value on each line."
+            f"{name} is not valid TOML: {str(error)[:200]}. Write one name = value on each line."
         ) from error
+    raise SettingsError(f"{name} is nested too deeply. Write one name = value on each line.")
+
+
+def _is_shallow(value: Any, levels: int = 8) -> bool:
+    if not isinstance(value, dict | list):
+        return True
+    items = value.values() if isinstance(value, dict) else value
+    return levels > 0 and all(_is_shallow(item, levels - 1) for item in items)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
-            return parse_toml(file.read(_MAX_TOML_BYTES + 1), str(path))
+            return parse_toml(file.read(MAX_TOML_BYTES + 1), str(path))
     except OSError as error:
         raise SettingsError(f"Cannot read {path}: {error.strerror}.") from error

@@ -1,0 +1,48 @@
+import errno
+import os
+import sys
+from pathlib import Path
+
+import netCDF4
+import pytest
+
+from kazr_core import SettingsError
+from kazr_core.system import netcdf
+from kazr_core.system.text import parse_toml
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("a = " + "[" * 5000 + "]" * 5000, "nested too deeply"),
+        ("a = " + "{a = " * 100 + "1" + "}" * 100, "nested too deeply"),
+        ("a." * 40_000 + "a = 1", "nested too deeply"),
+        ("a = " + "9" * 5000, "not valid TOML"),
+        ("# comment\n" * 20_000, "the limit is 100 kB"),
+    ],
+    ids=["arrays", "tables", "dotted key", "digits", "size"],
+)
+def test_toml_past_its_limits_gets_one_short_line(text, cause):
+    with pytest.raises(SettingsError, match=cause) as caught:
+        parse_toml(text.encode(), "a.toml")
+    assert len(str(caught.value)) < 300
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems allow only Unicode names")
+def test_a_name_that_is_not_utf8(tmp_path):
+    path = tmp_path / os.fsdecode(b"M\xfcnchen.nc")
+    netcdf.open_netcdf(path, "w").close()
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_windows_gets_a_short_path_or_the_cause(tmp_path, monkeypatch):
+    monkeypatch.setattr(netcdf, "_ON_WINDOWS", True)
+    folder = tmp_path / "Jürgen"
+    monkeypatch.setattr(netcdf, "_short_path", lambda path: path)
+    with pytest.raises(OSError, match=r"outside ASCII.*KAZR_CACHE") as caught:
+        netcdf.open_netcdf(folder / "a.nc")
+    assert caught.value.errno == errno.EILSEQ
+
+    netCDF4.Dataset(tmp_path / "a.nc", "w").close()
+    monkeypatch.setattr(netcdf, "_short_path", lambda p: tmp_path if p == folder else Path(p))
+    netcdf.open_netcdf(folder / "a.nc").close()
