@@ -17,7 +17,7 @@ from kazr_core.display.figure import draw_figure
 from kazr_core.display.raster import milliseconds
 from kazr_core.errors import InputError
 from kazr_core.io.series.stream import Stream
-from kazr_core.output.netcdf import LISTED_ATTRIBUTES, write_netcdf
+from kazr_core.output.netcdf import LISTED_ATTRIBUTES, writing
 from kazr_core.pipeline import process
 from kazr_core.settings import Settings
 from kazr_core.system.atomic import atomic_path, remove_leftovers
@@ -117,9 +117,9 @@ def process_hour(task: Hour) -> tuple[bool, list[str]]:
         inputs = "" if problems else task.inputs
         span = [str(time) for time in moments["time"].values[[0, -1]]]
         entry = Entry(recipe=task.day.recipe, inputs=inputs, span=span, attributes=attributes)
-        write_netcdf(
-            [moments], task.path, attributes={_LEDGER: json.dumps({str(task.hour): entry})}
-        )
+        with writing(task.path) as writer:
+            writer.append(moments)
+            writer.attributes[_LEDGER] = json.dumps({str(task.hour): entry})
         return True, problems
     return False, problems
 
@@ -144,7 +144,10 @@ def finish_day(day: Day, new_hours: list[Path], inputs: list[Path]) -> None:
 
     if new_hours:
         day.quicklook.unlink(missing_ok=True)  # an old picture must not outlive its data
-        write_netcdf(hours(), day.path, inputs, {_LEDGER: json.dumps(ledger, sort_keys=True)})
+        with writing(day.path, inputs) as writer:
+            for hour in hours():
+                writer.append(hour.load())
+            writer.attributes[_LEDGER] = json.dumps(ledger, sort_keys=True)
     if day.path.exists():
         _draw_quicklook(day, inputs)
     tidy(day)

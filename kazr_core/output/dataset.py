@@ -17,7 +17,9 @@ from kazr_core.method.noise import Noise
 from kazr_core.method.peaks import Verdict
 from kazr_core.method.profiles import Peaks
 from kazr_core.method.spikes import spike_count
-from kazr_core.output.lazy import Selection, lazy_array, pick
+from kazr_core.output.coordinates import peak_coordinate, place_coordinates, time_coordinates
+from kazr_core.output.expand import peak_values
+from kazr_core.output.lazy import Selection, lazy_variable, pick
 from kazr_core.output.variables import MOMENTS, PREFIXES, VARIABLES
 from kazr_core.settings import FORMAT_VERSION, Settings
 from kazr_core.spectra import Spectra
@@ -70,19 +72,19 @@ def _dataset(
     analysis: Analysis, own_grids: dict[str, Any], settings: Settings, product: str
 ) -> xr.Dataset:
     spectra, _, noise, peaks = analysis
-    shape = spectra.index.shape
+    shape, unit = spectra.index.shape, spectra.origin.power_unit
     variables = {}
 
     def add(name: str, expand: Callable[..., Any], dtype: DTypeLike, *peak_axis: int) -> None:
-        data = lazy_array(expand, (*shape, *peak_axis), dtype)
-        attributes = VARIABLES[name].attributes(spectra.origin.power_unit)
-        variables[name] = xr.Variable(_DIMENSIONS[: 2 + len(peak_axis)], data, attributes)
+        sizes = dict(zip(_DIMENSIONS, (*shape, *peak_axis), strict=False))
+        attributes = VARIABLES[name].attributes(unit, averaged=product != "native")
+        variables[name] = lazy_variable(expand, sizes, dtype, attributes)
 
     for kind, prefix in PREFIXES.items():
         peak_axis = () if kind == Verdict.SINGLE else (settings.max_peaks,)
         for name, expand in _moment_expanders(spectra, peaks, kind, settings).items():
             add(prefix + name, expand, np.float32, *peak_axis)
-    add("peak_drop", partial(_moment, peaks, Verdict.SINGLE, Moment.PEAK_DROP, 1), np.float32)
+    add("peak_drop", partial(peak_values, peaks, Verdict.SINGLE, Moment.PEAK_DROP, 1), np.float32)
     margin = np.nan if noise.removed else settings.noise_margin_db
     add("noise_mean", partial(_decibels, noise.mean, 0.0), np.float32)
     add("noise_threshold", partial(_decibels, noise.threshold, margin), np.float32)
@@ -93,7 +95,11 @@ def _dataset(
     }
     for name, grid in (grids | own_grids).items():
         add(name, partial(pick, grid), grid.dtype)
-    coordinates = _coordinates(spectra, settings, product)
+    coordinates = {
+        **time_coordinates(spectra.time, None if product == "native" else settings.average_s),
+        **place_coordinates(spectra.range, spectra.origin.position),
+        **peak_coordinate(settings.max_peaks),
+    }
     return xr.Dataset(variables, coordinates, _attributes(spectra, settings, product))
 
 
@@ -101,7 +107,7 @@ def _moment_expanders(
     spectra: Spectra, peaks: Peaks, kind: Verdict, settings: Settings
 ) -> dict[str, Callable[..., _Grid]]:
     expanders: dict[str, Callable[..., _Grid]] = {
-        name: partial(_moment, peaks, kind, Moment[name.upper()], settings.max_peaks)
+        name: partial(peak_values, peaks, kind, Moment[name.upper()], settings.max_peaks)
         for name in MOMENTS
         if name != "reflectivity"
     }
@@ -115,27 +121,6 @@ def _moment_expanders(
     return {"reflectivity": reflectivity, **expanders}
 
 
-def _moment(
-    peaks: Peaks,
-    kind: Verdict,
-    moment: Moment,
-    max_peaks: int,
-    times: Selection,
-    gates: Selection,
-    slots: Selection | None = None,
-) -> _Grid:
-    counts = pick(peaks.counts[: kind + 1], times, gates)
-    first = pick(peaks.first, times, gates) + counts[:kind].sum(axis=0, dtype=np.int32)
-    if slots is None:
-        return peaks.records[:, moment][np.where(counts[kind] > 0, first, -1)]
-    slot = np.arange(max_peaks, dtype=np.int32)[slots]
-    values = np.full((*first.shape, slot.size), np.nan, np.float32)
-    some = np.nonzero(counts[kind])
-    record = np.where(slot < counts[kind][some][:, None], first[some][:, None] + slot, -1)
-    values[some] = peaks.records[:, moment][record]
-    return values
-
-
 def _calibrated(
     power: Callable[..., _Grid],
     per_pixel: _Grid,
@@ -145,23 +130,13 @@ def _calibrated(
     *slots: Selection,
 ) -> _Grid:
     offset = pick(per_pixel, times, gates) + per_gate[gates]
-    return power(times, gates, *slots) + (offset[..., None] if slots else offset)
+    values = power(times, gates, *slots)
+    values += offset[..., None] if slots else offset
+    return values
 
 
 def _decibels(power: _Grid, offset_db: float, times: Selection, gates: Selection) -> _Grid:
     return 10 * np.log10(pick(power, times, gates)) + np.float32(offset_db)
-
-
-def _coordinates(spectra: Spectra, settings: Settings, product: str) -> dict[str, Any]:
-    time_name = "Time (UTC)" if product == "native" else "Start of the averaging window (UTC)"
-    time = {"standard_name": "time", "long_name": time_name, "axis": "T"}
-    height = {"long_name": "Height above the radar", "units": "m", "positive": "up", "axis": "Z"}
-    rank = {"long_name": "Rank of the peak by its largest bin, from 0", "units": "1"}
-    return {
-        "time": ("time", spectra.time, time),
-        "range": ("range", spectra.range, height | {"standard_name": "height"}),
-        "peak": ("peak", np.arange(settings.max_peaks, dtype=np.int8), rank),
-    }
 
 
 def _attributes(spectra: Spectra, settings: Settings, product: str) -> dict[str, Any]:

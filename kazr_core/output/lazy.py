@@ -4,13 +4,16 @@ Most slots of a (time, range, peak) array are empty: expanding all of them takes
 gigabyte for an hour, and a plot needs one slice of one.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.typing import DTypeLike, NDArray
 from xarray.backends import BackendArray
 from xarray.core import indexing
+
+from kazr_core.output.chunks import encoding_of
 
 Selection = slice | NDArray[np.intp]
 
@@ -34,14 +37,20 @@ class _Expanding(BackendArray):
     def _read(self, key: tuple[Any, ...]) -> NDArray[Any]:
         scalar = [isinstance(item, int | np.integer) for item in key]
         selections = [item if isinstance(item, slice) else np.atleast_1d(item) for item in key]
-        # Always a copy: the results behind it are shared, and a user may write to this.
-        values = np.array(self.expand(*selections), self.dtype)
+        # Never a view: the results behind it are shared, and a user may write to this.
+        values = np.require(self.expand(*selections), self.dtype, "O")
         return values.squeeze(axis=tuple(np.flatnonzero(scalar)))
 
 
-def lazy_array(
-    expand: Callable[..., NDArray[Any]], shape: tuple[int, ...], dtype: DTypeLike
-) -> Any:
-    """Data for an xarray variable. `expand` takes a Selection for each axis."""
-    lazy: Any = indexing.LazilyIndexedArray(_Expanding(expand, shape, dtype))
-    return indexing.MemoryCachedArray(indexing.CopyOnWriteArray(lazy))
+def lazy_variable(
+    expand: Callable[..., NDArray[Any]],
+    sizes: Mapping[str, int],
+    dtype: DTypeLike,
+    attributes: Mapping[str, Any],
+) -> xr.Variable:
+    """`expand` takes a Selection for each of the dimensions in `sizes`."""
+    lazy: Any = indexing.LazilyIndexedArray(_Expanding(expand, tuple(sizes.values()), dtype))
+    data = indexing.MemoryCachedArray(indexing.CopyOnWriteArray(lazy))
+    variable = xr.Variable(tuple(sizes), data, attributes)
+    variable.encoding = encoding_of(variable)
+    return variable

@@ -1,125 +1,174 @@
-"""Datasets, an hour at a time, into one compressed CF file that appears whole or not at all."""
+"""Datasets, an hour at a time, into one compressed CF file that appears whole or not at all.
 
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+netCDF lays the file out. Its chunks are expanded and compressed on threads, and put in by h5py.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import h5py
 import netCDF4
 import numpy as np
 import xarray as xr
 
-from kazr_core.method.windows import window_starts
-from kazr_core.settings import Settings
+from kazr_core.method.windows import empty_windows
+from kazr_core.output.chunks import COMPRESSION, TIMES_PER_CHUNK, Packed, chunk_shape, put_rows
+from kazr_core.output.coordinates import (
+    Coordinates,
+    seconds_since,
+    time_coordinates,
+    time_units,
+    window_length,
+)
 from kazr_core.system.atomic import atomic_path, netcdf_write_errors
-from kazr_core.system.netcdf import NETCDF_LOCK
-from kazr_core.times import Times
+from kazr_core.system.netcdf import NETCDF_LOCK, open_netcdf
 
 LISTED_ATTRIBUTES = ("input_files", "reader_notes")
 """These hold one item a line, and gather the items of every hour."""
 
-_TIMES_PER_CHUNK = 240
 
-
-def write_netcdf(
-    hours: Iterable[xr.Dataset],
-    path: Path,
-    inputs: Iterable[Path] = (),
-    attributes: Mapping[str, str] | None = None,
-) -> None:
+def write_netcdf(hours: Iterable[xr.Dataset], path: Path, inputs: Iterable[Path] = ()) -> None:
     """Write results of one radar, product and settings, which come in order of time."""
-    with atomic_path(path, inputs) as scratch, NETCDF_LOCK:
+    with writing(path, inputs) as writer:
+        for hour in hours:
+            writer.append(hour)
+            del hour  # or it would stay in memory while the next one is made
+
+
+@contextmanager
+def writing(path: Path, inputs: Iterable[Path] = (), first_row: int = 0) -> Iterator["Writer"]:
+    """`inputs` are protected from being replaced. The rows before `first_row` stay unwritten."""
+    with atomic_path(path, inputs) as scratch:
         scratch.touch()  # the system's reason for a refusal is clearer than netCDF's
-        with netcdf_write_errors(path):
-            file = netCDF4.Dataset(scratch, "w")
-        try:
-            writer = _Writer(file)
-            for hour in hours:
-                with netcdf_write_errors(path):
-                    writer.append(hour)
-                del hour  # or it would stay in memory while the next one is made
-            with netcdf_write_errors(path):
-                file.setncatts(attributes or {})
-                file.close()
-        except BaseException:
-            with suppress(RuntimeError, OSError):
-                file.close()
-            raise
+        writer = Writer(scratch, path, first_row)
+        yield writer
+        writer.write_attributes()
 
 
-def _variables(dataset: xr.Dataset) -> list[tuple[str, Any]]:
-    return [(str(name), dataset.variables[name]) for name in dataset.data_vars]
+class Writer:
+    """Hours may differ in their variables: what an hour lacks reads as missing there."""
 
-
-class _Writer:
-    def __init__(self, file: netCDF4.Dataset) -> None:
-        self._file = file
+    def __init__(self, scratch: Path, target: Path, first_row: int) -> None:
+        self.attributes: dict[str, Any] = {}
+        """Those of the first Dataset. They may be changed until the file is complete."""
+        self._scratch, self._target = scratch, target
+        self._rows = first_row
         self._day = np.datetime64("NaT")
-        self._last: np.datetime64 | None = None
+        self._last_window: np.ndarray | None = None
+        self._defined: set[str] = set()
+        self._auxiliary: set[str] = set()
+        self._appended: list[set[str]] = []
 
-    def append(self, hour: xr.Dataset) -> None:
-        if self._last is None:
-            self._define(hour)
-        elif hour.attrs["product"] != "native":
-            seconds = Settings.from_toml(hour.attrs["settings"]).average_s
-            self._append_empty(window_starts(self._last, hour.time.values[0], seconds)[1:-1], hour)
-        rows = self._append_times(hour.time.values)
-        for name, variable in _variables(hour):
-            # Indexing first keeps the expanded values from being cached in the Dataset.
-            if variable.ndim == 2:
-                self._file[name][rows] = variable[:].values
-                continue
-            for slot in range(variable.shape[2]):
-                values = variable[:, :, slot].values
-                if slot == 0 or not np.isnan(values).all():  # what is not written reads as missing
-                    self._file[name][rows, :, slot] = values
-        self._gather_attributes(hour.attrs)
+    def define(self, like: xr.Dataset) -> None:
+        """Add the variables that are new. The first Dataset fixes the dimensions."""
+        new = {str(name): v for name, v in like.variables.items() if name not in self._defined}
+        if not new:
+            return
+        if not self._defined:
+            self.attributes = dict(like.attrs)
+            self._day = like["time"].values[0].astype("datetime64[D]")
+        self._auxiliary |= {str(name) for name in like.coords if name not in like.dims}
+        with self._layout() as file:
+            for dimension, size in like.sizes.items():
+                if dimension not in file.dimensions:
+                    file.createDimension(str(dimension), None if dimension == "time" else size)
+            for name, variable in new.items():
+                created = _create(file, name, variable)
+                if name == "time":
+                    created.setncatts(time_units(self._day))
+        self._defined |= new.keys()
 
-    def _append_times(self, time: Times) -> slice:
-        start = len(self._file.dimensions["time"])
-        rows = slice(start, start + time.size)
-        self._file["time"][rows] = (time - self._day) / np.timedelta64(1, "us")
-        self._last = time[-1]
-        return rows
-
-    def _append_empty(self, time: Times, like: xr.Dataset) -> None:
-        for start in range(0, time.size, 10 * _TIMES_PER_CHUNK):
-            rows = self._append_times(time[start : start + 10 * _TIMES_PER_CHUNK])
-            for name, variable in _variables(like):
-                if variable.dtype.kind == "i":
-                    self._file[name][rows] = np.zeros((rows.stop - rows.start, variable.shape[1]))
-
-    def _define(self, hour: xr.Dataset) -> None:
-        file = self._file
-        self._day = hour.time.values[0].astype("datetime64[D]")
-        file.setncatts(hour.attrs)
-        for name in ("time", "range", "peak"):
-            coordinate = hour[name]
-            file.createDimension(name, None if name == "time" else coordinate.size)
-            dtype = "f8" if name == "time" else coordinate.dtype
-            file.createVariable(name, dtype, (name,)).setncatts(coordinate.attrs)
-        # Whole microseconds decode exactly; fractions of seconds do not.
-        file["time"].units = f"microseconds since {self._day} 00:00:00"
-        file["time"].calendar = "standard"
-        file["range"][:], file["peak"][:] = hour["range"].values, hour["peak"].values
-        for name, variable in _variables(hour):
-            chunk = (_TIMES_PER_CHUNK, variable.shape[1], 1)[: variable.ndim]
-            created = file.createVariable(
-                name,
-                variable.dtype,
-                variable.dims,
-                compression="zlib",
-                complevel=1,
-                shuffle=variable.ndim == 2,  # it scatters the long runs of empty slots
-                chunksizes=chunk,
-                fill_value=np.nan if variable.dtype.kind == "f" else None,
-            )
-            # The default cache would keep some hours of every variable in memory.
-            created.set_var_chunk_cache(size=4 * int(np.prod(chunk)))
-            created.setncatts(variable.attrs)
-        file.set_auto_maskandscale(False)
-
-    def _gather_attributes(self, attributes: Mapping[str, Any]) -> None:
+    def append(self, hour: xr.Dataset, packed: Packed | None = None) -> None:
+        """Add an hour, after the empty windows that lie between it and the last."""
+        self.define(hour)
+        if (window_s := window_length(hour.attrs)) is not None:
+            if self._last_window is not None:
+                start, end = self._last_window
+                gap = empty_windows(start, hour["time"].values[0], window_s)
+                if (gap := gap[gap >= end]).size:
+                    self._write(_without_data(hour, time_coordinates(gap, window_s)), None)
+            self._last_window = hour["time_bounds"].values[-1]
+        self._write(hour, packed)
+        self._appended.append(set(map(str, hour.data_vars)))
         for name in LISTED_ATTRIBUTES:
-            items = [*self._file.getncattr(name).split("\n"), *attributes[name].split("\n")]
-            self._file.setncattr(name, "\n".join(dict.fromkeys(filter(None, items))))
+            self.attributes[name] = listed([self.attributes[name], hour.attrs[name]])
+
+    def write_attributes(self) -> None:
+        sometimes_absent = set.union(*self._appended) - set.intersection(*self._appended)
+        with self._layout() as file:
+            file.setncatts(self.attributes)
+            if self._auxiliary:  # listed as by `to_netcdf`, so that xarray tells them from data
+                file.coordinates = " ".join(sorted(self._auxiliary))
+            for variable in (file[name] for name in sometimes_absent):
+                if variable.dtype.kind == "i":
+                    variable.missing_value = variable.get_fill_value()
+
+    @contextmanager
+    def _layout(self) -> Iterator[netCDF4.Dataset]:
+        with self._open(open_netcdf, "a" if self._defined else "w") as file, NETCDF_LOCK:
+            yield file
+
+    @contextmanager
+    def _open(self, library: Callable[[Path, str], Any], mode: str) -> Iterator[Any]:
+        with netcdf_write_errors(self._target):
+            with NETCDF_LOCK:
+                file = library(self._scratch, mode)
+            try:
+                yield file
+            except BaseException:
+                with suppress(RuntimeError, OSError), NETCDF_LOCK:
+                    file.close()
+                raise
+            with NETCDF_LOCK:
+                file.close()
+
+    def _write(self, hour: xr.Dataset, packed: Packed | None) -> None:
+        rows = range(self._rows, self._rows + hour.sizes["time"])
+        with self._open(h5py.File, "r+") as file:
+            with NETCDF_LOCK:
+                for name in self._defined:
+                    if (variable := file[name]).maxshape[:1] == (None,):
+                        variable.resize(rows.stop, axis=0)
+                for name in self._defined & {"time", "time_bounds"}:
+                    file[name][rows.start :] = seconds_since(self._day, hour[name].values)
+            put_rows(file, rows, hour, packed)
+        self._rows = rows.stop
+
+
+def listed(texts: Iterable[str]) -> str:
+    """The lines of all of `texts`, each once."""
+    return "\n".join(dict.fromkeys(line for text in texts for line in text.split("\n") if line))
+
+
+def _create(file: netCDF4.Dataset, name: str, variable: xr.Variable) -> netCDF4.Variable:
+    dimensions = tuple(map(str, variable.dims))
+    if variable.dtype.kind == "M":
+        chunk = (TIMES_PER_CHUNK, *variable.shape[1:])
+        created = file.createVariable(name, "f8", dimensions, chunksizes=chunk)
+    elif "time" in dimensions:
+        created = file.createVariable(
+            name,
+            variable.dtype,
+            dimensions,
+            chunksizes=chunk_shape(variable),
+            fill_value=np.nan if variable.dtype.kind == "f" else None,
+            **COMPRESSION,
+        )
+    else:
+        created = file.createVariable(name, variable.dtype, dimensions)
+        created[...] = variable.values
+    created.setncatts(variable.attrs)
+    return created
+
+
+def _without_data(like: xr.Dataset, coordinates: Coordinates) -> xr.Dataset:
+    """Empty windows: counts and flags are zero, and all else is left unwritten."""
+    count = coordinates["time"].size
+    zeros = {
+        name: (each.dims, np.broadcast_to(each.dtype.type(0), (count, *each.shape[1:])))
+        for name, each in like.variables.items()
+        if name in like.data_vars and each.dtype.kind == "i"
+    }
+    return xr.Dataset(zeros, coordinates)

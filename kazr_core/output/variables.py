@@ -26,27 +26,29 @@ class Variable:
     meaning: str
     standard_name: str | None = None
     flags: tuple[str, ...] = ()
+    over_window: str = "mean (of the spectra)"
+    """How it comes from a window's profiles, as a CF cell method."""
 
     def display_unit(self, power_unit: str) -> str:
         return power_unit if self.unit == POWER else self.unit
 
-    def attributes(self, power_unit: str) -> dict[str, Any]:
+    def attributes(self, power_unit: str, *, averaged: bool) -> dict[str, Any]:
         attributes: dict[str, Any] = {"long_name": self.label, "comment": self.meaning}
         if self.flags:
             attributes["flag_values"] = np.arange(len(self.flags), dtype=np.int8)
             attributes["flag_meanings"] = " ".join(self.flags)
         else:
             unit = self.display_unit(power_unit)
-            attributes["units"] = _UDUNITS.get(unit, unit)
-            if unit in ("dB", "dB/(m/s)"):
-                attributes["long_name"] += f" in {unit}"
+            attributes["units"] = _CF_UNITS.get(unit, unit)
         if self.standard_name:
             attributes["standard_name"] = self.standard_name
+        if averaged:
+            attributes["cell_methods"] = f"time: {self.over_window}"
         return attributes
 
 
-# CF takes its units from UDUNITS, which has no "dB".
-_UDUNITS = {"": "1", "m/s": "m s-1", "m²/s²": "m2 s-2", "dB": "0.1 lg(re 1)", "dB/(m/s)": "s m-1"}
+# "dB" stays, though CF's UDUNITS lacks it: plots are labelled with it, and the field writes it.
+_CF_UNITS = {"": "1", "m/s": "m s-1", "m²/s²": "m2 s-2"}
 
 MOMENTS = {
     "reflectivity": Variable(
@@ -109,9 +111,14 @@ OTHERS = {
         "Residual peak velocity", "m/s", "Velocity of the largest bin after decluttering"
     ),
     "spike_count": Variable("Number of spikes", "", "Spikes bridged, the clutter line aside"),
-    "spectra_count": Variable("Spectra in the window", "", "Those with a single peak"),
+    "spectra_count": Variable(
+        "Spectra in the window", "", "Those with a single peak", over_window="sum"
+    ),
     "mean_velocity_variance": Variable(
-        "Mean velocity variance", "m²/s²", "Sample variance of the members' mean velocities"
+        "Mean velocity variance",
+        "m²/s²",
+        "Sample variance of the members' mean velocities",
+        over_window="variance",
     ),
     "unshifted_mean_velocity": Variable(
         "Unshifted mean velocity", "m/s", "Mean velocity of the plain average"

@@ -1,0 +1,138 @@
+"""Compressed chunks of netCDF variables, made and unpacked by us and not by the library.
+
+The library does either on one core, under the lock, and with a zlib that is six times slower
+than ISA-L. The bytes are ordinary deflate, which every netCDF tool reads.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import product
+from typing import Any
+
+import h5py
+import numpy as np
+import xarray as xr
+from isal import isal_zlib
+from numpy.typing import NDArray
+
+from kazr_core.system.netcdf import NETCDF_LOCK
+from kazr_core.system.threads import thread_count
+
+Offset = tuple[int, ...]
+"""Where a chunk begins, along each axis."""
+Packed = Callable[[str, Offset, "Chunks"], bytes | None]
+"""Gives the part of a Dataset's variable at an offset as one of these chunks, if it has it so."""
+
+COMPRESSION: dict[str, Any] = {"zlib": True, "complevel": 1, "shuffle": False}
+TIMES_PER_CHUNK = 240
+_BINS_PER_CHUNK = 300_000
+_CHUNKS_UNDER_WAY = 128
+
+
+def chunk_shape(variable: xr.Variable) -> tuple[int, ...]:
+    """Whole profiles; and one rank of peak, since the higher ranks are mostly empty."""
+    shape = variable.shape
+    if variable.dims[-1] == "bin":
+        return (min(max(_BINS_PER_CHUNK // (shape[1] * shape[2]), 1), TIMES_PER_CHUNK), *shape[1:])
+    return (TIMES_PER_CHUNK, shape[1], 1)[: len(shape)]
+
+
+def encoding_of(variable: xr.Variable) -> dict[str, Any]:
+    """Has `to_netcdf` store a variable as we do."""
+    chunk = tuple(map(min, chunk_shape(variable), variable.shape))
+    # CDO skips a variable that names the radar's position among its coordinates.
+    return COMPRESSION | {
+        "chunksizes": chunk,
+        "original_shape": variable.shape,
+        "coordinates": None,
+    }
+
+
+class Chunks:
+    """Those of one variable in an open file. Any thread may use them."""
+
+    def __init__(self, file: h5py.File, name: str) -> None:
+        with NETCDF_LOCK:
+            self.variable = variable = file[name]
+            self.dtype, self.fill = variable.dtype, variable.fillvalue
+            self.shape: tuple[int, ...] = variable.chunks
+            self.sizes: tuple[int, ...] = variable.shape
+            filters = variable.id.get_create_plist().get_nfilters()
+            self.plain_deflate = filters == 1 and variable.compression == "gzip"
+
+    def holds(self, offset: Offset) -> bool:
+        return all(start < size for start, size in zip(offset, self.sizes, strict=True))
+
+    def get(self, offset: Offset) -> bytes | None:
+        """None for a chunk that was never written, which reads as missing."""
+        with NETCDF_LOCK:
+            if self.variable.id.get_chunk_info_by_coord(offset).byte_offset is None:
+                return None
+            return self.variable.id.read_direct_chunk(offset)[1]
+
+    def put(self, offset: Offset, packed: bytes) -> None:
+        with NETCDF_LOCK:
+            self.variable.id.write_direct_chunk(offset, packed)
+
+    def pack(self, values: NDArray[Any]) -> bytes:
+        return isal_zlib.compress(np.ascontiguousarray(values, self.dtype).data, 1)
+
+    def unpack(self, packed: bytes | None) -> NDArray[Any]:
+        if packed is None:
+            return np.broadcast_to(np.array(self.fill, self.dtype), self.shape)
+        size = self.dtype.itemsize * int(np.prod(self.shape))
+        unpacked = isal_zlib.decompress(packed, bufsize=size)
+        return np.frombuffer(unpacked, self.dtype).reshape(self.shape)
+
+    def plane(self, offset: Offset) -> NDArray[Any]:
+        """(time, range): what one of our chunks would hold there, however the file is stored."""
+        shape = (TIMES_PER_CHUNK, self.sizes[1])
+        if not self.holds(offset):
+            return np.broadcast_to(np.array(self.fill, self.dtype), shape)
+        if self.plain_deflate and self.shape == (*shape, 1)[: len(offset)]:
+            return self.unpack(self.get(offset)).reshape(shape)
+        with NETCDF_LOCK:
+            return self.variable[offset[0] : offset[0] + TIMES_PER_CHUNK, :, *offset[2:]]
+
+    def offsets(self, rows: range, sizes: tuple[int, ...]) -> Iterator[Offset]:
+        """Of the chunks that hold `rows` of an array whose further axes have `sizes`."""
+        first = rows.start - rows.start % self.shape[0]
+        further = (range(0, size, step) for size, step in zip(sizes, self.shape[1:], strict=True))
+        return product(range(first, rows.stop, self.shape[0]), *further)
+
+
+def put_rows(file: h5py.File, rows: range, dataset: xr.Dataset, packed: Packed | None) -> None:
+    """Store the data variables of `dataset` as the last `rows` of the file's."""
+    under_way: deque[tuple[Chunks, Offset, Future[bytes | None]]] = deque()
+
+    def make(name: str, chunks: Chunks, offset: Offset) -> bytes | None:
+        start, stop = offset[0] - rows.start, offset[0] - rows.start + chunks.shape[0]
+        whole = start >= 0 and stop <= len(rows)
+        if whole and packed and (ready := packed(name, (start, *offset[1:]), chunks)):
+            return ready
+        further = (slice(o, o + n) for o, n in zip(offset[1:], chunks.shape[1:], strict=True))
+        # Indexing first keeps the expanded values from being cached in the Dataset.
+        values = dataset.variables[name][slice(max(start, 0), stop), *further].values
+        if np.isnan(values).all():
+            return None
+        if whole:
+            return chunks.pack(values)
+        shared = chunks.unpack(chunks.get(offset)).copy()  # with the hour before, or the next
+        shared[max(-start, 0) :][: len(values)] = values
+        return chunks.pack(shared)
+
+    def put_all_but(count: int) -> None:
+        while len(under_way) > count:
+            chunks, offset, future = under_way.popleft()
+            if chunk := future.result():
+                chunks.put(offset, chunk)
+
+    # A pool of its own, since expanding a variable may wait for the shared one.
+    with ThreadPoolExecutor(thread_count()) as pool:
+        for name in map(str, dataset.data_vars):
+            chunks = Chunks(file, name)
+            for offset in chunks.offsets(rows, dataset.variables[name].shape[1:]):
+                under_way.append((chunks, offset, pool.submit(make, name, chunks, offset)))
+                put_all_but(_CHUNKS_UNDER_WAY)
+        put_all_but(0)
