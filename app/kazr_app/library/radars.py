@@ -4,11 +4,13 @@ import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from kazr_core import Settings, Spectra
+from kazr_core.io.formats.detect import open_recordings
 from kazr_core.io.series.archive import check_inside, file_stamp
 from kazr_core.io.series.stream import ALWAYS, NoProfilesError, Span, Stream
 from kazr_core.simulate.demo import Demo
@@ -42,6 +44,11 @@ class Radar(ABC):
 
     def read_hour(self, hour: np.datetime64) -> Spectra:
         return next(self.read_by_hour(hour))
+
+    def sample_hour(self, hour: np.datetime64, profiles: int) -> Spectra:
+        """At least so many of an hour's profiles, if it has them, evenly spread."""
+        spectra = self.read_hour(hour)
+        return spectra.profiles(slice(None, None, max(spectra.time.size // profiles, 1)))
 
     def read_by_hour(
         self, start: np.datetime64, end: np.datetime64 | None = None
@@ -92,13 +99,23 @@ class FileRadar(Radar):
         facts = (VERSION, stamps, [stream.layout for stream in streams[:1]], self.span)
         return hashlib.sha256(ascii(facts).encode()).hexdigest()[:16]
 
+    def sample_hour(self, hour: np.datetime64, profiles: int) -> Spectra:
+        stream, span, count = self._stream(hour), self.between(hour), 0
+        for header in stream.headers:
+            with open_recordings(header.path, stream.layout) as recordings:
+                count += sum(int(span.holds(each.time).sum()) for each in recordings)
+        return stream.read(replace(span, stride=max(count // profiles, 1)))
+
     def _read(self, hour: np.datetime64, span: Span) -> Spectra:
+        return self._stream(hour).read_hour(hour, span)
+
+    def _stream(self, hour: np.datetime64) -> Stream:
         if (stream := self._files.get(hour)) is None:
-            raise NoProfilesError
+            raise NoProfilesError(f"The files of {self.name} for that hour are gone.")
         # Again, since a file may have been swapped for a link since it was indexed.
         for path in stream.paths:
             check_inside(path, self._roots)
-        return stream.read_hour(hour, span)
+        return stream
 
 
 class DemoRadar(Demo, Radar):
