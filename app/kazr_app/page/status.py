@@ -4,6 +4,7 @@ from html import escape
 
 import panel as pn
 
+from kazr_app.page.connection import Connection
 from kazr_app.visitor.state import State, without_folder
 from kazr_app.widgets.binding import button
 from kazr_app.widgets.style import BORDER, bar, listed, markup
@@ -34,6 +35,7 @@ class StatusBar(pn.viewable.Viewer):
         self._state = state
         self._busy = markup(name="busy", width=218, height=17)
         self._status = markup(name="status", height=17, styles={"min-width": "0"})
+        self._connection = Connection(state, self._busy)
         state.follow(self._show_busy, "busy")
         state.follow(self._show_status, "hour", "choices.tab")
 
@@ -47,8 +49,8 @@ class StatusBar(pn.viewable.Viewer):
         if hour:
             shares = (f"{share:.0%} {name}" for name, share in hour.outcomes.items())
             parts += ['<span class="badge">SIMULATED</span>'] * hour.spectra.origin.simulated
-            speed = f"{hour.spectra.count:,} spectra in {hour.seconds:.2f} s"
-            parts.append(f"<span>{' · '.join([speed, *shares])}</span>")
+            count = f"{hour.spectra.count:,} spectra"
+            parts.append(f"<span>{' · '.join([count, *shares])}</span>")
         if failures := self._state.library.failures:
             reasons = [without_folder(failure.error) for failure in failures[:_MOST_LISTED]]
             parts.append(_details(f"Files not read: {len(failures)}", reasons))
@@ -60,7 +62,8 @@ class StatusBar(pn.viewable.Viewer):
         self._status.text = f'<div class="status">{"".join(parts)}</div>'
 
     def __panel__(self) -> pn.Row:
-        return bar(self._busy, self._status, styles={"background": "#eef2f5", "border-top": BORDER})
+        styles = {"background": "#eef2f5", "border-top": BORDER}
+        return bar(self._busy, self._status, self._connection, styles=styles)
 
 
 def _details(summary: str, items: list[str]) -> str:

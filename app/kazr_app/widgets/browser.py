@@ -1,5 +1,6 @@
 """The few things that only the browser can do: keys, the address bar, and saving a file."""
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -29,8 +30,11 @@ document.addEventListener("click", (event) => {
 })
 """
 _ADDRESS = """history.replaceState(null, "", "?" + address.tags[0])"""
+# The heartbeat queues behind a file, which may take this long on a line of 100 kB/s.
+_EXPECT = """window.kazrSavingUntil = Date.now() + file.tags[0] / 100"""
 _SAVE = """
 if (file.data.bytes.length) {
+  window.kazrSavingUntil = 0
   const link = document.createElement("a")
   link.href = URL.createObjectURL(new Blob([file.data.bytes[0]]))
   link.download = file.data.name[0]
@@ -51,6 +55,7 @@ class Browser(pn.viewable.Viewer):
         self._address.js_on_change("tags", show_address)
         save = CustomJS(args={"file": self._file}, code=_SAVE)
         self._file.js_on_change("data", save)
+        self._file.js_on_change("tags", CustomJS(args={"file": self._file}, code=_EXPECT))
         self._keys.js_on_change("text", save)  # never fires; it makes the source part of the page
         document.js_on_event("document_ready", listen, show_address)
 
@@ -64,6 +69,7 @@ class Browser(pn.viewable.Viewer):
         self._address.tags = [query]
 
     def save(self, name: str, content: bytes) -> None:
+        self._file.tags = [len(content), time.time()]
         self._file.data = {"name": [name], "bytes": [np.frombuffer(content, np.uint8)]}
 
     def __panel__(self) -> pn.Row:

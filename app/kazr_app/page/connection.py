@@ -1,0 +1,41 @@
+"""The page's line to the server: a heartbeat, and a notice when it stops."""
+
+from typing import Any
+
+import panel as pn
+from bokeh.models import CustomJS, Div
+from bokeh.server.callbacks import PeriodicCallback
+from panel.io.resources import LOCAL_DIST
+
+from kazr_app.visitor.state import State
+from kazr_app.widgets.style import ASSETS
+
+_SCRIPT = (ASSETS / "connection.js").read_text("utf-8")
+
+
+class Connection(pn.viewable.Viewer):
+    """Each answer also says whether all that was asked for is done, for whoever drives the page."""
+
+    def __init__(self, state: State, busy: Div) -> None:
+        super().__init__()
+        self._state = state
+        self._document: Any = pn.state.curdoc
+        self._question = Div(name="question", visible=False, tags=[0])
+        self._answer = Div(name="answer", visible=False, tags=[0, False])
+        self._question.on_change("tags", self._reply)
+        models = {"question": self._question, "answer": self._answer, "busy": busy}
+        script = CustomJS(args=models, code=_SCRIPT)
+        for event in ("document_ready", "connection_lost"):
+            self._document.js_on_event(event, script)
+        # Bokeh's own reconnection would join a new session to the old page.
+        self._document.config.update(reconnect_session=False, notify_connection_status=False)
+        # After a slow load the socket makes the session, and Panel would then turn to the internet.
+        self._document.template_variables["dist_url"] = LOCAL_DIST
+
+    def _reply(self, attr: str, old: Any, new: list[int]) -> None:
+        due = [c for c in self._document.session_callbacks if not isinstance(c, PeriodicCallback)]
+        working = any(lane.running for lane in self._state.jobs._lanes)
+        self._answer.tags = [new[0], not (working or due)]
+
+    def __panel__(self) -> pn.Row:
+        return pn.Row(self._question, self._answer, height=0, width=0, margin=0)
