@@ -12,9 +12,9 @@ import xarray as xr
 from kazr_app.library.hours import Library
 from kazr_app.library.loaded import TooLongError
 from kazr_app.server.access import Access, read_password
-from kazr_core import InputError, Settings, SettingsError, open_spectra
+from kazr_core import InputError, Settings, SettingsError, open_spectra, process
 from tests.core.io import files
-from tests.helpers import native
+from tests.helpers import MIXED, native
 
 
 @pytest.fixture
@@ -28,6 +28,19 @@ def test_visitors_on_one_hour_share_it(ten_hours):
     with ThreadPoolExecutor(8) as pool:
         pipelines = list(pool.map(lambda _: library.pipeline(radar, radar.hours()[3]), range(8)))
     assert len(set(map(id, pipelines))) == 1
+
+
+def test_twenty_visitors_at_once_each_get_their_own_results(mixed):
+    library = Library([MIXED])
+    radar = library.first_radar
+    wanted = [Settings(valley_db=1 + i / 4, min_bins=3 + i % 5) for i in range(20)]
+
+    def run(settings):
+        return library.pipeline(radar, radar.hours()[0]).run(settings, "native").load()
+
+    with ThreadPoolExecutor(20) as pool:
+        for settings, moments in zip(wanted, list(pool.map(run, wanted)), strict=True):
+            xr.testing.assert_identical(moments, process(mixed, settings, "native"))
 
 
 def test_hours_beyond_the_budget_are_freed_unless_somebody_views_them(ten_hours):

@@ -3,7 +3,7 @@ import os
 import pytest
 
 from kazr_core.simulate.demo import Demo
-from tests.browser.driver import Dashboard, find_chromium, launch, serving
+from tests.browser.driver import VIEWPORT, Dashboard, find_chromium, launch, serving
 
 
 @pytest.fixture(scope="session")
@@ -17,19 +17,26 @@ def browser():
         yield launch(playwright)
 
 
+@pytest.fixture(scope="session")
+def window(browser):
+    """Shared, since a new one costs Chromium a second."""
+    return browser.new_context(viewport=VIEWPORT)
+
+
 @pytest.fixture
-def visit(browser):
+def visit(window):
     """Opens tabs. None of them may log an error or ask anything of the outside."""
-    context = browser.new_context(viewport={"width": 1440, "height": 900})
     tabs = []
 
-    def new_tab(server, query=None):
-        tabs.append(Dashboard(context.new_page(), server.url))
+    def new_tab(server, query=None, window=window):
+        tabs.append(Dashboard(window.new_page(), server.url))
         return tabs[-1] if query is None else tabs[-1].open(query)
 
     yield new_tab
     problems = [problem for tab in tabs for problem in tab.problems]
-    context.close()
+    for tab in tabs:
+        tab.page.close()
+    window.clear_cookies()
     assert problems == []
 
 

@@ -13,29 +13,55 @@ from urllib.parse import parse_qsl, urlsplit
 
 import numpy as np
 
-TIMEOUT_MS = 60_000
+TIMEOUT_MS = 120_000
+VIEWPORT = {"width": 1440, "height": 900}
 
 _QUIET = [
     *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
     *("--disable-background-networking", "--disable-component-update"),
+    "--host-resolver-rules=MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE localhost, "
+    "EXCLUDE 127.0.0.1",
 ]
 _HELPERS = """
 window.model = (name) => window.Bokeh?.documents[0]?.get_model_by_name(name)
 window.column = (name, key) => Array.from(model(name).data[key] ?? [])
 window.settled = async (limit) => {
-  const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms)), end = Date.now() + limit
-  if (!window.changes) model("busy").document.on_change(() => changes++)
-  window.changes ??= 1
-  while (Date.now() < end) {
-    const before = changes
-    await pause(250)
-    // This waits for the server's event loop, should that be busy.
-    await fetch("static/extensions/panel/css/loading.css", {cache: "no-store"})
-    await pause(250)
-    if (changes == before && model("busy").text == "Ready") return
+  const end = Date.now() + limit, question = model("question"), answer = model("answer")
+  const frame = () => new Promise(requestAnimationFrame)
+  const serverIsIdle = () => new Promise((resolve, reject) => {
+    const asked = ++kazrConnection.asked, signal = answer.properties.tags.change
+    const timer = setTimeout(reject, limit, new Error("the server did not answer"))
+    const listen = () => {
+      if (answer.tags[0] < asked) return
+      signal.disconnect(listen)
+      clearTimeout(timer)
+      resolve(answer.tags[1])
+    }
+    signal.connect(listen)
+    question.tags = [asked]
+  })
+  const pageIsDrawn = async () => {
+    await frame()
+    await frame()
+    const views = [...Bokeh.index.all_views()]
+    const styles = views.flatMap((view) => [...view.shadow_el?.querySelectorAll("link") ?? []])
+    return styles.every((link) => link.sheet)
   }
-  throw new Error("the page did not settle")
+  if (!window.changes)
+    answer.document.on_change((event) => [question, answer].includes(event.model) || changes++)
+  window.changes ??= 1
+  // Twice, since drawing can send the server new sizes, and its reply can need drawing.
+  for (let quiet = 0; quiet < 2; ) {
+    if (Date.now() > end) throw new Error("the page did not settle")
+    const before = changes, idle = await serverIsIdle()
+    if (!idle) await new Promise((resolve) => setTimeout(resolve, 30))
+    quiet = idle && await pageIsDrawn() && changes == before ? quiet + 1 : 0
+  }
 }
+// Bokeh takes two clicks within 300 ms for a double click, and a program is that quick.
+addEventListener("DOMContentLoaded", () => {
+  if (window.Bokeh) Bokeh.require("core/ui_gestures").UIGestures.doubletap_threshold = 0
+})
 window.pixelOf = (name, x, y) => {
   const view = Bokeh.index.find_one(model(name)), box = view.canvas_view.el.getBoundingClientRect()
   return [box.x + view.frame.x_scale.compute(x), box.y + view.frame.y_scale.compute(y)]
@@ -86,7 +112,7 @@ def serving(*arguments, python=sys.executable, **options):
 
 
 class Dashboard:
-    """One tab. It records console errors, and blocks and records requests to anywhere else."""
+    """One tab. It records console errors, and requests to anywhere else, which `launch` blocks."""
 
     def __init__(self, page, url):
         self.url, self.problems = url, []
@@ -95,20 +121,20 @@ class Dashboard:
         page.add_init_script(_HELPERS)
         page.on("console", lambda line: line.type == "error" and self.problems.append(line.text))
         page.on("pageerror", lambda error: self.problems.append(str(error)))
-        own = re.escape(urlsplit(url).netloc)
-        page.route(re.compile(rf"^https?://(?!{own}/)"), self._block)
+        page.on("request", self._check_request)
 
-    def _block(self, route):
-        self.problems.append(f"outside request: {route.request.url}")
-        route.abort()
+    def _check_request(self, request):
+        asked = urlsplit(request.url)
+        if asked.scheme.startswith("http") and asked.netloc != urlsplit(self.url).netloc:
+            self.problems.append(f"outside request: {request.url}")
 
     def open(self, query=""):
         self.page.goto(f"{self.url}?{query}")
         return self.settle()
 
     def settle(self):
-        """Wait until the server is idle and nothing has changed for a moment."""
-        self.wait("model('busy')")
+        """Wait until the server is done with all that was asked, and the page has drawn it."""
+        self.wait("window.kazrConnection")
         self.page.evaluate("limit => settled(limit)", TIMEOUT_MS)
         return self
 

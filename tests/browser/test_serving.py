@@ -5,7 +5,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import psutil
-import pytest
 from bokeh.util.token import generate_jwt_token, generate_session_id
 from tornado.httpclient import HTTPClientError, HTTPRequest
 from tornado.ioloop import IOLoop
@@ -78,10 +77,14 @@ def test_panel_serve_works_from_a_checkout(visit, demo):
         assert_image_shows(visit(server, ""), "field1", moments, moments.reflectivity)
 
 
-@pytest.mark.parametrize("layer", ["default", "workqueue"])
-def test_twenty_tabs_each_get_their_own_results(visit, demo, layer):
-    with serving(env={"NUMBA_THREADING_LAYER": layer}) as server:
-        tabs = [visit(server, f"valley_db={1 + i / 4}&field3=sub_peak_count") for i in range(20)]
+def test_twenty_tabs_each_get_their_own_results(visit, demo):
+    """Under the threading layer that aborts if two threads enter it; test_library has the rest."""
+    with serving(env={"NUMBA_THREADING_LAYER": "workqueue"}) as server:
+        tabs = [visit(server) for _ in range(20)]
+        for i, tab in enumerate(tabs):  # each is drawn while the server makes the next
+            tab.page.goto(f"{server.url}?valley_db={1 + i / 4}&field3=sub_peak_count")
+        for tab in tabs:
+            tab.settle()
         for i, tab in enumerate(tabs):  # without waiting, so that their work overlaps
             tab.page.evaluate(
                 """value => {
@@ -93,8 +96,6 @@ def test_twenty_tabs_each_get_their_own_results(visit, demo, layer):
             )
         for i, tab in enumerate(tabs):
             tab.page.mouse.click(*tab.pixel("field1", at("12:30") + 6e4 * i, 450))
-        for tab in tabs:  # one tab's silence says little while the others keep the server busy
-            tab.settle()
         for i, tab in enumerate(tabs):
             moments = native(demo, valley_db=1 + i / 4, min_bins=3 + i % 5)
             assert_image_shows(tab.settle(), "field3", moments, moments.sub_peak_count)
