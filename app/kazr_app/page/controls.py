@@ -5,12 +5,11 @@ from itertools import groupby
 from typing import Any
 
 import panel as pn
-from bokeh.models import CustomJSTickFormatter
 from param.parameterized import edit_constant
 
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import Silence, button
-from kazr_app.widgets.style import BORDER, bar, column, markup
+from kazr_app.widgets.style import bar, column, markup
 from kazr_core import Settings, SettingsError
 from kazr_core.settings import PRESETS, SETTINGS, Setting
 
@@ -19,11 +18,25 @@ _HEADING_CSS = """
 .bk-btn.bk-btn-light { border: 0; border-radius: 0; background: #eef2f5; box-shadow: none; }
 .bk-btn { font-weight: 700; text-align: left; }
 """
-_SLIDER_VALUE = """
-const value = +tick.toFixed(3)
-return `${value} ${unit}` + (paper == null || value == paper ? "" : ` (paper ${paper})`)
+_TYPED_CSS = """
+.bk-input { min-height: 0; padding: 0 1px; font-weight: 700; text-align: right; }
+.bk-input:not(:focus, :hover) { border-color: transparent; background: none; }
+.bk-input:not(:focus) { text-decoration: underline dotted #8896a3; }
 """
-_MIXED = "own settings"
+# In the browser alone, since a value that reached the server would count as typed.
+_ECHO_SLIDER = """
+typed.setv({value: `${+cb_obj.value.toFixed(6)} ${unit}`.trim()}, {sync: false})
+"""
+_PAPER, _RADAR, _MIXED = "the paper's", "this radar's", "own settings"
+
+
+def presets_for(start: Settings) -> dict[str, Settings]:
+    """By their names in the menu. Ours are laid over what the radar starts from."""
+    presets = {_PAPER: Settings(), _RADAR: start}
+    presets |= {name: Settings.preset(name, start) for name, changes in PRESETS.items() if changes}
+    if start == Settings():
+        del presets[_RADAR]
+    return presets
 
 
 class Controls(pn.viewable.Viewer):
@@ -31,24 +44,19 @@ class Controls(pn.viewable.Viewer):
         super().__init__()
         self._state, self._silence = state, Silence()
         self._widgets = {name: self._widget(name, setting) for name, setting in SETTINGS.items()}
-        self._preset = pn.widgets.Select(
-            sizing_mode="stretch_width",
-            css_classes=["preset"],
-        )
-        self._silence.listen(self._preset, lambda name: state.commit(self._preset_settings(name)))
+        self._typed = {name: self._typed_value(name) for name in SETTINGS if SETTINGS[name].slider}
+        self._preset = pn.widgets.Select(sizing_mode="stretch_width", css_classes=["preset"])
+        self._silence.listen(self._preset, lambda name: state.commit(self._presets[name]))
         self._undo = button("Undo", state.undo, sizing_mode="stretch_width")
         self._redo = button("Redo", state.redo, sizing_mode="stretch_width")
         state.follow(self._show, "choices.settings", "choices.radar")
 
-    def _preset_settings(self, name: str) -> Settings:
-        return Settings.preset(name, self._state.choices.radar.settings)
+    @property
+    def _presets(self) -> dict[str, Settings]:
+        return presets_for(self._state.choices.radar.settings)
 
     def _widget(self, name: str, setting: Setting) -> Any:
-        shared: dict[str, Any] = {
-            "css_classes": [name],
-            "width": 178,
-            "margin": (4, 0, 2, 0),
-        }
+        shared: dict[str, Any] = {"css_classes": [name], "width": 184, "margin": (4, 0, 2, 0)}
         if setting.bounds is None:
             widget: Any = pn.widgets.Checkbox(label=setting.label, **shared)
         elif setting.slider is None:
@@ -57,17 +65,29 @@ class Controls(pn.viewable.Viewer):
             )
         else:
             start, end, step = setting.slider
-            with_unit = CustomJSTickFormatter(
-                args={"unit": setting.unit, "paper": None if setting.ours else setting.default},
-                code=_SLIDER_VALUE,
-            )
             widget = pn.widgets.FloatSlider(
-                label=setting.label, start=start, end=end, step=step, format=with_unit, **shared
+                label=setting.label, start=start, end=end, step=step, show_value=False, **shared
             )
             self._silence.listen(widget, lambda value: self._try(name, value))
         released = "value_throttled" if setting.slider else "value"
         self._silence.listen(widget, lambda value: self._commit(name, value), released)
         return widget
+
+    def _typed_value(self, name: str) -> pn.widgets.TextInput:
+        """A slider's value, in which any other that is allowed can be typed."""
+        unit = SETTINGS[name].unit
+        typed = pn.widgets.TextInput(
+            width=30 + 7 * len(unit) + 14 * (SETTINGS[name].slider[1] >= 1000),  # type: ignore[index]
+            margin=0,
+            css_classes=[f"{name}-value"],
+            styles={"position": "absolute", "top": "3px", "right": "20px"},
+            stylesheets=[_TYPED_CSS],
+        )
+        self._widgets[name].jscallback({"typed": typed, "unit": unit}, value=_ECHO_SLIDER)
+        self._silence.listen(
+            typed, lambda text: self._commit(name, text.removesuffix(unit).strip())
+        )
+        return typed
 
     def _changed(self, name: str, value: Any) -> Settings:
         tidy = round(value, 6) if isinstance(value, float) else value
@@ -83,28 +103,38 @@ class Controls(pn.viewable.Viewer):
             self._state.commit(self._changed(name, value))
         except SettingsError as error:
             self._state.report(str(error))
-            self._show()
+        self._show()
 
     def _show(self) -> None:
         state = self._state
         with self._silence:
             for name, value in state.choices.settings:
-                widget = self._widgets[name]
-                if not SETTINGS[name].slider:
-                    widget.value = value
-                    continue
-                # The released value too, or dragging back to the last one would go unnoticed.
-                with edit_constant(widget):
-                    widget.param.update(
-                        start=min(widget.start, value),
-                        end=max(widget.end, value),
-                        value=value,
-                        value_throttled=value,
-                    )
-            matching = (p for p in PRESETS if self._preset_settings(p) == state.choices.settings)
-            preset = next(matching, _MIXED)
-            self._preset.param.update(options=list(dict.fromkeys([*PRESETS, preset])), value=preset)
+                if SETTINGS[name].slider:
+                    self._show_slider(name, value)
+                else:
+                    self._widgets[name].value = value
+            presets = self._presets
+            preset = next((p for p in presets if presets[p] == state.choices.settings), _MIXED)
+            self._preset.param.update(options=list(dict.fromkeys([*presets, preset])), value=preset)
         self._undo.disabled, self._redo.disabled = not state.past, not state.future
+
+    def _show_slider(self, name: str, value: float) -> None:
+        slider, setting = self._widgets[name], SETTINGS[name]
+        departs = not setting.ours and value != setting.default
+        # The released value too, or dragging back to the last one would go unnoticed.
+        with edit_constant(slider):
+            slider.param.update(
+                label=setting.label + f" (paper {setting.default:g})" * departs,
+                start=min(slider.start, value),
+                end=max(slider.end, value),
+                value=value,
+                value_throttled=value,
+            )
+        self._typed[name].value = f"{value:.10g} {setting.unit}".strip()
+
+    def _line(self, name: str) -> pn.Row:
+        typed = [self._typed[name]] if name in self._typed else []
+        return pn.Row(self._widgets[name], *typed, _help(name), margin=0)
 
     def _group(self, title: str, names: list[str]) -> list[Any]:
         """A heading that folds its controls away. Folded ones are not sent to the browser."""
@@ -115,12 +145,11 @@ class Controls(pn.viewable.Viewer):
             margin=(2, 0, 0, 0),
             stylesheets=[_HEADING_CSS],
         )
-        body = pn.GridBox(ncols=2, margin=(0, 4, 0, 12))
+        body = pn.Column(margin=(0, 0, 0, 12))
 
         def fold(*events: Any) -> None:
             heading.label = f"{'−' if heading.value else '+'} {title}"
-            shown = names if heading.value else []
-            body.objects = [item for name in shown for item in (self._widgets[name], _help(name))]
+            body.objects = list(map(self._line, names)) if heading.value else []
 
         heading.param.watch(fold, "value")
         fold()
@@ -133,10 +162,10 @@ class Controls(pn.viewable.Viewer):
         )
         groups = groupby(SETTINGS, key=lambda name: SETTINGS[name].group)
         return column(
-            bar(markup("Preset", width=36, align="center"), self._preset, margin=(3, 3, 0, 3)),
+            bar(markup("Settings", width=46, align="center"), self._preset, margin=(3, 3, 0, 3)),
             bar(self._undo, self._redo, reset, margin=(0, 3, 3, 3)),
             *(item for title, names in groups for item in self._group(title, list(names))),
-            styles={"border-right": BORDER, "overflow": "hidden auto"},
+            styles={"overflow": "hidden auto"},
         )
 
 
