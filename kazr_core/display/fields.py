@@ -1,32 +1,27 @@
 """The fields that a time-height plot can show, and how each is coloured."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-import cmweather  # noqa: F401  (registers its colour maps with Matplotlib)
-import matplotlib
 import numpy as np
 import xarray as xr
-from matplotlib.colors import to_hex
 from numpy.typing import NDArray
 
 from kazr_core.display import raster
+from kazr_core.display.colours import PLAIN_MAP, POWER_MAP, SIGNED_MAP, palette
 from kazr_core.method.peaks import Verdict
 from kazr_core.output.variables import KIND_NAMES, MOMENTS, PREFIXES, VARIABLES
 from kazr_core.settings import Settings
 
 Limits = tuple[float, float]
 
-KIND_COLOURS = {Verdict.SINGLE: "#0072b2", Verdict.SUB: "#e69f00", Verdict.SEPARATE: "#cc3399"}
-POWER_MAP = "ChaseSpectral"
-
 _SIGNED = ("velocity", "skewness")
 _FLAG_COLOURS = {
-    "clutter_flag": ("#ffffff", "#c9dbe8", "#0072b2", "#e69f00", "#c1272d"),
-    "continuity_flag": ("#f1e2d3", "#0072b2"),
+    "clutter_flag": ("#ffffff", "#a9d3ee", "#0072b2", "#e69f00", "#c1272d"),
+    "continuity_flag": ("#f7ecc0", "#0072b2"),
 }
-_COUNT_COLOURS = ("#eceff1", "#56b4e9", "#009e73", "#e69f00", "#c1272d")
+_COUNT_COLOURS = ("#f7ecc0", "#56b4e9", "#009e73", "#e69f00", "#c1272d")
 _SAMPLE_PIXELS = 200
 
 
@@ -41,6 +36,12 @@ class Style:
     @staticmethod
     def categorical(title: str, colours: tuple[str, ...], names: tuple[str, ...]) -> "Style":
         return Style(title, colours, (-0.5, len(names) - 0.5), names)
+
+    def as_chosen(self, plot: "Plot") -> "Style":
+        if self.categories:
+            return self
+        colours = palette(plot.colour_map) if plot.colour_map else self.colours
+        return replace(self, colours=colours, limits=plot.limits or self.limits)
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,8 @@ class Field:
         title = self.title(dataset.attrs["power_unit"])
         if flags := VARIABLES[self.name].flags:
             names = tuple(flag.replace("barred_", "barred: ").replace("_", " ") for flag in flags)
-            return Style.categorical(title, _FLAG_COLOURS[self.name], names)
+            colours = _FLAG_COLOURS.get(self.name, _COUNT_COLOURS[: len(names)])
+            return Style.categorical(title, colours, names)
         if self.name.endswith(("peak_count", "spike_count")):
             return Style.categorical(title, _COUNT_COLOURS, ("0", "1", "2", "3", "4 or more"))
         grid = self.grid(dataset)
@@ -103,26 +105,36 @@ class Field:
         if self.name.endswith(_SIGNED):
             return signed_style(title, values, at_least=1)
         is_power = VARIABLES[self.name].unit in ("dBZ", "dB", "power")
-        return Style(title, palette(POWER_MAP if is_power else "viridis"), limits_for(values))
+        return Style(title, palette(POWER_MAP if is_power else PLAIN_MAP), limits_for(values))
 
 
 DEFAULT_FIELDS = (Field("reflectivity"), Field("mean_velocity"), Field("skewness"))
+USUAL_FIELDS = (*DEFAULT_FIELDS, Field("spectrum_width"), Field("snr"), Field("sub_peak_count"))
+"""What each plot shows until another field is chosen."""
+
+
+class Plot(NamedTuple):
+    field: Field
+    limits: Limits | None = None
+    colour_map: str | None = None
 
 
 @dataclass(frozen=True)
 class View:
     """What the time-height plots show. None is automatic."""
 
-    fields: Sequence[Field] = DEFAULT_FIELDS
-    colour_limits: Sequence[Limits | None] = (None, None, None)
+    plots: Sequence[Plot] = tuple(map(Plot, DEFAULT_FIELDS))
     time_ms: Limits | None = None
     range_m: Limits | None = None
     continuous_only: bool = False
 
+    @property
+    def fields(self) -> tuple[Field, ...]:
+        return tuple(plot.field for plot in self.plots)
 
-@cache
-def palette(name: str) -> tuple[str, ...]:
-    return tuple(to_hex(colour) for colour in matplotlib.colormaps[name](np.linspace(0, 1, 255)))
+    @property
+    def colour_limits(self) -> tuple[Limits | None, ...]:
+        return tuple(plot.limits for plot in self.plots)
 
 
 def sample(grid: xr.Variable) -> NDArray[np.floating]:
@@ -143,7 +155,7 @@ def signed_style(title: str, values: NDArray[np.floating], at_least: float = 0) 
     sizes = np.abs(values[np.isfinite(values)])
     usual = np.array([0, np.percentile(sizes, 99.5) if sizes.size else 1])
     limit = max(limits_for(usual)[1], at_least)
-    return Style(title, palette("balance"), (-limit, limit))
+    return Style(title, palette(SIGNED_MAP), (-limit, limit))
 
 
 def cells_of(dataset: xr.Dataset) -> tuple[raster.Cells, raster.Cells]:

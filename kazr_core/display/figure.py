@@ -1,6 +1,7 @@
-"""Figures for print: time-height plots, with a gate's spectrum if one is chosen."""
+"""Figures for print: time-height plots, and for a chosen gate the spectra behind them."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -9,112 +10,208 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from kazr_core.display.fields import (
+from kazr_core.display.colours import (
+    EMPTY,
+    EMPTY_HATCH,
     KIND_COLOURS,
-    Field,
-    Limits,
-    View,
-    cells_of,
-    field_image,
+    PIN_COLOURS,
+    SPECTRA_MAP,
+    palette,
 )
-from kazr_core.display.raster import milliseconds
-from kazr_core.gate.column import Column
+from kazr_core.display.fields import Limits, Plot, Style, View, cells_of, field_image
+from kazr_core.display.raster import milliseconds, range_cells, time_cells
+from kazr_core.display.scales import Scales
+from kazr_core.display.spectrogram import (
+    against_height,
+    against_time,
+    peaks_of,
+    spaced_out,
+    velocity_extent,
+)
+from kazr_core.gate.column import Column, Curves
+from kazr_core.method.peaks import Verdict
 from kazr_core.settings import Settings, differences
+from kazr_core.spectra import Spectra
 from kazr_core.times import format_instant
 
 _MS_PER_DAY = 86_400_000
 _MOST_PIXELS = (2400, 900)
+_MOST_MARKED_GATES = 70
+_VELOCITY = "Velocity (m/s, positive downward)"
+_CHOSEN: dict[str, Any] = {"color": "#c1272d", "linewidth": 0.8}
+
+
+class Case(NamedTuple):
+    """A chosen gate, in the spectra that the plots were made from."""
+
+    spectra: Spectra
+    scales: Scales
+    column: Column
+    gate: int
+    pinned: Mapping[str, Curves]
+    decluttered: bool = True
+    """Whether the spectrograms are."""
 
 
 def draw_figure(
-    dataset: xr.Dataset, view: View, chosen: tuple[Column, int] | None = None
+    dataset: xr.Dataset, view: View, case: Case | None = None, radar: str | None = None
 ) -> Figure:
-    figure = Figure(figsize=(12 if chosen else 10, 7), layout="constrained")
+    """`radar` names it in the title, if the Dataset's name for it will not do."""
+    heights = [2.1 * len(view.plots) + 0.7, 2.6]
+    size = (13, max(sum(heights), 8)) if case else (10, heights[0])
+    figure = Figure(figsize=size, layout="constrained")
     plots: Any = figure
-    if chosen:
-        plots, side = figure.subfigures(1, 2, squeeze=False, width_ratios=[2, 1])[0]
-        _draw_spectrum(side.add_subplot(), *chosen)
-    rows = plots.subplots(len(view.fields), squeeze=False)[:, 0]
-    for axes, field, limits in zip(rows, view.fields, view.colour_limits, strict=True):
-        _draw_field(axes, dataset, field.within(dataset), limits, view)
-        if chosen:
-            column, gate = chosen
-            position = milliseconds(column.time) / _MS_PER_DAY, column.spectra.range[gate]
-            axes.plot(*position, "k+", markersize=12, scalex=False, scaley=False)
+    times, gates = cells_of(dataset)
+    limits = (
+        view.time_ms or times.extent,
+        view.range_m or (case.scales.range_m if case else gates.extent),
+    )
+    if case:
+        left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[2, 1])[0]
+        plots, below = left.subfigures(2, squeeze=False, height_ratios=heights)[:, 0]
+        spectrum, by_height = right.subfigures(2, squeeze=False)[:, 0]
+        _draw_spectrum(spectrum.add_subplot(), case)
+        _draw_by_height(by_height.add_subplot(), case, limits[1])
+        _draw_by_time(below.add_subplot(), case, limits[0])
+    rows = plots.subplots(len(view.plots), squeeze=False)[:, 0]
+    for axes, plot in zip(rows, view.plots, strict=True):
+        _draw_field(axes, dataset, plot, limits, continuous_only=view.continuous_only)
+        if case:
+            place = milliseconds(case.column.time) / _MS_PER_DAY, case.spectra.range[case.gate]
+            axes.plot(*place, "k+", markersize=12, scalex=False, scaley=False)
     axes.set_xlabel("Time (UTC)")
     # Names come from files, and a dollar sign in one must not start a formula.
-    figure.suptitle(_title(dataset), fontsize=11, parse_math=False, wrap=False)
+    figure.suptitle(_title(dataset, radar), fontsize=11, parse_math=False, wrap=False)
     return figure
 
 
-def _title(dataset: xr.Dataset) -> str:
+def _title(dataset: xr.Dataset, radar: str | None) -> str:
     attributes = dataset.attrs
     changed = differences(Settings.from_toml(attributes["settings"]), Settings())
     items = [f"{name} = {value}" for name, value in changed.items()]
     lines = [", ".join(items[start : start + 5]) for start in range(0, len(items), 5)]
-    simulated = " (SIMULATED)" if attributes["simulated"] == "true" else ""
-    day = dataset["time"].values[0].astype("datetime64[D]")
-    heading = f"{attributes['radar']}{simulated}, {day}, {attributes['product']}"
-    return "\n".join([heading, *lines])
+    radar = radar or attributes["radar"]
+    if attributes["simulated"] == "true" and "simulated" not in radar.lower():
+        radar += " (SIMULATED)"
+    days = dict.fromkeys(map(str, dataset["time"].values[[0, -1]].astype("datetime64[D]")))
+    return "\n".join([f"{radar}, {' to '.join(days)}, {attributes['product']}", *lines])
+
+
+def _draw_image(
+    axes: Axes, values: Any, extent: tuple[float, float, float, float], style: Style
+) -> Any:
+    """Returns its colour bar."""
+    axes.patch.set(facecolor=EMPTY, edgecolor=EMPTY_HATCH, hatch="////")
+    colours = ListedColormap(list(style.colours))
+    looks: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
+    drawn = axes.imshow(values, colours, extent=extent, clim=style.limits, **looks)
+    axes.set_title(style.title, loc="left", fontsize=10)
+    return axes.figure.colorbar(drawn, pad=0.01, aspect=12)
+
+
+def _in_days(time_ms: Limits) -> Limits:
+    return time_ms[0] / _MS_PER_DAY, time_ms[1] / _MS_PER_DAY
+
+
+def _show_clock(axes: Axes, time_ms: Limits) -> None:
+    length = time_ms[1] - time_ms[0]
+    pattern = "%X" if length <= 4e5 else "%H:%M" if length <= _MS_PER_DAY else "%d %b\n%H:%M"
+    axes.set_xlim(_in_days(time_ms))
+    axes.xaxis.set_major_locator(dates.AutoDateLocator())
+    axes.xaxis.set_major_formatter(dates.DateFormatter(pattern))
 
 
 def _draw_field(
-    axes: Axes, dataset: xr.Dataset, field: Field, limits: Limits | None, view: View
+    axes: Axes,
+    dataset: xr.Dataset,
+    plot: Plot,
+    limits: tuple[Limits, Limits],
+    *,
+    continuous_only: bool,
 ) -> None:
-    times, gates = cells_of(dataset)
-    x, y = times.pixels(view.time_ms, _MOST_PIXELS[0]), gates.pixels(view.range_m, _MOST_PIXELS[1])
-    style = field.style(dataset)
-    drawn = axes.imshow(
-        field_image(field, dataset, x, y, continuous_only=view.continuous_only),
-        ListedColormap(list(style.colours)),
-        origin="lower",
-        aspect="auto",
-        interpolation="nearest",
-        extent=(x.start / _MS_PER_DAY, x.end / _MS_PER_DAY, y.start, y.end),
-    )
-    drawn.set_clim(style.limits if style.categories else limits or style.limits)
-    bar = axes.figure.colorbar(drawn, pad=0.01, aspect=12)
+    (times, gates), field = cells_of(dataset), plot.field.within(dataset)
+    x, y = times.pixels(limits[0], _MOST_PIXELS[0]), gates.pixels(limits[1], _MOST_PIXELS[1])
+    style = field.style(dataset).as_chosen(plot)
+    values = field_image(field, dataset, x, y, continuous_only=continuous_only)
+    bar = _draw_image(axes, values, (*_in_days(x.extent), *y.extent), style)
     if style.categories:
         bar.set_ticks(range(len(style.categories)), labels=style.categories)
-    start, end = view.time_ms or times.extent
-    axes.set(xlim=(start / _MS_PER_DAY, end / _MS_PER_DAY), ylim=view.range_m or gates.extent)
-    axes.set(ylabel="Height (m)", facecolor="#d8dde2")
-    axes.set_title(style.title, loc="left", fontsize=10)
-    locator = dates.AutoDateLocator()
-    axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(dates.DateFormatter("%H:%M" if end - start > 4e5 else "%X"))
+    axes.set(ylim=limits[1], ylabel="Height (m)")
+    _show_clock(axes, limits[0])
 
 
-def _draw_spectrum(axes: Axes, column: Column, gate: int) -> None:
+def _spectra_style(case: Case, where: str) -> Style:
+    kind = "Spectra" if case.decluttered else "Recorded spectra"
+    title = f"{kind} at {where} ({case.spectra.origin.power_unit} per bin)"
+    return Style(title, palette(SPECTRA_MAP), case.scales.power_db)
+
+
+def _draw_by_height(axes: Axes, case: Case, range_m: Limits) -> None:
+    """Paper Fig. 12."""
+    velocity, y = (
+        case.scales.velocity,
+        range_cells(case.spectra.range).pixels(range_m, _MOST_PIXELS[1]),
+    )
+    values = against_height(case.column, velocity, y, decluttered=case.decluttered)
+    style = _spectra_style(case, format_instant(case.column.time)[11:])
+    _draw_image(axes, values, (*velocity_extent(velocity), *y.extent), style).ax.set_box_aspect(25)
+    peaks = spaced_out(peaks_of(case.column), range_m, _MOST_MARKED_GATES)
+    height, colours = peaks["height"], peaks["colour"].tolist()
+    for side in ("left_velocity", "right_velocity"):
+        axes.scatter(peaks[side], height, 6, colours, marker="|", linewidths=0.6)
+    axes.scatter(peaks["mean_velocity"], height, 8, colours, edgecolors="white", linewidths=0.3)
+    axes.axhline(case.spectra.range[case.gate], **_CHOSEN)
+    axes.set(xlim=velocity_extent(velocity), ylim=range_m, xlabel=_VELOCITY, ylabel="Height (m)")
+
+
+def _draw_by_time(axes: Axes, case: Case, time_ms: Limits) -> None:
+    """Paper Fig. 4."""
+    velocity, x = (
+        case.scales.velocity,
+        time_cells(case.spectra.time).pixels(time_ms, _MOST_PIXELS[0]),
+    )
+    settings = case.column.settings if case.decluttered else None
+    values = against_time(case.spectra, case.gate, velocity, x, settings)
+    style = _spectra_style(case, f"{case.spectra.range[case.gate]:.0f} m")
+    _draw_image(axes, values, (*_in_days(x.extent), *velocity_extent(velocity)), style)
+    axes.axvline(float(milliseconds(case.column.time)) / _MS_PER_DAY, **_CHOSEN)
+    axes.set(xlabel="Time (UTC)", ylabel="Velocity (m/s, down +)")
+    _show_clock(axes, time_ms)
+
+
+def _draw_spectrum(axes: Axes, case: Case) -> None:
+    column, gate = case.column, case.gate
     curves, peaks = column.curves(gate), column.peaks(gate)
     axes.plot(curves.velocity, curves.recorded, color="#999999", linewidth=0.8, label="recorded")
     axes.plot(curves.velocity, curves.processed, color="black", linewidth=1, label="processed")
+    for colour, (label, pin) in zip(PIN_COLOURS, case.pinned.items(), strict=False):
+        axes.plot(pin.velocity, pin.processed, color=colour, linewidth=0.8, label=label)
     for name, dashes in (("noise_mean", ":"), ("noise_threshold", "--")):
         level = column.values(name)[gate]
         if not np.isnan(level):
             axes.axhline(level, color="#555555", ls=dashes, lw=0.8, label=name.replace("_", " "))
-    floor = axes.get_ylim()[0]
+    floor, split = axes.get_ylim()[0], any(peak.kind == Verdict.SUB for peak in peaks)
     for peak in peaks:
-        left, right = peak.moments["left_velocity"], peak.moments["right_velocity"]
-        inside = curves.between(left, right)
+        inside = curves.between(peak.moments["left_velocity"], peak.moments["right_velocity"])
         colour, mean = KIND_COLOURS[peak.kind], peak.moments["mean_velocity"]
-        label = f"{peak.name}: {mean:.2f} ± {peak.moments['spectrum_width']:.2f} m/s"
+        # Sub-peaks take over the single peak's shading: two shadings would mix into a third.
+        is_parent = split and peak.kind == Verdict.SINGLE
         axes.fill_between(
             curves.velocity[inside],
             floor,
             curves.processed[inside],
-            fc=(colour, 0.3),
+            fc="none" if is_parent else (colour, 0.3),
             ec=colour,
-            label=label,
+            lw=2.5 if is_parent else 1,
+            label=f"{peak.name}: {mean:.2f} ± {peak.moments['spectrum_width']:.2f} m/s",
         )
-    if peaks:
+    if peaks and not case.pinned:
         axes.set_xlim(
             max(min(peak.moments["left_velocity"] for peak in peaks) - 1, curves.velocity[0]),
             min(max(peak.moments["right_velocity"] for peak in peaks) + 1, curves.velocity[-1]),
         )
     axes.set_ylim(bottom=floor)
-    axes.set_xlabel("Velocity (m/s, positive downward)")
-    axes.set_ylabel(f"Power per bin ({column.spectra.origin.power_unit})")
+    axes.set(xlabel=_VELOCITY, ylabel=f"Power per bin ({column.spectra.origin.power_unit})")
     place = f"{format_instant(column.time)} UTC, {column.spectra.range[gate]:.0f} m"
     axes.set_title(place, loc="left", fontsize=10)
-    axes.legend(fontsize=8, loc="upper center", bbox_to_anchor=(0.5, -0.08), frameon=False)
+    axes.figure.legend(fontsize=7, loc="outside lower center", ncols=2, frameon=False)

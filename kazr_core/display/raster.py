@@ -21,6 +21,10 @@ class Pixels(NamedTuple):
     end: float
     cell: NDArray[np.intp]
 
+    @property
+    def extent(self) -> tuple[float, float]:
+        return self.start, self.end
+
 
 class Cells(NamedTuple):
     """The stretch of an axis that each profile, window or gate covers."""

@@ -2,21 +2,27 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from kazr_core.display.fields import sample
+from kazr_core.display.colours import KIND_COLOURS
+from kazr_core.display.fields import Limits, sample
 from kazr_core.display.raster import Pixels
 from kazr_core.gate.column import Column, grid_of, in_decibels
 from kazr_core.method.machinery.rows import Bridges, Power
+from kazr_core.output.variables import PREFIXES
 from kazr_core.pipeline import Pipeline
 from kazr_core.settings import Settings
 from kazr_core.spectra import Section, Spectra, VelocityAxis
 
 Velocities = NDArray[np.float64]
+Peaks = dict[str, NDArray[Any]]
 
+_MOMENTS = ("mean_velocity", "left_velocity", "right_velocity", "skewness")
+PEAK_COLUMNS = ("height", "colour", "power", *_MOMENTS)
 _MOST_VELOCITIES = 400
 _MARGIN = 0.6
 
@@ -33,6 +39,11 @@ def velocity_grid(spectra: Spectra, moments: xr.Dataset) -> Velocities:
     finest = min(axis.bin_width for axis in axes)
     step = finest * math.ceil((high - low) / finest / _MOST_VELOCITIES)
     return np.arange(math.floor(low / step), math.ceil(high / step) + 1, dtype=np.float64) * step
+
+
+def velocity_extent(velocity: Velocities) -> Limits:
+    half = (velocity[1] - velocity[0]) / 2
+    return float(velocity[0] - half), float(velocity[-1] + half)
 
 
 def against_height(column: Column, velocity: Velocities, y: Pixels, *, decluttered: bool) -> Power:
@@ -58,9 +69,32 @@ def against_time(
     return np.ascontiguousarray(image.T)
 
 
+def peaks_of(column: Column) -> Peaks:
+    """Every peak of every gate, as PEAK_COLUMNS."""
+    kinds = []
+    for kind, prefix in PREFIXES.items():
+        where = np.nonzero(~np.isnan(column.values(f"{prefix}mean_velocity")))
+        moments = [
+            column.values(prefix + name)[where] for name in (column.moment_names[0], *_MOMENTS)
+        ]
+        kinds.append(
+            [column.spectra.range[where[0]], np.full(where[0].size, KIND_COLOURS[kind]), *moments]
+        )
+    return dict(zip(PEAK_COLUMNS, map(np.concatenate, zip(*kinds, strict=True)), strict=True))
+
+
+def spaced_out(peaks: Peaks, range_m: Limits, most: int) -> Peaks:
+    """Those of one gate in each of `most` layers, so that markers do not hide the spectra."""
+    heights = np.unique(peaks["height"])
+    layers = np.floor((heights - range_m[0]) * most / (range_m[1] - range_m[0]))
+    kept = np.isin(peaks["height"], heights[np.unique(layers, return_index=True)[1]])
+    return {name: values[kept] for name, values in peaks.items()}
+
+
 def _resampled(power: Power, axis: VelocityAxis, velocity: Velocities) -> Power:
-    """The largest bin in each pixel, so that narrow lines survive. Spectra are periodic."""
+    """The largest bin in each pixel, so that narrow lines survive."""
     bins_per_pixel = max(round((velocity[1] - velocity[0]) / axis.bin_width), 1)
     nearest = np.rint(velocity / axis.bin_width + axis.zero).astype(int)
-    offsets = np.arange(bins_per_pixel) - bins_per_pixel // 2
-    return in_decibels(np.max([power[:, (nearest + k) % axis.n_bins] for k in offsets], axis=0))
+    bins = nearest + np.arange(bins_per_pixel)[:, None] - bins_per_pixel // 2
+    exists = axis.periodic | ((bins >= 0) & (bins < axis.n_bins))
+    return in_decibels(np.where(exists, power[:, bins % axis.n_bins], 0).max(axis=1))

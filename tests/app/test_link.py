@@ -1,3 +1,5 @@
+import random
+from dataclasses import replace
 from urllib.parse import parse_qsl
 
 import numpy as np
@@ -7,29 +9,60 @@ from kazr_app.library.hours import Library
 from kazr_app.page.link import from_query, to_query
 from kazr_app.visitor.choices import Choices, Point
 from kazr_core import Settings
-from kazr_core.display.fields import Field, View
+from kazr_core.display.fields import Field, Plot, View
 from kazr_core.display.raster import milliseconds
+from tests.core.io import files
 
 LIBRARY = Library(choose=lambda settings: settings.replace(min_bins=9))
 HOUR = np.datetime64("2016-10-15T11")
 
 
+def restored(choices, library):
+    return from_query(dict(parse_qsl(to_query(choices))), library)
+
+
 def test_a_link_holds_the_whole_view():
     start = float(milliseconds(HOUR))
-    fields = tuple(map(Field.parse, ("sub_skewness.2", "cnr", "separate_peak_count")))
+    fields = map(Field.parse, ("sub_skewness.2", "cnr", "separate_peak_count", "kurtosis"))
+    plots = (Plot(next(fields), (-1.5, 2.0000001), "turbo"), *map(Plot, fields))
     choices = Choices(
         LIBRARY.first_radar,
         HOUR,
         Settings.preset("robust").replace(valley_db=4.5, n_averages=7, declutter=False),
         "shifted",
         True,
-        View(fields, ((-1.5, 2.0), None, None), (start + 1500, start + 9e5), (0.0, 950.5), True),
+        View(plots, (start + 1500, start + 9e5), (0.0, 950.5), True),
         True,
         Point(HOUR + np.timedelta64(61_250, "ms"), 0.0),
         "learn",
         3,
+        pins=(Point(HOUR, 30.5), Point(np.datetime64("2016-06-19T12:00:01"), 900)),
+        enlarged="field4",
+        folded=frozenset({"gate", "settings"}),
+        beside=frozenset({"gate"}),
     )
-    assert from_query(dict(parse_qsl(to_query(choices))), LIBRARY) == (choices, [])
+    assert restored(choices, LIBRARY) == (choices, [])
+    stretch = choices.during(*np.array(["2016-10-15T10:50", "2016-10-15T11:20:30"], "M8[s]"))
+    assert restored(stretch, LIBRARY) == (stretch, []) and stretch.point
+
+
+def test_a_link_restores_the_settings_whatever_the_radar_starts_from(tmp_path):
+    library = Library([files.mrr2(tmp_path / "a.raw")])
+    radar, start = library.first_radar, from_query({}, library)[0]
+    for settings in (radar.settings, Settings(), Settings.preset("robust", radar.settings)):
+        link = dict(parse_qsl(to_query(replace(start, settings=settings))))
+        radar.settings = radar.settings.replace(min_bins=radar.settings.min_bins + 1, n_averages=7)
+        assert from_query(link, library) == (replace(start, settings=settings), [])
+    assert from_query({"hour": str(start.hour)}, library)[0].settings == radar.settings
+
+    of_release_1 = {
+        "radar": radar.key,
+        "hour": str(start.hour),
+        "product": "native",
+        "min_bins": "4",
+    }
+    then = Settings(average_s=60, prior_gates=3, min_bins=4)
+    assert from_query(of_release_1, library)[0].settings == then
 
 
 def test_the_server_s_settings_fill_in_only_a_partial_link():
@@ -54,9 +87,55 @@ def test_the_server_s_settings_fill_in_only_a_partial_link():
         ("before", "perhaps"),
         ("lesson", "99"),
         ("valey_db", "3"),
+        ("start", "2001-01-01"),
+        ("plots", "7"),
+        ("field4", "snr"),
+        ("colours1", "jet"),
+        ("enlarge", "field4"),
+        ("fold", "gate,header"),
+        ("pins", "2016-10-15T11:00"),
+        ("height_zoom", "-1e308,1e308"),
     ],
 )
 def test_a_bad_value_is_reported_and_the_rest_applies(name, value):
     choices, (complaint,) = from_query({"valley_db": "4", "tab": "tune", name: value}, LIBRARY)
     assert complaint.startswith(name)
     assert (choices.settings.valley_db, choices.tab, choices.view) == (4, "tune", View())
+
+
+def test_any_text_gives_choices_that_make_a_link_and_short_complaints():
+    rng = random.Random(13)
+    good = dict(
+        parse_qsl(
+            "radar=demo&hour=2016-06-19T12&start=2016-06-19T11:50&end=2016-06-19T12:20&base=paper"
+            "&product=shifted&tab=learn&lesson=2&time=2016-06-19T12:05&height=447&plots=5"
+            "&pins=2016-06-19T12:05,447&time_zoom=2016-06-19T12:01,2016-06-19T12:09&before=true"
+            "&height_zoom=0,900&enlarge=field1&fold=gate&field5=sub_snr.2"
+            "&limits1=-1,1&colours2=turbo"
+        )
+    ) | {name: str(value).lower() for name, value in Settings()}
+    words = [
+        *("0001-01-01T00+01", "1700-01-02", "2199-12-31", "9999-12-31T23-01", "1e400", "nan"),
+        *("9" * 5000, "none", "<b>", "", *"-09e.,٣ %&=\0\n\ud800"),
+    ]
+
+    def spoilt(text):
+        cuts = sorted(rng.choices(range(len(text) + 1), k=2))
+        word = rng.choice(words)
+        return rng.choices([text, word, text[: cuts[0]] + word + text[cuts[1] :]], [4, 1, 1])[0]
+
+    told = 0
+    for _ in range(500):
+        names = rng.sample(list(good), rng.randint(1, 12))
+        query = {spoilt(name): spoilt(good[name]) for name in names}
+        choices, complaints = from_query(query, LIBRARY)
+        assert all(len(each) < 120 and each.isprintable() for each in complaints), query
+        again = restored(choices, LIBRARY)[0]
+        assert (again.settings, again.bounds) == (choices.settings, choices.bounds), query
+        told += bool(complaints)
+    assert 100 < told < 490
+
+
+def test_thousands_of_unknown_keys_give_a_short_complaint():
+    complaints = from_query({f"key{i}": "1" for i in range(20_000)}, LIBRARY)[1]
+    assert len("".join(complaints)) < 200 and complaints[-1] == "and 19,994 more"

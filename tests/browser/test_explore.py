@@ -21,6 +21,10 @@ from tests.helpers import native
 IN_RAIN = "time=2016-06-19T12:41:00&height=447"
 
 
+def is_preview(tab, plot):
+    return tab.page.evaluate("name => model(name).visible", f"{plot}-preview")
+
+
 def test_a_click_and_a_slider_show_what_the_library_says(visit, demo_server, demo):
     tab, before = visit(demo_server, "field3=sub_peak_count"), native(demo)
     assert tab.page.get_by_text("Click any plot").is_visible()
@@ -45,13 +49,15 @@ def test_a_click_and_a_slider_show_what_the_library_says(visit, demo_server, dem
     tab.settle()
     dragged = shown_limits(tab)
     assert dragged.shape != limits_of(before, pixel).shape
-    assert_image_shows(tab, "field3", before, before.sub_peak_count)
+    assert is_preview(tab, "field3")
+    assert np.nanmean(tab.image("field3")[0]) > 1.5 * before.sub_peak_count.mean()
 
     tab.page.mouse.up()
     after = native(demo, valley_db=float(tab.settle().query["valley_db"]))
     assert not after.sub_peak_count.equals(before.sub_peak_count)
     np.testing.assert_allclose(dragged, limits_of(after, pixel))
     assert_image_shows(tab, "field3", after, after.sub_peak_count)
+    assert not is_preview(tab, "field3")
 
     # This changes only the low gates, which reach the page as a patch.
     tab.slide("clutter_max_range_m", 1000)
@@ -113,7 +119,8 @@ def test_fields_limits_products_and_switches(visit, demo_server, demo):
     assert_image_shows(
         tab.pick(".field3 .quantity", "Clutter flag"), "field3", moments, moments.clutter_flag
     )
-    tab.page.locator(".field1 .low input").fill("-12")
+    tab.page.locator(".field1 .options").click()
+    tab.page.locator(".colours-low input").fill("-12")
     tab.page.keyboard.press("Enter")
     assert tab.settle().page.evaluate("model('field1').renderers[0].glyph.color_mapper.low") == -12
 
@@ -174,7 +181,7 @@ def test_exports(visit, demo_server, demo, tmp_path):
         tab.page.get_by_role("button", name="Export").click()
         return tab.download(tab.page.get_by_text(label).click, tmp_path)
 
-    xr.testing.assert_identical(xr.load_dataset(export("Hour (netCDF)")), moments)
+    xr.testing.assert_identical(xr.load_dataset(export("Moments (netCDF)")), moments)
     with export("Gate (CSV)").open(newline="") as file:
         rows = list(csv.DictReader(file))
     processed = [float(row["processed [dBm]"]) for row in rows if row["row"] == "bin"]
@@ -184,7 +191,7 @@ def test_exports(visit, demo_server, demo, tmp_path):
         moments.skewness.values[chosen_pixel(tab, moments)], rel=1e-4
     )
     picture = matplotlib.image.imread(export("Figure (PNG)"))
-    assert picture.shape[:2] == (2100, 3600) and len(np.unique(picture[::20, ::20, 0])) > 100
+    assert picture.shape[:2] == (2880, 3900) and len(np.unique(picture[::20, ::20, 0])) > 100
     pdf = export("Figure (PDF)").read_bytes()
     assert (
         pdf.startswith(b"%PDF")

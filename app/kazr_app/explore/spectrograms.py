@@ -4,27 +4,34 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import panel as pn
-from bokeh.events import Tap
-from bokeh.models import ColumnDataSource, Range1d
+from bokeh.events import RangesUpdate, Tap
+from bokeh.models import BoxZoomTool, ColumnDataSource, Range1d, ResetTool
 
 from kazr_app.visitor.state import State
+from kazr_app.widgets.handles import IN_THE_CORNER, enlarger
 from kazr_app.widgets.image import Image, Picture
-from kazr_app.widgets.style import VELOCITY_LABEL, framed, new_figure, row
+from kazr_app.widgets.style import ONLY_WHEN_WIDE, VELOCITY_LABEL, column, framed, new_figure, row
 from kazr_app.widgets.time_height import SharedAxes, show_clock
-from kazr_core.display.fields import KIND_COLOURS, Style, palette
+from kazr_core.display.colours import SPECTRA_MAP, palette
+from kazr_core.display.fields import Style
 from kazr_core.display.raster import time_cells
-from kazr_core.display.spectrogram import against_height, against_time
-from kazr_core.gate.column import Column
-from kazr_core.output.variables import PREFIXES
+from kazr_core.display.spectrogram import (
+    PEAK_COLUMNS,
+    against_height,
+    against_time,
+    peaks_of,
+    spaced_out,
+    velocity_extent,
+)
 
-_PEAK_COLUMNS = ("height", "mean_velocity", "left_velocity", "right_velocity", "power", "skewness")
-_MAP = "bone_r"  # free of the colours that mark the kinds of peak
+_PIXELS_A_MARKER = 7
 
 
 class _Frame(NamedTuple):
     by_height: Picture
     by_time: Picture
     peaks: dict[str, Any]
+    marks: dict[str, Any]
 
 
 class Spectrograms(pn.viewable.Viewer):
@@ -33,6 +40,7 @@ class Spectrograms(pn.viewable.Viewer):
         self._state, self._axes, self._lane = state, axes, state.jobs.quick_lane()
         self._velocity = Range1d(-1, 1)
         self._peaks = ColumnDataSource(_no_peaks(), name="profile-peaks")
+        self._marks = ColumnDataSource(_no_peaks(), name="profile-marks")
         chosen = {"source": axes.chosen, "color": "#c1272d", "level": "overlay"}
 
         self._height_plot = plot = new_figure(
@@ -43,12 +51,14 @@ class Spectrograms(pn.viewable.Viewer):
             x_axis_label=VELOCITY_LABEL,
             y_axis_label="Height (m)",
             min_border_left=54,
+            **_zooming("height"),
         )
         self._by_height = Image(plot, colour_bar=False)
-        peaks = {"source": self._peaks, "color": "colour"}
+        marks = {"source": self._marks, "color": "colour"}
         for side in ("left_velocity", "right_velocity"):
-            plot.scatter(side, "height", marker="dash", angle=np.pi / 2, size=3, **peaks)
-        plot.scatter("mean_velocity", "height", size=3.5, line_width=0, **peaks)
+            plot.scatter(side, "height", marker="dash", angle=np.pi / 2, size=3, **marks)
+        plot.scatter("mean_velocity", "height", size=4, line_color="white", line_width=0.5, **marks)
+        plot.on_event(RangesUpdate, lambda to: axes.zoomed(None, (to.y0, to.y1)))
 
         self._profiles = []
         for name, title in (("power", "Reflectivity"), ("skewness", "Skewness")):
@@ -58,7 +68,9 @@ class Spectrograms(pn.viewable.Viewer):
                 y_range=axes.height,
                 x_range=Range1d(-2.5, 2.5),
             )
-            profile.scatter(name, "height", size=3, line_width=0, **peaks)
+            profile.scatter(
+                name, "height", size=3, line_width=0, source=self._peaks, color="colour"
+            )
             profile.yaxis.visible, profile.xaxis.ticker.desired_num_ticks = False, 3
             profile.xaxis.axis_label = "no unit"
             self._profiles.append(profile)
@@ -74,17 +86,39 @@ class Spectrograms(pn.viewable.Viewer):
             x_axis_label="Time (UTC)",
             y_axis_label="m/s, positive down",
             min_border_right=52,
+            **_zooming("width"),
         )
         show_clock(plot.xaxis, 3)
         self._by_time = Image(plot)
         plot.vspan(x="time", **chosen)
         plot.on_event(Tap, lambda tap: state.select(time_ms=tap.x))
+        plot.on_event(RangesUpdate, lambda to: axes.zoomed((to.x0, to.x1), None))
+        self._time_plot.on_change("inner_width", lambda attr, old, new: self._refresh())
+        self._height_plot.on_change("inner_height", lambda attr, old, new: self._refresh())
+
+        profiles = row(*map(framed, self._profiles), share=0.68, stylesheets=[ONLY_WHEN_WIDE])
+        by_height = column(
+            framed(self._height_plot), enlarger(state, "by-height", styles=IN_THE_CORNER)
+        )
+        by_time = framed(self._time_plot), enlarger(state, "by-time", styles=IN_THE_CORNER)
+        self._parts = {
+            "by-height": row(by_height, profiles, share=1.45),
+            "by-time": column(*by_time, share=1.25),
+        }
+        state.follow(self._arrange, "choices.enlarged")
         # Not on every step of a drag, which the gate's own spectrum is there to follow.
         state.follow(
             self._refresh,
             *("gate", "hour", "choices.recorded_spectrograms"),
             *("choices.view.time_ms", "choices.view.range_m"),
+            *("choices.open_panels", "choices.enlarged", "choices.tab"),
         )
+
+    def _arrange(self) -> None:
+        enlarged = self._state.choices.enlarged
+        for name, plot in (("by-height", self._height_plot), ("by-time", self._time_plot)):
+            self._parts[name].visible = enlarged == name or enlarged not in self._parts
+            plot.toolbar_location = "right" if enlarged == name else None
 
     def _refresh(self) -> None:
         state = self._state
@@ -93,65 +127,61 @@ class Spectrograms(pn.viewable.Viewer):
             self._lane.cancel()
             self._by_height.clear()
             self._by_time.clear()
-            self._peaks.data = _no_peaks()
+            self._peaks.data, self._marks.data = _no_peaks(), _no_peaks()
             return
-        if not gate.belongs_to(hour):
+        choices = state.choices
+        in_sight = "spectrograms" in choices.open_panels or choices.enlarged in self._parts
+        if not (
+            in_sight and choices.tab == "explore" and hour.shows(choices) and gate.belongs_to(hour)
+        ):
             return
-        velocity, column = hour.scales.velocity, gate.column
-        half = (velocity[1] - velocity[0]) / 2
-        across = (float(velocity[0] - half), float(velocity[-1] + half))
-        decluttered = not state.choices.recorded_spectrograms
+        velocity, profile = hour.scales.velocity, gate.column
+        across = velocity_extent(velocity)
+        decluttered = not choices.recorded_spectrograms
         time_limits, height_limits = self._axes.limits
         width, height = self._by_time.room[0], self._by_height.room[1]
 
         def work() -> _Frame:
             y = hour.gates.pixels(height_limits, height)
             x = time_cells(hour.spectra.time).pixels(time_limits, width)
-            by_height = against_height(column, velocity, y, decluttered=decluttered)
-            settings = column.settings if decluttered else None
+            by_height = against_height(profile, velocity, y, decluttered=decluttered)
+            settings = profile.settings if decluttered else None
             by_time = against_time(hour.spectra, gate.gate, velocity, x, settings)
+            peaks = peaks_of(profile)
             return _Frame(
-                Picture(by_height, across, (y.start, y.end)),
-                Picture(by_time, (x.start, x.end), across),
-                _peaks_of(column),
+                Picture(by_height, across, y.extent),
+                Picture(by_time, x.extent, across),
+                peaks,
+                spaced_out(peaks, height_limits, height // _PIXELS_A_MARKER),
             )
 
         def show(frame: _Frame) -> None:
             unit = hour.spectra.origin.power_unit
             calibrated = "reflectivity" in hour.moments
-            self._velocity.update(start=across[0], end=across[1])
+            self._velocity.update(
+                start=across[0], end=across[1], reset_start=across[0], reset_end=across[1]
+            )
             low, high = hour.scales.signal_db
             self._profiles[0].x_range.update(start=low - 10, end=high + 5)
             self._profiles[0].title.text = "Reflectivity" if calibrated else "Power"
             self._profiles[0].xaxis.axis_label = "dBZ" if calibrated else unit
-            self._time_plot.title.text = f"Spectra at this height ({unit} per bin)"
+            self._time_plot.title.text = f"Spectra at this height ({unit})"
             for image, picture in zip((self._by_height, self._by_time), frame[:2], strict=True):
-                image.colour(Style("", palette(_MAP), hour.scales.power_db))
+                image.colour(Style("", palette(SPECTRA_MAP), hour.scales.power_db))
                 image.show(picture)
-            self._peaks.data = frame.peaks
+            self._peaks.data, self._marks.data = frame.peaks, frame.marks
 
         self._lane.submit(work, show)
 
     def __panel__(self) -> pn.Row:
-        profiles = (framed(profile, share=0.34) for profile in self._profiles)
-        return row(framed(self._height_plot), *profiles, framed(self._time_plot, share=1.2))
+        return row(*self._parts.values())
+
+
+def _zooming(dimension: str) -> dict[str, Any]:
+    """Along the axis that is shared with the time-height plots."""
+    box = BoxZoomTool(dimensions=dimension)
+    return {"tools": [ResetTool(), box], "active_drag": box}
 
 
 def _no_peaks() -> dict[str, Any]:
-    return {name: [] for name in (*_PEAK_COLUMNS, "colour")}
-
-
-def _peaks_of(column: Column) -> dict[str, Any]:
-    """Every peak of every gate."""
-    columns: dict[str, list[Any]] = _no_peaks()
-    names = dict(zip(_PEAK_COLUMNS[1:], _PEAK_COLUMNS[1:], strict=True))
-    names["power"] = column.moment_names[0]
-    for kind, prefix in PREFIXES.items():
-        where = np.nonzero(~np.isnan(column.values(f"{prefix}mean_velocity")))
-        columns["height"].append(column.spectra.range[where[0]])
-        columns["colour"] += [KIND_COLOURS[kind]] * where[0].size
-        for key, name in names.items():
-            columns[key].append(column.values(prefix + name)[where])
-    return {
-        key: parts if key == "colour" else np.concatenate(parts) for key, parts in columns.items()
-    }
+    return {name: [] for name in PEAK_COLUMNS}

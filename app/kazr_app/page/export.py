@@ -1,47 +1,56 @@
-"""The export menu: the hour as netCDF, the gate as CSV, the view as a figure."""
+"""The export menu: the moments as netCDF, the gate as CSV, the view as a figure."""
 
 import io
 import tempfile
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import panel as pn
 
-from kazr_app.visitor.results import GateResult, HourResult
+from kazr_app.visitor.choices import Choices
+from kazr_app.visitor.results import GateResult, HourResult, Pinned
 from kazr_app.visitor.state import State
 from kazr_app.widgets.browser import Browser
-from kazr_core.display.fields import View
 from kazr_core.gate.table import gate_csv
 from kazr_core.output.netcdf import write_netcdf
 
 
-def _netcdf(hour: HourResult, gate: GateResult, view: View) -> bytes:
+class _Shown(NamedTuple):
+    choices: Choices
+    hour: HourResult
+    gate: GateResult
+    pinned: list[Pinned]
+
+
+def _moments(shown: _Shown) -> bytes:
     with tempfile.TemporaryDirectory(prefix="kazr-") as folder:
-        path = Path(folder, "hour.nc")
-        write_netcdf([hour.moments], path)
+        path = Path(folder, "moments.nc")
+        write_netcdf([shown.hour.moments], path)
         return path.read_bytes()
 
 
-def _csv(hour: HourResult, gate: GateResult, view: View) -> bytes:
-    return gate_csv(gate.column, gate.gate).encode()
+def _csv(shown: _Shown) -> bytes:
+    return gate_csv(shown.gate.column, shown.gate.gate).encode()
 
 
-def _figure(suffix: str, hour: HourResult, gate: GateResult, view: View) -> bytes:
-    from kazr_core.display.figure import draw_figure  # slow to import, and seldom needed
+def _figure(suffix: str, shown: _Shown) -> bytes:
+    from kazr_core.display.figure import Case, draw_figure  # slow to import, and seldom needed
 
-    view = replace(view, range_m=view.range_m or hour.scales.range_m)
-    content = io.BytesIO()
-    draw_figure(hour.moments, view, (gate.column, gate.gate)).savefig(
-        content, format=suffix, dpi=300
+    choices, hour, gate, pinned = shown
+    pins = {pin.label(gate.column.time): pin.curves for pin in pinned}
+    case = Case(
+        hour.spectra, hour.scales, gate.column, gate.gate, pins, not choices.recorded_spectrograms
     )
+    content = io.BytesIO()
+    figure = draw_figure(hour.moments, choices.view, case, choices.radar.name)
+    figure.savefig(content, format=suffix, dpi=300)
     return content.getvalue()
 
 
-_EXPORTS: dict[str, tuple[str, Callable[[HourResult, GateResult, View], bytes]]] = {
-    "nc": ("Hour (netCDF)", _netcdf),
+_EXPORTS: dict[str, tuple[str, Callable[[_Shown], bytes]]] = {
+    "nc": ("Moments (netCDF)", _moments),
     "csv": ("Gate (CSV)", _csv),
     "png": ("Figure (PNG)", partial(_figure, "png")),
     "pdf": ("Figure (PDF)", partial(_figure, "pdf")),
@@ -50,18 +59,33 @@ _EXPORTS: dict[str, tuple[str, Callable[[HourResult, GateResult, View], bytes]]]
 
 def export_menu(state: State, browser: Browser) -> pn.widgets.MenuButton:
     lanes = {suffix: state.jobs.slow_lane("Exporting") for suffix in _EXPORTS}
+    wanted: set[str] = set()
 
-    def export(event: Any) -> None:
-        hour, gate, suffix = state.hour, state.gate, event.new
-        if hour is None or gate is None:
-            state.report("There is nothing to export yet.")
+    def export_when_exact() -> None:
+        """Not while the results lag behind the page, which would export other settings."""
+        hour, gate, choices = state.hour, state.gate, state.choices
+        if not (hour and gate and hour.answers(choices) and gate.belongs_to(hour)):
             return
-        made_for = hour.choices
-        name = f"{made_for.radar.key}.{made_for.hour}.{made_for.product}.{suffix}"
-        work = partial(_EXPORTS[suffix][1], hour, gate, state.choices.view)
-        lanes[suffix].submit(work, partial(browser.save, name))
+        while wanted:
+            suffix = wanted.pop()
+            work = partial(_EXPORTS[suffix][1], _Shown(choices, hour, gate, state.pinned))
+            lanes[suffix].submit(work, partial(browser.save, f"{_stem(choices)}.{suffix}"))
 
+    def clicked(event: Any) -> None:
+        if state.hour is None:
+            state.report("There is nothing to export yet.")
+        else:
+            wanted.add(event.new)
+            export_when_exact()
+
+    state.follow(export_when_exact, "hour", "gate")
     items = [(label, suffix) for suffix, (label, _) in _EXPORTS.items()]
-    menu = pn.widgets.MenuButton(label="Export", items=items, width=112)
-    menu.on_click(export)
+    menu = pn.widgets.MenuButton(label="Export", items=items, width=80)
+    menu.on_click(clicked)
     return menu
+
+
+def _stem(choices: Choices) -> str:
+    ends = (f"{time.astype('datetime64[m]')}".replace(":", "") for time in choices.bounds)
+    time = "_".join(ends) if choices.stretch else choices.hour
+    return f"{choices.radar.key}.{time}.{choices.product}"

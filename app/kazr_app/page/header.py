@@ -1,5 +1,6 @@
 """The top bar: radar, day and hour; product; tab; link and export."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from kazr_app.visitor.choices import TABS
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import Silence, bound, button
 from kazr_app.widgets.browser import Browser
-from kazr_app.widgets.style import BORDER, bar, markup
+from kazr_app.widgets.style import BORDER, ONLY_WHEN_WIDE, bar, markup
 
 _COPY_LINK = """
 const label = source.label
@@ -28,12 +29,12 @@ class Header(pn.viewable.Viewer):
         self._state, self._silence = state, Silence()
         self._day = pn.widgets.Select(width=135, css_classes=["day"])
         self._hour = pn.widgets.Select(width=100, css_classes=["hour"])
-        self._previous = button("‹", lambda: self._step(-1), css_classes=["previous-hour"])
-        self._next = button("›", lambda: self._step(1), css_classes=["next-hour"])
+        self._previous = button("‹", partial(state.step_span, -1), css_classes=["previous-hour"])
+        self._next = button("›", partial(state.step_span, 1), css_classes=["next-hour"])
         self._product = pn.widgets.RadioButtonGroup(options=self._product_labels())
         self._silence.listen(self._day, self._open_day)
         self._silence.listen(self._hour, lambda hour: self._open(np.datetime64(hour)))
-        state.follow(self._show_place, "choices.radar", "choices.hour")
+        state.follow(self._show_place, "files", "choices.radar", "choices.bounds")
         state.follow(self._label_products, "hour", "choices.settings.average_s")
 
         tabs = pn.widgets.RadioButtonGroup(options={tab.capitalize(): tab for tab in TABS})
@@ -45,8 +46,9 @@ class Header(pn.viewable.Viewer):
         )
         data.sizing_mode = None
         state.follow(lambda: setattr(data, "visible", state.choices.tab != "learn"), "choices.tab")
+        brand = markup('<span class="brand">kazr-explorer</span>', width=112, align="center")
         self._layout = bar(
-            markup('<span class="brand">kazr-explorer</span>', width=118, align="center"),
+            pn.Row(brand, margin=0, stylesheets=[ONLY_WHEN_WIDE]),
             data,
             pn.HSpacer(),
             *(bound(tabs, state, "tab"), link, export_menu(state, browser)),
@@ -57,24 +59,23 @@ class Header(pn.viewable.Viewer):
         self._state.open_hour(self._state.choices.radar, hour)
 
     def _open_day(self, day: str) -> None:
-        self._open(next(h for h in self._state.choices.radar.hours() if str(h).startswith(day)))
-
-    def _step(self, by: int) -> None:
-        hours = self._state.choices.radar.hours()
-        position = hours.index(self._state.choices.hour) + by
-        if 0 <= position < len(hours):
-            self._open(hours[position])
+        if hours := [h for h in self._state.choices.radar.hours() if str(h).startswith(day)]:
+            self._open(hours[0])
 
     def _show_place(self) -> None:
         choices = self._state.choices
         hours, now = [str(hour) for hour in choices.radar.hours()], str(choices.hour)
         days, counts = np.unique([hour[:10] for hour in hours], return_counts=True)
         that_day = {f"{hour[11:]}:00 UTC": hour for hour in hours if hour[:10] == now[:10]}
+        day_options = {f"{day} ({n} h)": str(day) for day, n in zip(days, counts, strict=True)}
+        if now[:10] not in days:
+            day_options = {now[:10]: now[:10]} | day_options
+        if choices.stretch or now not in hours:
+            that_day = {choices.span_label: ""} | that_day
         with self._silence:
-            day_options = {f"{day} ({n} h)": str(day) for day, n in zip(days, counts, strict=True)}
             self._day.param.update(options=day_options, value=now[:10])
-            self._hour.param.update(options=that_day, value=now)
-        self._previous.disabled, self._next.disabled = now == hours[0], now == hours[-1]
+            self._hour.param.update(options=that_day, value="" if "" in that_day.values() else now)
+        self._previous.disabled, self._next.disabled = (not choices.stepped(by) for by in (-1, 1))
 
     def _product_labels(self) -> dict[str, str]:
         hour, window = self._state.hour, f"{self._state.choices.settings.average_s:g} s"

@@ -15,6 +15,7 @@ from kazr_app.visitor.jobs import on_loop_of
 from kazr_app.visitor.state import State
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.deck import Deck
+from kazr_app.widgets.handles import rail
 from kazr_app.widgets.style import ASSETS, after_first_paint, column, row
 
 _QUICK_PAINT = b64encode((ASSETS / "quick_paint.js").read_bytes()).decode()
@@ -48,15 +49,21 @@ class Page(pn.viewable.Viewer):
                 "learn": lambda: _learn_tab(state),
             }
         )
-        controls = after_first_paint(lambda: Controls(state), width=228)
+        controls = after_first_paint(lambda: Controls(state), width=222)
+        edge = rail(state, "settings", "«»")
 
         def show_tab() -> None:
-            controls.visible = state.choices.tab != "learn"
+            edge.visible = state.choices.tab != "learn"
+            controls.visible = edge.visible and "settings" in state.choices.open_panels
             tabs.display(state.choices.tab)
 
-        state.follow(show_tab, "choices.tab")
+        state.follow(show_tab, "choices.tab", "choices.open_panels")
         self._layout = column(
-            Header(state, browser), Message(state), row(controls, tabs), StatusBar(state), browser
+            Header(state, browser),
+            Message(state),
+            row(controls, edge, tabs),
+            StatusBar(state),
+            browser,
         )
 
     def __panel__(self) -> pn.Column:

@@ -1,7 +1,6 @@
 """Choices as a URL query, and back. The parameter names are public: old links must keep working."""
 
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
@@ -11,123 +10,195 @@ import numpy as np
 
 from kazr_app.learn.lessons import LESSONS
 from kazr_app.library.hours import Library
-from kazr_app.visitor.choices import TABS, Choices, Point
+from kazr_app.library.radars import Radar
+from kazr_app.visitor.choices import MOST_PINS, PANELS, TABS, Choices, Point, Stretch, plot_names
 from kazr_core import Settings, SettingsError
-from kazr_core.display.fields import DEFAULT_FIELDS, Field, Limits, View
+from kazr_core.display.colours import MAPS
+from kazr_core.display.fields import DEFAULT_FIELDS, USUAL_FIELDS, Field, Limits, Plot, View
 from kazr_core.display.raster import from_milliseconds, milliseconds
 from kazr_core.pipeline import PRODUCTS
 from kazr_core.settings import SETTINGS, differences
-from kazr_core.times import parse_instant
+from kazr_core.times import HOUR, parse_instant
 
 _Value = TypeVar("_Value")
-_PLOTS = range(1, len(DEFAULT_FIELDS) + 1)
-_LONGEST_ECHO = 40
+_LONGEST_ECHO, _MOST_COMPLAINTS = 40, 6
+_LARGEST_NUMBER = 1e12
+_RELEASE_1_MRR = {"average_s": 60, "prior_gates": 3}
 
 
 def to_query(choices: Choices) -> str:
     """What is left at its default is left out."""
-    view, point = choices.view, choices.point
+    view, point, stretch = choices.view, choices.point, choices.stretch
     values: dict[str, Any] = {
         "radar": choices.radar.key,
-        "hour": choices.hour,
+        "hour": not stretch and choices.hour,
+        "start": stretch and _instant(stretch[0]).removesuffix(":00.000"),
+        "end": stretch and _instant(stretch[1]).removesuffix(":00.000"),
         "product": choices.product,
         "tab": choices.tab != "explore" and choices.tab,
         "lesson": choices.tab == "learn" and choices.lesson,
         "time": point and _instant(point.time),
         "height": point and f"{point.range_m:.1f}",
-        "time_zoom": view.time_ms
-        and ",".join(_instant(from_milliseconds(t)) for t in view.time_ms),
-        "height_zoom": view.range_m and ",".join(f"{edge:.1f}" for edge in view.range_m),
+        "pins": ",".join(f"{_instant(pin.time)},{pin.range_m:.1f}" for pin in choices.pins),
+        "time_zoom": ",".join(_instant(from_milliseconds(t)) for t in view.time_ms or ()),
+        "height_zoom": ",".join(f"{edge:.1f}" for edge in view.range_m or ()),
         "continuous_only": view.continuous_only and "true",
         "before": choices.before_decluttering and "true",
         "recorded": choices.recorded_spectrograms and "true",
+        "enlarge": choices.enlarged,
+        "fold": ",".join(sorted(choices.folded)),
+        "beside": ",".join(sorted(choices.beside)),
+        "plots": len(view.plots) != len(DEFAULT_FIELDS) and len(view.plots),
     }
-    for i, field, limits in zip(_PLOTS, view.fields, view.colour_limits, strict=True):
-        values[f"field{i}"] = field != DEFAULT_FIELDS[i - 1] and str(field)
-        values[f"limits{i}"] = limits and ",".join(f"{limit:g}" for limit in limits)
-    given = {name: str(value) for name, value in values.items() if value not in (None, False)}
-    for name, value in differences(choices.settings, choices.radar.settings).items():
+    for i, (field, limits, colour_map) in enumerate(view.plots, start=1):
+        values[f"field{i}"] = field != USUAL_FIELDS[i - 1] and str(field)
+        values[f"limits{i}"] = ",".join(f"{limit:.12g}" for limit in limits or ())
+        values[f"colours{i}"] = colour_map
+    # Against the paper's settings, which never change. A radar's starting ones may.
+    radar, paper = choices.radar, Settings()
+    values["base"] = not paper == radar.settings == _as_in_release_1(radar) and "paper"
+    given = {name: str(value) for name, value in values.items() if value not in (None, False, "")}
+    for name, value in differences(choices.settings, paper).items():
         given[name] = str(value).lower()
     return urlencode(given, safe=":,")
 
 
 def from_query(query: Mapping[str, str], library: Library) -> tuple[Choices, list[str]]:
-    """The choices, and a complaint for each value that had to be ignored."""
-    unread, complaints = dict(query), []
+    """The choices, and a few short complaints about what had to be ignored."""
+    link = _Reader(query)
+    radar = link.take("radar", library.radars.__getitem__, library.first_radar)
+    settings = link.take("base", {"paper": Settings()}.__getitem__, _base(query, radar, library))
+    for name in SETTINGS:
+        settings = link.take(name, partial(_changed, settings, name), settings)
+    time, height = link.take("time", _time, None), link.take("height", _number, None)
+    view, hours = _view(link), radar.hours() or [np.datetime64("now", "h")]
+    choices = Choices(
+        radar,
+        link.take("hour", _one_of(hours), hours[0]),
+        settings,
+        link.take("product", _one_of(PRODUCTS), "native"),
+        link.take("before", _truth, False),
+        recorded_spectrograms=link.take("recorded", _truth, False),
+        tab=link.take("tab", _one_of(TABS), "explore"),
+        lesson=link.take("lesson", _one_of(range(1, len(LESSONS) + 1)), 1),
+        pins=link.take("pins", _pins, ()),
+        enlarged=link.take("enlarge", _one_of(plot_names(view)), None),
+        folded=link.take("fold", _panels, frozenset()),
+        beside=link.take("beside", _panels, frozenset()),
+    )
+    if stretch := _stretch(link, radar):
+        choices = choices.during(*stretch)
+    point = None if time is None or height is None else Point(time, height)
+    choices = _within_bounds(replace(choices, view=view, point=point), link.complaints)
+    return choices, link.all_complaints()
 
-    def take(name: str, parse: Callable[[str], _Value], default: _Value) -> _Value:
-        if name not in unread:
+
+class _Reader:
+    def __init__(self, query: Mapping[str, str]) -> None:
+        self._unread = dict(query)
+        self.complaints: list[str] = []
+
+    def take(self, name: str, parse: Callable[[str], _Value], default: _Value) -> _Value:
+        if name not in self._unread:
             return default
-        text = unread.pop(name)
+        text = self._unread.pop(name)
         try:
             return parse(text)
         except (ValueError, KeyError, OverflowError) as error:
             allowed = f" (it must be {SETTINGS[name].allowed})" if name in SETTINGS else ""
             is_time = isinstance(error, SettingsError) and not allowed
             hint = " (times look like 2016-06-19T12:30)" if is_time else allowed
-            complaints.append(f"{name}={text[:_LONGEST_ECHO]}{hint}")
+            self.complaints.append(f"{name}={_echo(text)}{hint}")
             return default
 
-    def one_of(options: Any) -> Callable[[str], Any]:
-        return {str(option): option for option in options}.__getitem__
+    def all_complaints(self) -> list[str]:
+        every = self.complaints + [f"{_echo(name)} (unknown)" for name in self._unread]
+        untold = len(every) - _MOST_COMPLAINTS
+        return every[:_MOST_COMPLAINTS] + [f"and {untold:,} more"] * (untold > 0)
 
-    radar = take("radar", library.radars.__getitem__, library.first_radar)
-    # A whole link stands on its own; the server's settings only fill in a partial one.
-    settings = radar.settings if "hour" in query else library.starting_settings[radar.key]
-    for name in SETTINGS:
-        settings = take(name, partial(_changed, settings, name), settings)
-    time = take("time", lambda text: parse_instant(text, "time"), None)
-    height = take("height", _number, None)
-    view = View(
-        tuple(take(f"field{i}", Field.parse, DEFAULT_FIELDS[i - 1]) for i in _PLOTS),
-        tuple(take(f"limits{i}", _limits, None) for i in _PLOTS),
-        take("time_zoom", lambda text: _limits(text, _time_ms), None),
-        take("height_zoom", _limits, None),
-        take("continuous_only", _truth, False),
+
+def _base(query: Mapping[str, str], radar: Radar, library: Library) -> Settings:
+    """A whole link stands on its own; the server's settings only fill in a partial one."""
+    if {"radar", "hour", "product"} <= query.keys():
+        return _as_in_release_1(radar)
+    whole = "hour" in query or "start" in query
+    return radar.settings if whole else library.starting_settings[radar.key]
+
+
+def _as_in_release_1(radar: Radar) -> Settings:
+    """What its address bar, which always gave radar, hour and product, listed the changes to."""
+    return Settings(**_RELEASE_1_MRR if radar.key.startswith(("MRR-2", "MRR-PRO")) else {})
+
+
+def _view(link: _Reader) -> View:
+    count = link.take("plots", _one_of(range(1, len(USUAL_FIELDS) + 1)), len(DEFAULT_FIELDS))
+    plots = tuple(
+        Plot(
+            link.take(f"field{i}", Field.parse, usual),
+            link.take(f"limits{i}", _limits, None),
+            link.take(f"colours{i}", _one_of(MAPS), None),
+        )
+        for i, usual in enumerate(USUAL_FIELDS[:count], start=1)
     )
-    choices = Choices(
-        radar,
-        take("hour", one_of(radar.hours()), radar.hours()[0]),
-        settings,
-        take("product", one_of(PRODUCTS), "native"),
-        take("before", _truth, False),
-        view,
-        take("recorded", _truth, False),
-        None if time is None or height is None else Point(time, height),
-        take("tab", one_of(TABS), "explore"),
-        take("lesson", one_of(range(1, len(LESSONS) + 1)), 1),
+    return View(
+        plots,
+        link.take("time_zoom", lambda text: _limits(text, _time_ms), None),
+        link.take("height_zoom", _limits, None),
+        link.take("continuous_only", _truth, False),
     )
-    complaints += [f"{name[:_LONGEST_ECHO]} (unknown)" for name in unread]
-    return _within_hour(choices, complaints), complaints
 
 
-def _within_hour(choices: Choices, complaints: list[str]) -> Choices:
-    start, end = milliseconds(choices.hour + np.array([0, 1], "timedelta64[h]"))
+def _stretch(link: _Reader, radar: Radar) -> Stretch | None:
+    start, end = link.take("start", _time, None), link.take("end", _time, None)
+    if start is None and end is None:
+        return None
+    start = end - HOUR if start is None else start  # type: ignore[operator]
+    end = start + HOUR if end is None else end
+    if start < end and radar.hours_in(radar.between(start, end)):
+        return start, end
+    link.complaints.append("start and end (no spectra between them)")
+    return None
+
+
+def _within_bounds(choices: Choices, complaints: list[str]) -> Choices:
+    start, end = milliseconds(np.array(choices.bounds))
     if choices.point and not start <= milliseconds(choices.point.time) <= end:
-        complaints.append("time (outside the hour)")
+        complaints.append("time (outside the time in view)")
         choices = replace(choices, point=None)
     if (zoom := choices.view.time_ms) and (zoom[1] <= start or zoom[0] >= end):
-        complaints.append("time_zoom (outside the hour)")
+        complaints.append("time_zoom (outside the time in view)")
         choices = replace(choices, view=replace(choices.view, time_ms=None))
     return choices
 
 
+def _echo(text: str) -> str:
+    return "".join(letter if letter.isprintable() else "?" for letter in text[:_LONGEST_ECHO])
+
+
+def _one_of(options: Iterable[Any]) -> Callable[[str], Any]:
+    return {str(option): option for option in options}.__getitem__
+
+
 def _changed(settings: Settings, name: str, text: str) -> Settings:
-    return settings.replace(**{name: text})
+    return settings.replace(**{name: None if text == "none" else text})
 
 
 def _instant(time: np.datetime64) -> str:
     return str(np.datetime_as_string(time, "ms"))
 
 
-def _number(text: str) -> float:
-    if not math.isfinite(float(text)):
-        raise ValueError(text)
-    return float(text)
+def _time(text: str) -> np.datetime64:
+    return parse_instant(text, "time")
 
 
 def _time_ms(text: str) -> float:
-    return float(milliseconds(parse_instant(text, "time")))
+    return float(milliseconds(_time(text)))
+
+
+def _number(text: str) -> float:
+    if not abs(float(text)) < _LARGEST_NUMBER:
+        raise ValueError(text)
+    return float(text)
 
 
 def _limits(text: str, parse: Callable[[str], float] = _number) -> Limits:
@@ -135,6 +206,18 @@ def _limits(text: str, parse: Callable[[str], float] = _number) -> Limits:
     if low >= high:
         raise ValueError(text)
     return low, high
+
+
+def _pins(text: str) -> tuple[Point, ...]:
+    parts = text.split(",")
+    if len(parts) > 2 * MOST_PINS:
+        raise ValueError(text)
+    pairs = zip(parts[::2], parts[1::2], strict=True)
+    return tuple(Point(_time(time), _number(height)) for time, height in pairs)
+
+
+def _panels(text: str) -> frozenset[str]:
+    return frozenset(map(_one_of(PANELS), text.split(",")))
 
 
 def _truth(text: str) -> bool:

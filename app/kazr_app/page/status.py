@@ -37,7 +37,7 @@ class StatusBar(pn.viewable.Viewer):
         self._status = markup(name="status", height=17, styles={"min-width": "0"})
         self._connection = Connection(state, self._busy)
         state.follow(self._show_busy, "busy")
-        state.follow(self._show_status, "hour", "choices.tab")
+        state.follow(self._show_status, "hour", "outcomes", "choices.tab")
 
     def _show_busy(self) -> None:
         label = self._state.busy
@@ -47,7 +47,7 @@ class StatusBar(pn.viewable.Viewer):
         # Under a lesson, the hour's figures would pass for the lesson's.
         hour, parts = None if self._state.choices.tab == "learn" else self._state.hour, []
         if hour:
-            shares = (f"{share:.0%} {name}" for name, share in hour.outcomes.items())
+            shares = (f"{share:.0%} {name}" for name, share in (self._state.outcomes or {}).items())
             parts += ['<span class="badge">SIMULATED</span>'] * hour.spectra.origin.simulated
             count = f"{hour.spectra.count:,} spectra"
             parts.append(f"<span>{' · '.join([count, *shares])}</span>")

@@ -1,15 +1,22 @@
 """Everything that a visitor has chosen: the whole of what a link restores."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from kazr_app.library.hours import Radar
+from kazr_app.library.radars import Radar
 from kazr_core import Settings
 from kazr_core.display.fields import View
+from kazr_core.io.series.stream import Span
+from kazr_core.times import HOUR, format_instant
 
 TABS = ("explore", "tune", "learn")
+PANELS = ("settings", "gate", "spectrograms")
+MOST_PINS = 4
+
+Stretch = tuple[np.datetime64, np.datetime64]
+"""From a time up to, but not including, another."""
 
 
 class Point(NamedTuple):
@@ -23,6 +30,7 @@ class Point(NamedTuple):
 class Choices:
     radar: Radar
     hour: np.datetime64
+    """The clock hour in view, or that in which `stretch` starts."""
     settings: Settings
     product: str = "native"
     before_decluttering: bool = False
@@ -31,12 +39,77 @@ class Choices:
     point: Point | None = None
     tab: str = "explore"
     lesson: int = 1
+    stretch: Stretch | None = None
+    """The time in view, unless that is a clock hour."""
+    pins: tuple[Point, ...] = ()
+    enlarged: str | None = None
+    """The name of the plot that fills the window."""
+    folded: frozenset[str] = frozenset()
+    beside: frozenset[str] = frozenset()
+    """The panels that were opened again beside the enlarged plot."""
 
     @property
-    def hour_key(self) -> tuple[str, np.datetime64]:
-        return self.radar.key, self.hour
+    def bounds(self) -> Stretch:
+        start, end = np.array(self.stretch or (self.hour, self.hour + HOUR), "datetime64[ns]")
+        return start, end
+
+    @property
+    def span(self) -> Span:
+        """What is loaded and processed: `bounds`, as far as they are served."""
+        return self.radar.between(*self.bounds)
+
+    @property
+    def span_label(self) -> str:
+        start, end = map(format_instant, self.bounds)
+        within_a_day = self.bounds[1] - self.bounds[0] < 24 * HOUR
+        return f"{start[11:16]}–{end[11 if within_a_day else 5 : 16]}"
+
+    @property
+    def hour_key(self) -> tuple[str, Stretch]:
+        return self.radar.key, self.bounds
 
     def in_effect(self, settings: Settings | None = None) -> Settings:
         """The settings, or others on trial, with the before-decluttering switch applied."""
         settings = settings or self.settings
         return settings.replace(declutter=False) if self.before_decluttering else settings
+
+    @property
+    def recipe(self) -> tuple[Settings, str]:
+        return self.in_effect(), self.product
+
+    def during(self, start: np.datetime64, end: np.datetime64) -> "Choices":
+        """At another time, shown whole. The chosen gate stays if it is still in view."""
+        hour = start.astype("datetime64[h]")
+        stretch = None if (start, end) == (hour, hour + HOUR) else (start, end)
+        point = self.point if self.point and start <= self.point.time < end else None
+        view = replace(self.view, time_ms=None)
+        return replace(self, hour=hour, stretch=stretch, view=view, point=point)
+
+    def stepped(self, by: int) -> "Choices | None":
+        """Just as long a time, later (1) or earlier (-1), over any gap. None at the ends."""
+        (start, end), hours = self.bounds, np.array(self.radar.hours(), "datetime64[h]")
+        if by > 0 and (later := hours[hours + HOUR > end]).size:
+            shift = max(end, later[0]) - start
+        elif by < 0 and (earlier := hours[hours < start]).size:
+            shift = min(start, earlier[-1] + HOUR) - end
+        else:
+            return None
+        return self.during(start + shift, end + shift)
+
+    @property
+    def open_panels(self) -> frozenset[str]:
+        return self.beside if self._fills_window else frozenset(PANELS) - self.folded
+
+    def toggled(self, panel: str) -> "Choices":
+        if self._fills_window:
+            return replace(self, beside=self.beside ^ {panel})
+        return replace(self, folded=self.folded ^ {panel})
+
+    @property
+    def _fills_window(self) -> bool:
+        return self.enlarged is not None and self.tab == "explore"
+
+
+def plot_names(view: View) -> list[str]:
+    """Those that can fill the window."""
+    return [*(f"field{i + 1}" for i in range(len(view.plots))), "spectrum", "by-height", "by-time"]

@@ -2,6 +2,8 @@
 
 import asyncio
 import logging
+import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
@@ -16,10 +18,13 @@ _Result = TypeVar("_Result")
 OnLoop = Callable[[Callable[[], None]], object]
 """Runs a callback on the event loop, where alone a page may be changed."""
 _Job = tuple[Callable[[], Any], Callable[[Any], None]]
+_Start = Callable[[Callable[[], Any]], Future[Any]]
 
-# Two pools, so that a click never waits behind a queue of whole hours.
+# A pool each, so that a click never waits behind a queue of whole hours.
 _SLOW = ThreadPoolExecutor(3, thread_name_prefix="kazr-slow")
 _QUICK = ThreadPoolExecutor(4, thread_name_prefix="kazr-quick")
+_SPARE = ThreadPoolExecutor(1, thread_name_prefix="kazr-spare")
+_LULL_S, _LONGEST_WAIT_FOR_LULL_S = 0.6, 10
 
 
 def on_loop_of(document: Document) -> OnLoop:
@@ -34,39 +39,84 @@ def on_loop_of(document: Document) -> OnLoop:
     return lambda callback: loop.call_soon_threadsafe(schedule, callback)
 
 
+class _Traffic:
+    """The work that any visitor is waiting for."""
+
+    def __init__(self) -> None:
+        self._running, self._last_ended = 0, 0.0
+        self._lock = threading.Lock()
+
+    def start(self, pool: ThreadPoolExecutor, work: Callable[[], Any]) -> Future[Any]:
+        with self._lock:
+            self._running += 1
+        future = pool.submit(work)
+        future.add_done_callback(self._ended)
+        return future
+
+    def start_in_a_lull(self, work: Callable[[], Any]) -> Future[Any]:
+        """Or at last without one, which a busy class may never leave."""
+        latest = time.monotonic() + _LONGEST_WAIT_FOR_LULL_S
+
+        def wait_and_work() -> Any:
+            while (now := time.monotonic()) < latest and (
+                self._running or now < self._last_ended + _LULL_S
+            ):
+                time.sleep(_LULL_S / 6)
+            return work()
+
+        return _SPARE.submit(wait_and_work)
+
+    def _ended(self, future: Future[Any]) -> None:
+        with self._lock:
+            self._running, self._last_ended = self._running - 1, time.monotonic()
+
+
+_TRAFFIC = _Traffic()
+
+
 class Lane:
     """Runs one job at a time. A request that has not started gives way to a newer one."""
 
     def __init__(
-        self, jobs: "Jobs", pool: ThreadPoolExecutor, *, label: str = "", show_stale: bool = False
+        self,
+        jobs: "Jobs",
+        start: _Start,
+        *,
+        label: str = "",
+        show_stale: bool = False,
+        may_start: Callable[[], bool] = lambda: True,
     ) -> None:
         self.label = label
-        self._jobs, self._pool, self._show_stale = jobs, pool, show_stale
+        self._jobs, self._begin, self._show_stale, self._may_start = (
+            jobs,
+            start,
+            show_stale,
+            may_start,
+        )
         self._waiting: _Job | None = None
         self._cancelled = self.running = False
 
     def submit(self, work: Callable[[], _Result], show: Callable[[_Result], None]) -> None:
         """`work` runs on a thread; `show` gets its result on the event loop."""
         self._waiting = work, show
-        if not self.running:
-            self._start()
+        self.advance()
         self._jobs.changed()
 
     def cancel(self) -> None:
         self._waiting, self._cancelled = None, True
 
-    def _start(self) -> None:
-        assert self._waiting
-        (work, show), self._waiting = self._waiting, None
-        self.running, self._cancelled = True, False
-        future = self._pool.submit(work)
-        future.add_done_callback(lambda done: self._jobs.on_loop(partial(self._finish, done, show)))
+    def advance(self) -> None:
+        if self._waiting and not self.running and self._may_start():
+            (work, show), self._waiting = self._waiting, None
+            self.running, self._cancelled = True, False
+            self._begin(work).add_done_callback(
+                lambda done: self._jobs.on_loop(partial(self._finish, done, show))
+            )
 
     def _finish(self, future: Future[Any], show: Callable[[Any], None]) -> None:
         wanted = not self._cancelled and (self._show_stale or not self._waiting)
         self.running = False
-        if self._waiting:
-            self._start()
+        self.advance()
         try:
             if wanted:
                 show(future.result())
@@ -86,21 +136,52 @@ class Jobs:
     ) -> None:
         self.report = report
         self.on_loop, self._busy = on_loop, busy
+        self.held = False
+        """While a slider is, nothing starts in a spare lane."""
         self._lanes: list[Lane] = []
+        self._behind: list[Lane] = []
+        self._spare: list[Lane] = []
 
     def slow_lane(self, label: str) -> Lane:
         """For work on a whole hour. `label` is shown while it runs."""
-        self._lanes.append(Lane(self, _SLOW, label=label))
+        self._lanes.append(Lane(self, partial(_TRAFFIC.start, _SLOW), label=label))
         return self._lanes[-1]
 
     def quick_lane(self) -> Lane:
         """For work that follows a drag: each result is shown, even with a newer one waiting."""
-        self._lanes.append(Lane(self, _QUICK, show_stale=True))
+        self._lanes.append(Lane(self, partial(_TRAFFIC.start, _QUICK), show_stale=True))
         return self._lanes[-1]
 
+    def lane_behind(self) -> Lane:
+        """For work on a whole hour that starts when the plots have been sent."""
+        start = partial(_TRAFFIC.start, _SLOW)
+        self._behind.append(Lane(self, start, may_start=lambda: not _running(self._lanes)))
+        return self._behind[-1]
+
+    def aside_lane(self) -> Lane:
+        """For quick work that shows spare work, and so must not end a lull."""
+        self._lanes.append(Lane(self, _QUICK.submit))
+        return self._lanes[-1]
+
+    def spare_lane(self) -> Lane:
+        """For work that nobody waits for. It starts when no visitor has asked for anything."""
+        self._spare.append(Lane(self, _TRAFFIC.start_in_a_lull, may_start=lambda: not self.held))
+        return self._spare[-1]
+
+    @property
+    def idle(self) -> bool:
+        """Nothing more will change, spare work aside."""
+        return not _running(self._lanes + self._behind)
+
     def changed(self) -> None:
+        for lane in self._behind + self._spare:
+            lane.advance()
         self._busy(next((lane.label for lane in self._lanes if lane.running and lane.label), ""))
 
     def close(self) -> None:
-        for lane in self._lanes:
+        for lane in self._lanes + self._behind + self._spare:
             lane.cancel()
+
+
+def _running(lanes: list[Lane]) -> bool:
+    return any(lane.running for lane in lanes)

@@ -1,46 +1,35 @@
 """What the dashboard computes from the choices, off the event loop."""
 
-import time
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
+from kazr_app.library.hours import Library
 from kazr_app.visitor.choices import Choices, Point
 from kazr_core import Settings, Spectra
-from kazr_core.display.fields import Field, Limits, cells_of, limits_for
-from kazr_core.display.raster import Cells, from_milliseconds, milliseconds
-from kazr_core.display.spectrogram import Velocities, velocity_grid
+from kazr_core.display.fields import Field, Limits, View, cells_of, field_image
+from kazr_core.display.first_gate import first_gate
+from kazr_core.display.preview import Thinned
+from kazr_core.display.raster import Cells, from_milliseconds, milliseconds, range_cells
+from kazr_core.display.scales import Scales
 from kazr_core.gate.column import Column, Curves, Peak
 from kazr_core.gate.story import tell
 from kazr_core.pipeline import Pipeline
-from kazr_core.spectra import NO_SPECTRUM
-from kazr_core.tuning.sensitivity import outcomes
-
-_ROWS_FOR_COLOURS = 400
-_NEAR_GATES = 3  # often spoilt by the transmitter
-
-
-class Scales(NamedTuple):
-    """Set once for an hour, so that a slider changes the picture and not its axes."""
-
-    range_m: Limits
-    velocity: Velocities
-    power_db: Limits
-    signal_db: Limits
+from kazr_core.times import format_instant
 
 
 @dataclass(frozen=True, eq=False)
 class HourResult:
+    """The moments of the time in view: an hour, or any other stretch."""
+
     choices: Choices
     """Those that it was made for."""
     pipeline: Pipeline
     moments: xr.Dataset
     times: Cells
     gates: Cells
-    outcomes: dict[str, float]
-    seconds: float
     scales: Scales
     suggested_point: Point
 
@@ -51,6 +40,13 @@ class HourResult:
     def shows(self, choices: Choices) -> bool:
         return self.choices.hour_key == choices.hour_key
 
+    def answers(self, choices: Choices) -> bool:
+        return self.shows(choices) and self.choices.recipe == choices.recipe
+
+    def limits(self, view: View) -> tuple[Limits, Limits]:
+        """Those of the time axis and the height axis."""
+        return view.time_ms or self.times.extent, view.range_m or self.scales.range_m
+
     def pixel_at(self, point: Point) -> tuple[int, int]:
         return self.times.nearest(float(milliseconds(point.time))), self.gates.nearest(
             point.range_m
@@ -59,9 +55,29 @@ class HourResult:
     def point_at(self, profile: int, gate: int) -> Point:
         profile = min(max(profile, 0), self.times.lower.size - 1)
         gate = min(max(gate, 0), self.gates.lower.size - 1)
-        return Point(
-            from_milliseconds(self.times.centres[profile]), float(self.spectra.range[gate])
-        )
+        return _point(self.times, self.spectra, profile, gate)
+
+
+@dataclass(frozen=True, eq=False)
+class Preview:
+    """What other settings make of a thin sample of the pixels in view."""
+
+    images: dict[Field, NDArray[np.float32]]
+    x: Limits
+    y: Limits
+
+
+@dataclass(frozen=True, eq=False)
+class Pinned:
+    point: Point
+    curves: Curves
+    peaks: list[Peak]
+
+    def label(self, beside: np.datetime64) -> str:
+        """With its day only if that is not the day of the time `beside` it."""
+        time = format_instant(self.point.time)
+        same_day = time[:10] == format_instant(beside)[:10]
+        return f"{time[11:] if same_day else time}, {self.point.range_m:.0f} m"
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,11 +100,8 @@ class GateResult:
 
     def belongs_to(self, hour: HourResult) -> bool:
         """False while a slider is ahead of the hour, or the hour ahead of the gate."""
-        column, made_for = self.column, hour.choices
-        same_settings = (column.settings, column.product) == (
-            made_for.in_effect(),
-            made_for.product,
-        )
+        column = self.column
+        same_settings = (column.settings, column.product) == hour.choices.recipe
         return same_settings and column.spectra.origin is hour.spectra.origin
 
     @property
@@ -97,21 +110,32 @@ class GateResult:
 
 
 def result_for(pipeline: Pipeline, choices: Choices, previous: HourResult | None) -> HourResult:
-    settings, started = choices.in_effect(), time.perf_counter()
+    """Works out what the plots show, and leaves the other variables until they are read."""
+    spectra, settings = pipeline.spectra, choices.in_effect()
     moments = pipeline.run(settings, choices.product)
-    seconds = time.perf_counter() - started
+    for field in (*choices.view.fields, Field("continuity_flag")):
+        if (grid := field.within(moments).grid(moments)) is not None:
+            grid[:1, :1].load()  # any pixel needs all the work that its variable does
     times, gates = cells_of(moments)
-    return HourResult(
-        choices,
-        pipeline,
-        moments,
-        times,
-        gates,
-        outcomes(pipeline, settings, choices.product),
-        seconds,
-        previous.scales if previous else _scales(pipeline.spectra, moments, gates),
-        previous.suggested_point if previous else _telling_point(moments, times),
-    )
+    if previous and previous.shows(choices):
+        scales = previous.scales if previous.pipeline is pipeline else Scales.of(spectra, moments)
+        point = previous.suggested_point
+    else:
+        scales = Scales.of(spectra, moments)
+        point = _point(times, spectra, *first_gate(spectra, settings, choices.product))
+    return HourResult(choices, pipeline, moments, times, gates, scales, point)
+
+
+def preview_of(thinned: Thinned, settings: Settings, choices: Choices) -> Preview:
+    (pipeline, x, y), view = thinned, choices.view
+    moments = pipeline.run(settings, choices.product)
+    images = {
+        field: field_image(
+            field.within(moments), moments, x, y, continuous_only=view.continuous_only
+        )
+        for field in view.fields
+    }
+    return Preview(images, x.extent, y.extent)
 
 
 def inspect_gate(hour: HourResult, point: Point, settings: Settings) -> GateResult:
@@ -119,33 +143,16 @@ def inspect_gate(hour: HourResult, point: Point, settings: Settings) -> GateResu
     return GateResult.of(column, hour.gates.nearest(point.range_m))
 
 
-def _scales(spectra: Spectra, moments: xr.Dataset, gates: Cells) -> Scales:
-    used = np.flatnonzero((spectra.index != NO_SPECTRUM).any(axis=0))
-    top = min(gates.upper[used[-1]] * 1.05, gates.extent[1]) if used.size else gates.extent[1]
-    power = np.concatenate(
-        [
-            section.power(slice(None, None, len(section.rows) // _ROWS_FOR_COLOURS + 1)).ravel()
-            for section in spectra.sections
-        ]
-    )
-    power_db = limits_for(10 * np.log10(power[power > 0]), lowest_percent=10)
-    signal_db = Field("reflectivity").within(moments).style(moments).limits
-    range_m = gates.extent[0], float(top)
-    return Scales(range_m, velocity_grid(spectra, moments), power_db, signal_db)
+def inspect_pin(library: Library, hour: HourResult, point: Point) -> Pinned:
+    """A pin may lie outside the time in view, and is then taken from its own hour."""
+    choices, spectra = hour.choices, hour.spectra
+    if not choices.bounds[0] <= point.time < choices.bounds[1]:
+        spectra = library.pipeline(choices.radar, point.time.astype("datetime64[h]")).spectra
+    column = Column.at(spectra, choices.in_effect(), choices.product, point.time)
+    gate = range_cells(spectra.range).nearest(point.range_m)
+    place = Point(column.time, float(spectra.range[gate]))
+    return Pinned(place, column.curves(gate), column.peaks(gate))
 
 
-def _telling_point(moments: xr.Dataset, times: Cells) -> Point:
-    """A pixel worth a first look: well inside an echo, with several peaks or clutter if any."""
-
-    def grid(name: str) -> np.ndarray:
-        return moments.variables[name][:].values
-
-    interest = 1.0 + (grid("sub_peak_count") == 2) + (grid("separate_peak_count") == 1)
-    if "cnr" in moments:
-        interest += grid("cnr") > 0
-    interest[:, :_NEAR_GATES] /= 4
-    interest *= grid("continuity_flag")
-    from_middle = [np.abs(np.linspace(-1, 1, size)) for size in interest.shape]
-    score = interest + interest.mean(axis=0) - 0.5 * from_middle[0][:, None] - 0.1 * from_middle[1]
-    profile, gate = divmod(int(score.argmax()), score.shape[1])
-    return Point(from_milliseconds(times.centres[profile]), float(moments["range"][gate]))
+def _point(times: Cells, spectra: Spectra, profile: int, gate: int) -> Point:
+    return Point(from_milliseconds(times.centres[profile]), float(spectra.range[gate]))

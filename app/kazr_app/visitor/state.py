@@ -1,40 +1,80 @@
 """One visitor's choices, and the results that follow from them. Views watch this, and only this."""
 
+from concurrent.futures import Future
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import param
 
-from kazr_app.library.hours import Library, Radar
-from kazr_app.visitor.choices import Choices, Point
+from kazr_app.library.hours import Library
+from kazr_app.library.radars import Radar
+from kazr_app.visitor.choices import MOST_PINS, Choices, Point
 from kazr_app.visitor.jobs import Jobs, OnLoop
-from kazr_app.visitor.results import GateResult, HourResult, inspect_gate, result_for
+from kazr_app.visitor.results import (
+    GateResult,
+    HourResult,
+    Pinned,
+    Preview,
+    inspect_gate,
+    inspect_pin,
+    preview_of,
+    result_for,
+)
 from kazr_app.visitor.watched import Watched
 from kazr_core import InputError, Settings
+from kazr_core.display.fields import Plot
+from kazr_core.display.preview import PREVIEW_SPECTRA, thin
 from kazr_core.method.machinery.compiled import is_compiled
 from kazr_core.settings import differences
+from kazr_core.times import HOUR, format_instant
+from kazr_core.tuning.sensitivity import outcomes
+
+_RECIPE = ("choices.settings", "choices.product", "choices.before_decluttering")
+# With fewer spectra than this, the exact picture comes so soon that a preview would only flicker.
+_WORTH_A_PREVIEW = 10 * PREVIEW_SPECTRA
 
 
 class State(Watched):
     choices: Choices = param.Parameter()
     trial: Settings | None = param.Parameter(None, doc="The settings while a slider is held")
+    files: int = param.Integer(0, doc="Counts the changes to the radars on offer and their files")
     hour: HourResult | None = param.Parameter(None)
+    preview: Preview | None = param.Parameter(None, doc="While `hour` lags behind the settings")
+    outcomes: dict[str, float] | None = param.Parameter(None, doc="Of `hour`, and after it")
     gate: GateResult | None = param.Parameter(None)
+    pinned: list[Pinned] = param.List()
     busy: str = param.String("")
     message: str = param.String("")
 
     def __init__(self, library: Library, choices: Choices, on_loop: OnLoop) -> None:
         super().__init__(choices=choices)
         self.library = library
-        self.jobs = Jobs(on_loop, self.report, lambda label: setattr(self, "busy", label))
+        self.jobs = jobs = Jobs(on_loop, self.report, lambda label: setattr(self, "busy", label))
         self.past: list[Settings] = []
         self.future: list[Settings] = []
         self._inspected: Any = None
-        self._hour_lane = self.jobs.slow_lane("Processing")
-        self._gate_lane = self.jobs.quick_lane()
-        self.follow(self._process, *(f"choices.{name}" for name in _HOUR_DEPENDS_ON))
+        self._previewed: Any = None
+        self._thinned: Any = None, None
+        self._unreadable = ""
+        self._prefetching: list[Future[None]] = []
+        self._hour_lane, self._pin_lane = jobs.slow_lane("Processing"), jobs.slow_lane("")
+        self._gate_lane, self._preview_lane = jobs.quick_lane(), jobs.quick_lane()
+        self._count_lane, self._prefetch_lane = jobs.lane_behind(), jobs.spare_lane()
+        self._stop_watching = library.watch(self._files_changed)
+        self.follow(self._process, "files", "choices.radar", "choices.bounds", *_RECIPE)
         self.follow(self._inspect, "hour", "choices.point", "choices.settings", "trial")
+        self.follow(
+            self._preview,
+            "hour",
+            "trial",
+            "choices.tab",
+            "choices.bounds",
+            "choices.view",
+            *_RECIPE,
+        )
+        self.follow(self._inspect_pins, "hour", "choices.pins")
 
     def choose(self, **changes: Any) -> None:
         self.choices = replace(self.choices, **changes)
@@ -42,18 +82,44 @@ class State(Watched):
     def adjust_view(self, **changes: Any) -> None:
         self.choose(view=replace(self.choices.view, **changes))
 
+    def change_plot(self, slot: int, plot: Plot) -> None:
+        plots = self.choices.view.plots
+        self.adjust_view(plots=(*plots[:slot], plot, *plots[slot + 1 :]))
+
     def report(self, message: str) -> None:
         self.message = message
 
     def open_hour(self, radar: Radar, hour: np.datetime64) -> None:
         """Settings are kept; on another radar, as changes to that radar's starting ones."""
         old = self.choices
-        settings = radar.settings.replace(**differences(old.settings, old.radar.settings))
-        view = replace(old.view, time_ms=None)
+        new = replace(old.during(hour, hour + HOUR), radar=radar)
         if radar is not old.radar:
-            view = replace(view, range_m=None, colour_limits=(None,) * len(view.fields))
-        self.message = ""
-        self.choose(radar=radar, hour=hour, settings=settings, view=view, point=None)
+            settings = radar.settings.replace(**differences(old.settings, old.radar.settings))
+            plots = tuple(plot._replace(limits=None) for plot in old.view.plots)
+            view = replace(new.view, range_m=None, plots=plots)
+            new = replace(new, settings=settings, view=view, point=None, pins=())
+        self.param.update(message="", choices=new)
+
+    def open_stretch(self, start: np.datetime64, end: np.datetime64) -> None:
+        """As much of it as has spectra, and fits in memory."""
+        radar, message = self.choices.radar, ""
+        hours = radar.hours_in(radar.between(start, end))
+        if not hours:
+            self.report(f"No spectra from {format_instant(start)} to {format_instant(end)} UTC.")
+            return
+        start, end = max(start, hours[0]), min(end, hours[-1] + HOUR)
+        longest = self.library.longest(radar)
+        if longest is not None and end - start > longest and len(hours) * HOUR > longest:
+            end = start + longest
+            message = (
+                f"About {longest / HOUR:.1f} hours of this radar fit in memory, so the view ends "
+                "there. A larger --cache-gb allows more."
+            )
+        self.param.update(message=message, choices=self.choices.during(start, end))
+
+    def step_span(self, by: int) -> None:
+        if stepped := self.choices.stepped(by):
+            self.param.update(message="", choices=stepped)
 
     def commit(self, settings: Settings) -> None:
         if settings != self.choices.settings:
@@ -91,39 +157,102 @@ class State(Watched):
             self.select_pixel(profile + in_time, gate + in_height)
 
     def select_pixel(self, profile: int, gate: int) -> None:
-        if self.hour:
+        if self.hour and self.hour.shows(self.choices):
             self.choose(point=self.hour.point_at(profile, gate))
 
+    def pin(self) -> None:
+        """Keep the chosen gate's spectrum in the plot. The oldest pin makes room."""
+        if (point := self.point) and point not in self.choices.pins:
+            self.choose(pins=(*self.choices.pins, point)[-MOST_PINS:])
+
     def close(self) -> None:
+        self._stop_watching()
+        self._stop_prefetching()
         self.jobs.close()
-        self.param.update(hour=None, gate=None)
+        self.param.update(hour=None, gate=None, pinned=[])
+
+    def _files_changed(self) -> None:
+        """Called on any thread."""
+        self.jobs.on_loop(lambda: setattr(self, "files", self.files + 1))
 
     def _process(self) -> None:
         choices, library, shown = self.choices, self.library, self.hour
-        same_hour = shown is not None and shown.shows(choices)
+        same_time = shown is not None and shown.shows(choices)
         self._hour_lane.label = (
-            ("Processing" if same_hour else "Reading the hour")
+            ("Processing" if same_time else "Reading the spectra")
             if is_compiled()
             else "Compiling, on this first run only"
         )
 
         def work() -> HourResult | InputError:
             try:
-                pipeline = library.pipeline(choices.radar, choices.hour)
+                pipeline = library.pipeline(choices.radar, *choices.bounds)
             except InputError as error:
                 return error
-            result = result_for(pipeline, choices, shown if same_hour else None)
+            if shown and shown.pipeline is pipeline and shown.answers(choices):
+                return shown
+            result = result_for(pipeline, choices, shown)
             library.trim()
             return result
 
+        if not same_time:
+            self._stop_prefetching()
         self._hour_lane.submit(work, self._show_hour)
 
     def _show_hour(self, result: HourResult | InputError) -> None:
+        old, error = self.hour, without_folder(result) if isinstance(result, InputError) else ""
+        if error != self._unreadable and self.message == self._unreadable:
+            self.message = ""
+        self._unreadable = error
         if isinstance(result, InputError):
             # Empty plots, since the last hour's would pass for this one's.
-            self.param.update(hour=None, gate=None, message=without_folder(result))
-        else:
-            self.hour = result
+            self._count_lane.cancel()
+            self.param.update(hour=None, gate=None, outcomes=None, message=error)
+        elif result is not old:
+            self.param.update(hour=result, outcomes=None)
+            count = partial(outcomes, result.pipeline, *result.choices.recipe)
+            self._count_lane.submit(count, partial(setattr, self, "outcomes"))
+            if old is None or not old.shows(result.choices):
+                self._prefetch_lane.submit(lambda: None, lambda nothing: self._prefetch())
+
+    def _prefetch(self) -> None:
+        """What ‹ and › lead to."""
+        for near in filter(None, map(self.choices.stepped, (1, -1))):
+            process = partial(result_for, choices=near, previous=None)
+            self._prefetching.append(self.library.prefetch(near.radar, *near.bounds, then=process))
+
+    def _stop_prefetching(self) -> None:
+        self._prefetch_lane.cancel()
+        while self._prefetching:
+            self._prefetching.pop().cancel()
+
+    def _preview(self) -> None:
+        hour, choices = self.hour, self.choices
+        settings = choices.in_effect(self.trial)
+        self.jobs.held = self.trial is not None
+        if not (
+            hour
+            and hour.shows(choices)
+            and choices.tab == "explore"
+            and (settings, choices.product) != hour.choices.recipe
+            and (self.trial or self._previewed or hour.spectra.count > _WORTH_A_PREVIEW)
+        ):
+            self._preview_lane.cancel()
+            if not (hour and self._thinned[0] and self._thinned[0][0] is hour.spectra):
+                self._thinned = None, None  # or it would keep the old spectra in memory
+            self._previewed = self.preview = None
+            self.jobs.changed()
+            return
+        window_s = None if choices.product == "native" else settings.average_s
+        sample = (hour.spectra, window_s, *hour.limits(choices.view))
+        if sample != self._thinned[0]:
+            self._thinned = sample, cache(partial(thin, *sample))
+        thinned = self._thinned[1]
+        if (subject := (thinned, settings, choices.product, choices.view)) != self._previewed:
+            self._previewed = subject
+            self._preview_lane.submit(
+                lambda: preview_of(thinned(), settings, choices), partial(setattr, self, "preview")
+            )
 
     def _inspect(self) -> None:
         hour, point = self.hour, self.point
@@ -132,16 +261,27 @@ class State(Watched):
             self._inspected = None
             return
         settings = self.choices.in_effect(self.trial)
-        subject = (hour.choices.hour_key, hour.choices.product, point, settings)
-        if subject == self._inspected:
-            return
-        self._inspected = subject
-        self._gate_lane.submit(
-            lambda: inspect_gate(hour, point, settings), lambda gate: setattr(self, "gate", gate)
-        )
+        subject = (hour.pipeline, hour.choices.product, point, settings)
+        if subject != self._inspected:
+            self._inspected = subject
+            work = partial(inspect_gate, hour, point, settings)
+            self._gate_lane.submit(work, partial(setattr, self, "gate"))
 
+    def _inspect_pins(self) -> None:
+        hour, pins = self.hour, self.choices.pins
+        if hour and pins and hour.choices.radar is self.choices.radar:
+            self._pin_lane.submit(
+                lambda: self._pins_in(hour, pins), partial(setattr, self, "pinned")
+            )
+        else:
+            self._pin_lane.cancel()
+            self.pinned = []
 
-_HOUR_DEPENDS_ON = ("radar", "hour", "settings", "product", "before_decluttering")
+    def _pins_in(self, hour: HourResult, pins: tuple[Point, ...]) -> list[Pinned]:
+        try:
+            return [inspect_pin(self.library, hour, pin) for pin in pins]
+        except InputError as error:
+            raise InputError(f"A pinned spectrum is lost. {without_folder(error)}") from None
 
 
 def without_folder(error: InputError) -> str:

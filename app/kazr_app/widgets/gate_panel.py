@@ -7,15 +7,17 @@ import panel as pn
 
 from kazr_app.visitor.results import GateResult
 from kazr_app.visitor.state import State
+from kazr_app.widgets.binding import button
+from kazr_app.widgets.handles import enlarger
 from kazr_app.widgets.spectrum import SpectrumPlot
-from kazr_app.widgets.style import BORDER, column, listed, markup, table
-from kazr_core.display.fields import KIND_COLOURS
+from kazr_app.widgets.style import bar, column, listed, markup, table
+from kazr_core.display.colours import KIND_COLOURS
 from kazr_core.gate.column import Peak
 from kazr_core.output.variables import MOMENTS
 
 _HINT = (
     '<div class="hint"><b>Click any plot</b> to see that gate; the arrow keys step on. '
-    "Drag a box to zoom. Then move a slider.</div>"
+    "Drag a box to zoom, or drag in the day at the top. Then move a slider.</div>"
 )
 _IN_TABLE = (
     *("reflectivity", "signal_power", "snr", "mean_velocity", "spectrum_width"),
@@ -63,22 +65,34 @@ class GatePanel(pn.viewable.Viewer):
         super().__init__()
         self._state = state
         self._hint = markup(_HINT, name="hint", margin=(6, 6, 0, 6))
-        self._heading = markup(name="place", height=26, margin=(0, 6))
+        self._heading = markup(
+            name="place", min_height=26, margin=(0, 0, 0, 6), styles={"min-width": "0"}
+        )
+        self._unpin = button("Unpin", lambda: state.choose(pins=()))
         self._spectrum = SpectrumPlot("spectrum")
         self._text = markup(
             name="gate-text", sizing_mode="stretch_both", styles={"overflow": "auto"}
         )
-        state.follow(self._show_spectrum, "gate")
+        self._below = column(self._text)
+        state.follow(self._show_spectrum, "gate", "pinned")
+        state.follow(self._arrange, "choices.enlarged", "choices.pins")
         state.follow(self._show_text, "gate", "hour", "choices.view.continuous_only")
-        state.follow(self._retire_hint, "choices.point")
+        state.follow(self._retire_hint, "choices.point", "choices.enlarged")
+
+    def _arrange(self) -> None:
+        choices = self._state.choices
+        self._unpin.visible, self._below.visible = (
+            bool(choices.pins),
+            choices.enlarged != "spectrum",
+        )
 
     def _retire_hint(self) -> None:
-        if self._state.choices.point:
+        if self._state.choices.point or self._state.choices.enlarged:
             self._hint.visible = False
 
     def _show_spectrum(self) -> None:
         if gate := self._state.gate:
-            self._spectrum.display(gate)
+            self._spectrum.display(gate, pinned=self._state.pinned)
         else:
             self._spectrum.clear()
 
@@ -102,10 +116,6 @@ class GatePanel(pn.viewable.Viewer):
         return [f"Too few neighbours have a peak: it fails the continuity test{hidden}."]
 
     def __panel__(self) -> pn.Column:
-        return column(
-            self._hint,
-            self._heading,
-            column(self._spectrum, share=1.1),
-            column(self._text),
-            styles={"border-left": BORDER},
-        )
+        pin, enlarge = button("Pin", self._state.pin), enlarger(self._state, "spectrum", margin=3)
+        heading = bar(self._heading, self._unpin, pin, enlarge)
+        return column(self._hint, heading, column(self._spectrum, share=1.1), self._below)

@@ -6,9 +6,16 @@ import numpy as np
 from bokeh.models import ColorBar, ColumnDataSource, LinearColorMapper
 from numpy.typing import NDArray
 
+from kazr_core.display.colours import EMPTY, EMPTY_HATCH
 from kazr_core.display.fields import Limits, Style
 
-_EMPTY_COLOUR = "#d8dde2"  # darker than the middle of a diverging map
+# Behind the canvas, where they need no painting. Bokeh's own hatching fails on a background.
+_STRIPES = f"""
+:host {{
+  background: repeating-linear-gradient(135deg, {EMPTY} 0 4px, {EMPTY_HATCH} 4px 5.5px)
+    2px 2px / calc(100% - 4px) calc(100% - 4px) no-repeat;
+}}
+"""
 _FIRST_GUESS = (900, 220)
 
 
@@ -19,11 +26,14 @@ class Picture(NamedTuple):
 
 
 class Image:
-    def __init__(self, plot: Any, *, colour_bar: bool = True) -> None:
+    def __init__(self, plot: Any, *, colour_bar: bool = True, below: str | None = None) -> None:
+        """`below` is a colour of their own for values below the limits."""
         self._plot = plot
         self._shown: Picture | None = None
         self._source = ColumnDataSource(name=f"{plot.name}-image")
-        self._mapper = LinearColorMapper(palette=[_EMPTY_COLOUR], low=0, high=1, nan_color="#0000")
+        self._mapper = LinearColorMapper(
+            palette=[EMPTY], low=0, high=1, low_color=below, nan_color="#0000"
+        )
         self.clear()
         self.renderer = plot.image(
             "image", "x", "y", "dw", "dh", source=self._source, color_mapper=self._mapper
@@ -38,7 +48,8 @@ class Image:
         )
         if colour_bar:
             plot.add_layout(self.bar, "right")
-        plot.background_fill_color, plot.grid.visible = _EMPTY_COLOUR, False
+        plot.grid.visible, plot.background_fill_color, plot.outline_line_color = False, None, None
+        plot.stylesheets = [_STRIPES]
 
     @property
     def room(self) -> tuple[int, int]:
@@ -51,14 +62,15 @@ class Image:
             else _FIRST_GUESS
         )
 
-    def colour(self, style: Style, limits: Limits | None = None) -> None:
-        low, high = style.limits if style.categories else limits or style.limits
+    def colour(self, style: Style) -> None:
+        low, high = style.limits
         self._mapper.update(palette=list(style.colours), low=low, high=high)
         self.bar.visible = not style.categories
 
     def clear(self) -> None:
+        if self._shown or not self._source.data:
+            self._source.data = {name: [] for name in ("image", "x", "y", "dw", "dh")}
         self._shown = None
-        self._source.data = {name: [] for name in ("image", "x", "y", "dw", "dh")}
 
     def show(self, picture: Picture) -> None:
         values, x, y = picture

@@ -7,7 +7,7 @@ import numpy as np
 import panel as pn
 from bokeh.models import BoxZoomTool, ColumnDataSource, Range1d, ResetTool, WheelZoomTool
 
-from kazr_app.visitor.results import GateResult
+from kazr_app.visitor.results import GateResult, Pinned
 from kazr_app.widgets.style import (
     GREY,
     INK,
@@ -19,7 +19,7 @@ from kazr_app.widgets.style import (
     markup,
     new_figure,
 )
-from kazr_core.display.fields import KIND_COLOURS
+from kazr_core.display.colours import KIND_COLOURS, PIN_COLOURS
 from kazr_core.gate.column import Peak
 from kazr_core.method.peaks import Verdict
 from kazr_core.output.variables import KIND_NAMES
@@ -57,11 +57,12 @@ class SpectrumPlot(pn.viewable.Viewer):
             toolbar_location="right",
             min_border_left=48,
         )
-        self._keys = markup(height=32, margin=(0, 6), name=f"{name}-keys")
+        self._keys = markup(min_height=32, margin=(0, 6), name=f"{name}-keys")
         self._place: Any = None
         self._curves = ColumnDataSource(name=f"{name}-curves")
         self._peaks = ColumnDataSource(name=f"{name}-peaks")
         self._marks = ColumnDataSource(name=f"{name}-marks")
+        self._pins = ColumnDataSource(name=f"{name}-pins")
         self._baseline = ColumnDataSource({"limit": []}, name=f"{name}-baseline")
         self.clear()
 
@@ -71,6 +72,7 @@ class SpectrumPlot(pn.viewable.Viewer):
         plot.multi_line(
             "xs", "ys", source=self._marks, color="colour", line_dash="dash", line_width="width"
         )
+        plot.multi_line("xs", "ys", source=self._pins, color="colour", line_width=1.3)
         plot.line("velocity", "processed", source=self._curves, color=INK, line_width=1.3)
         plot.vspan(
             x="limit", source=self._baseline, color=_BASELINE, line_dash="dashed", line_width=1.5
@@ -83,16 +85,23 @@ class SpectrumPlot(pn.viewable.Viewer):
 
     def clear(self) -> None:
         self._place, self._keys.text = None, ""
+        self._pinned: Sequence[Pinned] = ()
+        self._pins.data = {name: [] for name in ("xs", "ys", "colour")}
         self._curves.data = {name: [] for name in ("velocity", "recorded", "processed")}
         self._peaks.data = {name: [] for name in _PEAK_COLUMNS}
         self._marks.data = {name: [] for name in ("xs", "ys", "colour", "dash", "width")}
 
     def display(
-        self, gate: GateResult, *, baseline: Sequence[Peak] | None = None, refit: bool = False
+        self,
+        gate: GateResult,
+        *,
+        baseline: Sequence[Peak] | None = None,
+        pinned: Sequence[Pinned] = (),
+        refit: bool = False,
     ) -> None:
         """The axes are fitted to each new gate, and then hold still while settings change."""
         curves, column = gate.curves, gate.column
-        low, high = _power_limits(gate)
+        low, high = _power_limits(gate, pinned)
         self._curves.data = {
             "velocity": curves.velocity,
             "recorded": curves.recorded,
@@ -109,14 +118,27 @@ class SpectrumPlot(pn.viewable.Viewer):
         ]
         if limits != self._baseline.data["limit"]:
             self._baseline.data = {"limit": limits}
-        self._keys.text = _keys(gate) + line_key(_BASELINE, "baseline limits", "dashed") * (
-            baseline is not None
-        )
+        if pinned is not self._pinned:
+            self._pinned = pinned
+            self._pins.data = {
+                "xs": [pin.curves.velocity for pin in pinned],
+                "ys": [pin.curves.processed for pin in pinned],
+                "colour": list(PIN_COLOURS[: len(pinned)]),
+            }
+        keys = [
+            _keys(gate),
+            line_key(_BASELINE, "baseline limits", "dashed") * (baseline is not None),
+        ]
+        keys += map(line_key, PIN_COLOURS, (pin.label(column.time) for pin in pinned))
+        self._keys.text = "".join(keys)
         self._plot.yaxis.axis_label = f"Power per bin ({column.spectra.origin.power_unit})"
-        place = (column.time, gate.gate, column.product, column.spectra.origin)
+        place = (column.time, gate.gate, column.product, column.spectra.origin, len(pinned))
         if refit or place != self._place:
             self._place = place
-            _fit(self._plot.x_range, *_velocity_limits(gate), home=curves.velocity[[0, -1]])
+            every = [curves, *(pin.curves for pin in pinned)]
+            ends = [end for each in every for end in each.velocity[[0, -1]]]
+            wanted = np.array([_velocity_limits(gate), *map(_velocity_limits, pinned)])
+            _fit(self._plot.x_range, wanted.min(), wanted.max(), home=(min(ends), max(ends)))
             _fit(self._plot.y_range, low, high, home=(low, high))
 
     def __panel__(self) -> pn.Column:
@@ -127,15 +149,16 @@ def _fit(axis: Any, start: float, end: float, home: Any) -> None:
     axis.update(start=start, end=end, reset_start=float(home[0]), reset_end=float(home[1]))
 
 
-def _power_limits(gate: GateResult) -> tuple[float, float]:
-    power = np.concatenate([gate.curves.recorded, gate.curves.processed, *gate.curves.members])
+def _power_limits(gate: GateResult, pinned: Sequence[Pinned]) -> tuple[float, float]:
+    curves, pins = gate.curves, (pin.curves.processed for pin in pinned)
+    power = np.concatenate([curves.recorded, curves.processed, *curves.members, *pins])
     if np.isnan(power).all():
         return 0.0, 1.0
     low, high = float(np.nanpercentile(power, 1)), float(np.nanmax(power))
     return low - 1.5, high + max(0.22 * (high - low), 3)
 
 
-def _velocity_limits(gate: GateResult) -> tuple[float, float]:
+def _velocity_limits(gate: GateResult | Pinned) -> tuple[float, float]:
     """Around the peaks, the spikes and the largest recorded bin, with some noise to each side."""
     curves = gate.curves
     first, last = curves.velocity[[0, -1]]

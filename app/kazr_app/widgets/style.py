@@ -12,7 +12,9 @@ from bokeh.plotting import figure
 ASSETS = Path(__file__).parents[1] / "assets"
 INK, GREY, BORDER = "#1f2933", "#9aa5b1", "1px solid #d9dfe5"
 VELOCITY_LABEL = "Velocity (m/s, positive down)"
+ONLY_WHEN_WIDE = "@media (max-width: 1240px) { :host { display: none !important } }"
 
+_SMALL_TOOLS = ":host, * { --button-width: 23px; --button-height: 23px }"
 _TEXT_CSS = (ASSETS / "text.css").read_text("utf-8")
 
 
@@ -20,6 +22,13 @@ def _filling(share: float, options: dict[str, Any]) -> dict[str, Any]:
     styles = {"min-height": "0", "min-width": "0", **options.pop("styles", {})}
     if "width" in options:
         return {"sizing_mode": "stretch_height", "margin": 0, "styles": styles, **options}
+    if "height" in options:
+        return {
+            "sizing_mode": "stretch_width",
+            "margin": 0,
+            "styles": styles | {"flex": "none"},
+            **options,
+        }
     styles["flex"] = f"{share} 1 0px"
     return {"sizing_mode": "stretch_both", "margin": 0, "styles": styles, **options}
 
@@ -51,7 +60,12 @@ def after_first_paint(build: Callable[[], Any], **options: Any) -> pn.Column:
 
 def bar(*items: Any, **options: Any) -> pn.Row:
     """One line of controls."""
-    styles = {"align-items": "center", "flex": "0 0 auto", **options.pop("styles", {})}
+    styles = {
+        "align-items": "center",
+        "flex": "0 0 auto",
+        "min-width": "0",
+        **options.pop("styles", {}),
+    }
     for item in items:
         if isinstance(item, pn.widgets.Widget):
             item.param.update(margin=(2, 3), align="center")
@@ -96,7 +110,7 @@ def new_figure(name: str, **options: Any) -> figure:
 
 
 def polish(plot: Any) -> None:
-    plot.toolbar.logo = None
+    plot.toolbar.update(logo=None, stylesheets=[_SMALL_TOOLS])
     plot.styles = {"outline": "none"}
     plot.axis.axis_label_text_font_style = "normal"
     plot.axis.axis_label_text_font_size = plot.axis.major_label_text_font_size = "11px"

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from bokeh.events import RangesUpdate, Tap
 from bokeh.models import (
-    AdaptiveTicker,
     BoxZoomTool,
     ColumnDataSource,
     CrosshairTool,
-    DatetimeTickFormatter,
+    CustomJSTicker,
+    CustomJSTickFormatter,
     HoverTool,
+    Label,
     PanTool,
     Range1d,
     ResetTool,
@@ -28,19 +29,24 @@ from kazr_core.display.raster import Cells, Pixels, milliseconds
 
 Painter = Callable[[Pixels, Pixels], NDArray[np.float32]]
 
+_TICKS = """
+const {start, end} = cb_data, sixty = [1, 2, 5, 10, 15, 20, 30], wanted = (end - start) / most / 1.2
+const seconds = [...sixty, ...[...sixty, 60, 120, 180, 360, 720].map((minutes) => 60 * minutes)]
+const step = 1000 * (seconds.find((s) => 1000 * s >= wanted) ?? 86400 * Math.ceil(wanted / 864e5))
+const first = Math.ceil(start / step)
+return Array.from({length: Math.floor(end / step) - first + 1}, (_, i) => (first + i) * step)
+"""
+_CLOCK = """
+const time = new Date(tick).toUTCString()
+if (tick % 86400000 == 0) return time.slice(5, 11)
+return time.slice(17, ticks.some((each) => each % 60000) ? 25 : 22)
+"""
+
 
 def show_clock(axis: Any, ticks: int) -> None:
-    """Label an axis of milliseconds with the time of day."""
-    axis.ticker = AdaptiveTicker(
-        mantissas=[1, 2, 5, 10, 15, 20, 30],
-        base=60,
-        min_interval=1000,
-        max_interval=1_800_000,
-        desired_num_ticks=ticks,
-    )
-    seconds = dict.fromkeys(("microseconds", "milliseconds", "seconds", "minsec"), "%H:%M:%S")
-    minutes = dict.fromkeys(("minutes", "hourmin", "hours", "days"), "%H:%M")
-    axis.formatter = DatetimeTickFormatter(**seconds, **minutes, boundary_scaling=False)
+    """Label an axis of milliseconds with the time of day, and at midnight the date."""
+    axis.ticker = CustomJSTicker(args={"most": ticks}, major_code=_TICKS)
+    axis.formatter = CustomJSTickFormatter(code=_CLOCK)
 
 
 class SharedAxes:
@@ -48,23 +54,28 @@ class SharedAxes:
 
     def __init__(self, state: State) -> None:
         self._state = state
-        start, end = milliseconds(state.choices.hour + np.array([0, 1], "timedelta64[h]"))
+        start, end = milliseconds(np.array(state.choices.bounds))
         self.time, self.height = Range1d(start, end), Range1d(0, 1000)
         line = {"line_color": INK, "line_alpha": 0.5, "line_width": 1}
         self.crosshair = (Span(dimension="width", **line), Span(dimension="height", **line))
         self.chosen = ColumnDataSource({"time": [], "height": []}, name="chosen")
-        state.follow(self._show_zoom, "hour", "choices.view.time_ms", "choices.view.range_m")
+        state.follow(
+            self._show_zoom,
+            "hour",
+            "choices.bounds",
+            "choices.view.time_ms",
+            "choices.view.range_m",
+        )
         # With the gate and not the click, so that the spectrum does not wait for this paint.
         state.follow(self._show_chosen, "gate")
 
     @property
     def limits(self) -> tuple[Limits, Limits]:
-        hour, view = self._state.hour, self._state.choices.view
-        assert hour
-        return view.time_ms or hour.times.extent, view.range_m or hour.scales.range_m
+        assert self._state.hour
+        return self._state.hour.limits(self._state.choices.view)
 
     def _show_zoom(self) -> None:
-        if hour := self._state.hour:
+        if (hour := self._state.hour) and hour.shows(self._state.choices):
             homes = hour.times.extent, hour.scales.range_m
             for axis, now, home in zip((self.time, self.height), self.limits, homes, strict=True):
                 axis.update(start=now[0], end=now[1], reset_start=home[0], reset_end=home[1])
@@ -75,15 +86,18 @@ class SharedAxes:
         if self.chosen.data != {"time": times, "height": heights}:
             self.chosen.data = {"time": times, "height": heights}
 
-    def zoomed(self, event: Any) -> None:
+    def zoomed(self, time_ms: Limits | None, range_m: Limits | None) -> None:
+        """To these limits; None leaves an axis as it is."""
+
         def unless_home(low: float, high: float, home: Limits) -> Limits | None:
             at_home = np.allclose((low, high), home, rtol=0, atol=1e-4 * (home[1] - home[0]))
             return None if at_home or not low < high else (low, high)
 
-        if hour := self._state.hour:
+        if (hour := self._state.hour) and hour.shows(self._state.choices):
+            now = self.limits
             self._state.adjust_view(
-                time_ms=unless_home(event.x0, event.x1, hour.times.extent),
-                range_m=unless_home(event.y0, event.y1, hour.scales.range_m),
+                time_ms=unless_home(*time_ms or now[0], hour.times.extent),
+                range_m=unless_home(*range_m or now[1], hour.scales.range_m),
             )
 
 
@@ -99,8 +113,8 @@ class TimeHeight:
         time_axis: bool = True,
         on_tap: Callable[[Any], None] | None = None,
     ) -> None:
-        self._axes, self._lane = axes, state.jobs.quick_lane()
-        self._subject: tuple[Cells, Cells, Painter] | None = None
+        self._state, self._axes, self._lane = state, axes, state.jobs.quick_lane()
+        self._subject: tuple[Cells, Cells, Painter, Callable[[], None]] | None = None
         box, wheel = BoxZoomTool(), WheelZoomTool(visible=False)
         self.plot = plot = new_figure(
             name,
@@ -117,11 +131,22 @@ class TimeHeight:
         )
         show_clock(plot.xaxis, 6)
         plot.yaxis.ticker.desired_num_ticks = 4
-        if time_axis:
-            plot.xaxis.axis_label = "Time (UTC)"
-        else:
-            plot.xaxis.major_label_text_font_size = "0px"
+        self.label_time(time_axis)
         self.image = Image(plot)
+        self._preview_mark = Label(
+            text="preview",
+            name=f"{name}-preview",
+            visible=False,
+            x=4,
+            y=4,
+            x_units="screen",
+            y_units="screen",
+            text_font_size="11px",
+            text_color=INK,
+            background_fill_color="#ffd966",
+            padding=(1, 4),
+        )
+        plot.add_layout(self._preview_mark)
         for colour, width in (("white", 4), (INK, 1.5)):
             ring = {"size": 11, "fill_color": None, "line_color": colour, "line_width": width}
             plot.scatter("time", "height", source=axes.chosen, level="overlay", **ring)
@@ -133,29 +158,53 @@ class TimeHeight:
         )
         plot.add_tools(readout, CrosshairTool(overlay=axes.crosshair, visible=False))
         plot.on_event(Tap, on_tap or (lambda tap: state.select(time_ms=tap.x, range_m=tap.y)))
-        plot.on_event(RangesUpdate, axes.zoomed)
+        plot.on_event(RangesUpdate, lambda to: axes.zoomed((to.x0, to.x1), (to.y0, to.y1)))
         for size in ("inner_width", "inner_height"):
             plot.on_change(size, lambda attr, old, new: self._refresh())
-        state.follow(self._refresh, "choices.view.time_ms", "choices.view.range_m")
-        self._state = state
+        state.follow(
+            self._refresh, "choices.bounds", "choices.view.time_ms", "choices.view.range_m"
+        )
 
-    def paint(self, times: Cells, gates: Cells, painter: Painter) -> None:
-        self._subject = times, gates, painter
+    def label_time(self, wanted: bool) -> None:
+        self.plot.xaxis.axis_label = "Time (UTC)" * wanted
+        self.plot.xaxis.major_label_text_font_size = "11px" if wanted else "0px"
+
+    def paint(
+        self, times: Cells, gates: Cells, painter: Painter, then: Callable[[], None] = lambda: None
+    ) -> None:
+        """`then` is called as the pixels are sent, so that colours can change with them."""
+        self._subject = times, gates, painter, then
         self._refresh()
+
+    def preview(self, picture: Picture) -> None:
+        """Until the next `paint`, and marked as what it is."""
+        self._subject = None
+        self._lane.cancel()
+        self._show(picture, preview=True)
 
     def clear(self) -> None:
         self._subject = None
         self._lane.cancel()
         self.image.clear()
+        self._preview_mark.visible = False
+
+    def _show(self, picture: Picture, *, preview: bool) -> None:
+        self.image.show(picture)
+        self._preview_mark.visible = preview
 
     def _refresh(self) -> None:
-        if self._subject is None or self._state.hour is None:
+        hour = self._state.hour
+        if self._subject is None or hour is None or not hour.shows(self._state.choices):
             return
-        (times, gates, painter), (width, height) = self._subject, self.image.room
+        (times, gates, painter, then), (width, height) = self._subject, self.image.room
         time_limits, height_limits = self._axes.limits
 
         def work() -> Picture:
             x, y = times.pixels(time_limits, width), gates.pixels(height_limits, height)
-            return Picture(painter(x, y), (x.start, x.end), (y.start, y.end))
+            return Picture(painter(x, y), x.extent, y.extent)
 
-        self._lane.submit(work, self.image.show)
+        def show(picture: Picture) -> None:
+            then()
+            self._show(picture, preview=False)
+
+        self._lane.submit(work, show)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from kazr_core import process
-from kazr_core.display.fields import Field, View
+from kazr_core.display.fields import Field, Plot, View
 from kazr_core.display.figure import draw_figure
 from kazr_core.display.raster import image, range_cells, time_cells
 from kazr_core.output.variables import VARIABLES
@@ -46,7 +46,7 @@ def test_every_variable_is_a_field_with_a_style(mixed):
 
 def test_a_figure_takes_names_as_text(mixed, tmp_path):
     moments = process(mixed, product="native").assign_attrs(radar=r"$\bad{$")
-    figure = draw_figure(moments, View([Field("clutter_flag")], [None]))
+    figure = draw_figure(moments, View([Plot(Field("clutter_flag"))]))
     figure.savefig(tmp_path / "a.png")
     assert figure.get_suptitle().startswith(r"$\bad{$ (SIMULATED)")
 

@@ -1,0 +1,125 @@
+"""One time-height plot, with its menus."""
+
+from functools import partial
+from typing import Any
+
+import panel as pn
+
+from kazr_app.explore.plot_options import PlotOptions
+from kazr_app.visitor.state import State
+from kazr_app.widgets.field_plot import FieldMenu, category_keys
+from kazr_app.widgets.handles import enlarger, handle
+from kazr_app.widgets.image import Picture
+from kazr_app.widgets.style import bar, column, framed, markup
+from kazr_app.widgets.time_height import SharedAxes, TimeHeight
+from kazr_core.display.fields import Field, Plot, Style, field_image
+
+
+class FieldPlot(pn.viewable.Viewer):
+    def __init__(self, state: State, axes: SharedAxes, slot: int) -> None:
+        super().__init__()
+        self._state, self._slot, self._lane = state, slot, state.jobs.quick_lane()
+        name = f"field{slot + 1}"
+        self.map = TimeHeight(name, state, axes, time_axis=False)
+        self._menu = FieldMenu(self._choose_field)
+        self._keys = markup(
+            align="center", styles={"text-align": "right", "min-width": "0", "flex": "1 1 0px"}
+        )
+        self._automatic: tuple[Any, Style] | None = None
+        self._options: PlotOptions | None = None
+        self._popup = pn.Column(
+            visible=False,
+            margin=0,
+            styles={"position": "absolute", "top": "28px", "right": "6px", "z-index": "20"},
+        )
+        more = handle(
+            "⋯",
+            "Colours, limits and the number of plots",
+            self._toggle_options,
+            css_classes=["options"],
+        )
+        menus = bar(
+            *(self._menu.quantity, self._menu.peak, self._keys, more, enlarger(state, name)),
+            margin=(0, 4, 0, 51),
+        )
+        self._layout = column(menus, framed(self.map.plot), self._popup, css_classes=[name])
+        state.follow(
+            self._paint,
+            "hour",
+            "preview",
+            "choices.view.fields",
+            "choices.view.continuous_only",
+            "choices.enlarged",
+        )
+        state.follow(self._colour, "choices.view.plots")
+
+    @property
+    def _plot(self) -> Plot | None:
+        """None while there are fewer plots."""
+        plots = self._state.choices.view.plots
+        return plots[self._slot] if self._slot < len(plots) else None
+
+    def _choose_field(self, field: Field) -> None:
+        self._state.change_plot(self._slot, Plot(field))
+
+    def _toggle_options(self) -> None:
+        if self._options is None:
+            self._options = PlotOptions(self._state, self._slot, self._refit, self._toggle_options)
+            self._popup.append(self._options)
+            self._colour()
+        self._popup.visible = not self._popup.visible
+
+    def _refit(self) -> None:
+        if plot := self._plot:
+            self._automatic = None
+            self._state.change_plot(self._slot, plot._replace(limits=None))
+            self._paint()
+
+    def _subject(self) -> tuple[Field, Any, bool] | None:
+        """Automatic limits hold for this, so that a slider changes pixels and not the scale."""
+        hour, plot = self._state.hour, self._plot
+        if hour is None or plot is None:
+            return None
+        field = plot.field.within(hour.moments)
+        return field, hour.choices.hour_key, field.grid(hour.moments) is None
+
+    def _paint(self) -> None:
+        state, subject = self._state, self._subject()
+        hour, preview, plot = state.hour, state.preview, self._plot
+        if not (hour and subject and plot):
+            self._lane.cancel()
+            self.map.clear()
+            return
+        field = subject[0]
+        if state.choices.enlarged not in (None, f"field{self._slot + 1}"):
+            return
+        if not (self._automatic and self._automatic[0] == subject):
+            self._menu.show(field, hour.moments)
+            self._lane.submit(lambda: (subject, field.style(hour.moments)), self._styled)
+        elif preview is None:
+            self._menu.show(field, hour.moments)
+            only = state.choices.view.continuous_only
+            painter = partial(field_image, field, hour.moments, continuous_only=only)
+            self.map.paint(hour.times, hour.gates, painter, then=self._colour)
+        elif plot.field in preview.images:
+            self._colour()
+            self.map.preview(Picture(preview.images[plot.field], preview.x, preview.y))
+
+    def _styled(self, automatic: tuple[Any, Style]) -> None:
+        if automatic[0] == self._subject():
+            self._automatic = automatic
+            self._paint()
+
+    def _colour(self) -> None:
+        hour, plot, subject = self._state.hour, self._plot, self._subject()
+        if not (hour and plot and subject and self._automatic and self._automatic[0] == subject):
+            return
+        style, absent = self._automatic[1].as_chosen(plot), subject[2]
+        self.map.image.colour(style)
+        missing = f"<b>The {hour.choices.product} product does not have this field.</b>"
+        self._keys.text = missing if absent else category_keys(style)
+        if self._options:
+            self._options.show_colours(None if absent or style.categories else style.limits)
+
+    def __panel__(self) -> pn.Column:
+        return self._layout

@@ -1,0 +1,157 @@
+"""What opens under a plot's ⋯: its colours, the limits of the axes, and the number of plots."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import panel as pn
+
+from kazr_app.visitor.state import State
+from kazr_app.widgets.binding import Silence, button
+from kazr_app.widgets.style import bar, markup
+from kazr_core import SettingsError
+from kazr_core.display.colours import MAPS
+from kazr_core.display.fields import USUAL_FIELDS, Limits, Plot
+from kazr_core.display.raster import from_milliseconds, milliseconds
+from kazr_core.times import format_instant, parse_instant
+
+_LOOK = {
+    "background": "white",
+    "border": "1px solid #c5ced6",
+    "box-shadow": "0 2px 10px #0003",
+    "padding": "4px",
+}
+
+
+class _Ends:
+    """Two boxes for the ends of a range, which applies as soon as it is one."""
+
+    def __init__(
+        self, name: str, kind: Any, typed: Callable[[Any, Any], None], **options: Any
+    ) -> None:
+        self._silence = Silence()
+        self.boxes = [
+            kind(width=140, css_classes=[f"{name}-{end}"], **options) for end in ("low", "high")
+        ]
+        for box in self.boxes:
+            self._silence.listen(box, lambda value: typed(*(each.value for each in self.boxes)))
+
+    def show(self, ends: Any) -> None:
+        with self._silence:
+            self.boxes[0].value, self.boxes[1].value = ends
+
+
+def _numbers(name: str, apply: Callable[[Limits], None]) -> _Ends:
+    def typed(low: float | None, high: float | None) -> None:
+        if low is not None and high is not None and low < high:
+            apply((low, high))
+
+    return _Ends(name, pn.widgets.FloatInput, typed, format="0.[000]")
+
+
+class PlotOptions(pn.viewable.Viewer):
+    def __init__(
+        self, state: State, slot: int, refit: Callable[[], None], close: Callable[[], None]
+    ) -> None:
+        super().__init__()
+        self._state, self._slot, self._close, self._silence = state, slot, close, Silence()
+        maps = {"automatic": ""} | {name: name for name in MAPS}
+        self._map = pn.widgets.Select(options=maps, width=140, css_classes=["colour-map"])
+        self._silence.listen(self._map, lambda name: self._change(colour_map=name or None))
+        self._colours = _numbers("colours", lambda limits: self._change(limits=limits))
+        self._height = _numbers("height", lambda limits: state.adjust_view(range_m=limits))
+        self._time = _Ends("time", pn.widgets.TextInput, self._time_typed)
+        self._add, self._remove = (
+            button("Add a plot", self._add_plot),
+            button("Remove this plot", self._remove_plot),
+        )
+        self._colour_lines = pn.Column(
+            _line("Colour map", self._map),
+            _line("Colours", *self._colours.boxes, button("Auto", refit)),
+            margin=0,
+            sizing_mode="stretch_width",
+        )
+        self._layout = pn.Column(
+            self._colour_lines,
+            _line(
+                "Height (m)",
+                *self._height.boxes,
+                button("Fit", lambda: state.adjust_view(range_m=None)),
+            ),
+            _line(
+                "Time (UTC)",
+                *self._time.boxes,
+                button("All", lambda: state.adjust_view(time_ms=None)),
+            ),
+            _line("", self._add, self._remove, pn.HSpacer(), button("Close", close)),
+            width=440,
+            margin=0,
+            styles=_LOOK,
+        )
+        state.follow(self._show, "hour", "choices.view", "choices.bounds")
+
+    def show_colours(self, limits: Limits | None) -> None:
+        """None for a field that has no colour scale."""
+        self._colour_lines.visible = limits is not None
+        if limits:
+            self._colours.show(limits)
+
+    def _show(self) -> None:
+        hour, choices = self._state.hour, self._state.choices
+        view = choices.view
+        self._add.disabled, self._remove.disabled = (
+            len(view.plots) == len(USUAL_FIELDS),
+            len(view.plots) == 1,
+        )
+        times = map(from_milliseconds, view.time_ms) if view.time_ms else choices.bounds
+        self._time.show([format_instant(time).removesuffix(":00") for time in times])
+        if hour:
+            self._height.show(view.range_m or [round(edge) for edge in hour.scales.range_m])
+        if self._slot < len(view.plots):
+            with self._silence:
+                self._map.value = view.plots[self._slot].colour_map or ""
+
+    def _change(self, **changes: Any) -> None:
+        plot = self._state.choices.view.plots[self._slot]
+        self._state.change_plot(self._slot, plot._replace(**changes))
+
+    def _time_typed(self, *texts: str) -> None:
+        """Within what is loaded it is a zoom, and beyond that another stretch."""
+        state = self._state
+        first, last = state.choices.bounds
+        day = format_instant(first)[:11]
+        try:
+            start, end = (
+                parse_instant(day * ("-" not in text) + text.strip(), "Time") for text in texts
+            )
+        except SettingsError as error:
+            state.report(str(error))
+            return
+        if first <= start < end <= last:
+            low, high = milliseconds(np.array([start, end])).tolist()
+            state.adjust_view(time_ms=None if (start, end) == (first, last) else (low, high))
+        elif start < end:
+            state.open_stretch(start, end)
+
+    def _add_plot(self) -> None:
+        view = self._state.choices.view
+        unused = [field for field in USUAL_FIELDS if field not in view.fields]
+        if len(view.plots) < len(USUAL_FIELDS):
+            self._set_plots((*view.plots, Plot(unused[0])))
+
+    def _remove_plot(self) -> None:
+        plots = self._state.choices.view.plots
+        if len(plots) > 1:
+            self._set_plots((*plots[: self._slot], *plots[self._slot + 1 :]))
+
+    def _set_plots(self, plots: tuple[Plot, ...]) -> None:
+        self._close()
+        self._state.choose(view=replace(self._state.choices.view, plots=plots), enlarged=None)
+
+    def __panel__(self) -> pn.Column:
+        return self._layout
+
+
+def _line(label: str, *items: Any) -> pn.Row:
+    return bar(markup(label, width=66, align="center"), *items)

@@ -1,0 +1,39 @@
+"""Colours. None that stands for a value is close to that of an empty pixel."""
+
+from functools import cache
+
+import cmweather  # noqa: F401  (registers its colour maps with Matplotlib)
+import matplotlib
+import numpy as np
+from matplotlib.colors import LinearSegmentedColormap, to_hex
+
+from kazr_core.method.peaks import Verdict
+
+EMPTY, EMPTY_HATCH = "#b3bbc4", "#c7cdd4"
+"""Striped, so that it differs from the greys and whites of any map that a user may choose."""
+KIND_COLOURS = {Verdict.SINGLE: "#0072b2", Verdict.SUB: "#e69f00", Verdict.SEPARATE: "#cc3399"}
+PIN_COLOURS = ("#00a087", "#8c510a", "#7b4fd1", "#e7625f")
+
+POWER_MAP, SIGNED_MAP, PLAIN_MAP, SPECTRA_MAP = "ChaseSpectral", "sunset", "viridis", "moss"
+MAPS = (
+    *(POWER_MAP, "HomeyerRainbow", "turbo", PLAIN_MAP, "plasma", "cividis"),
+    *(SIGNED_MAP, "balance", "RdBu_r"),
+)
+"""Those on offer."""
+
+_OWN_MAPS = {
+    # Diverging about a yellow, since the usual white or grey would pass for an empty pixel.
+    SIGNED_MAP: ("#1b2a80", "#2f74bd", "#62c2cf", "#f7f0a0", "#f2a145", "#cc452b", "#6b0d1e"),
+    # Free of the colours that mark the kinds of peak.
+    SPECTRA_MAP: ("#fffff4", "#dbe8bb", "#8fb584", "#44705c", "#0c1a17"),
+}
+
+
+@cache
+def palette(name: str) -> tuple[str, ...]:
+    colour_map = (
+        LinearSegmentedColormap.from_list(name, _OWN_MAPS[name], 255)
+        if name in _OWN_MAPS
+        else matplotlib.colormaps[name]
+    )
+    return tuple(to_hex(colour) for colour in colour_map(np.linspace(0, 1, 255)))

@@ -1,0 +1,53 @@
+"""Which gate to show before the user has chosen one: a real case, and no accident of the noise."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kazr_core.display.preview import pipeline_of
+from kazr_core.method.windows import make_windows
+from kazr_core.settings import Settings
+from kazr_core.spectra import Spectra
+
+_SPECTRA_SEARCHED, _MOST_COLUMNS = 8_000, 60
+_SIGNIFICANCE = 5.0
+_NEAR_GATES = 3  # often spoilt by the transmitter
+_AMPLE_SNR_DB = 20
+
+
+def first_gate(spectra: Spectra, settings: Settings, product: str) -> tuple[int, int]:
+    """A (time, range) pixel of `product`, well inside an echo.
+
+    Best are two peaks that chance does not explain and that the next gates have too; then
+    weather under clutter; then a plain strong peak.
+    """
+    windows = None if product == "native" else make_windows(spectra.time, settings.average_s)
+    filled = (
+        np.arange(spectra.time.size) if windows is None else np.flatnonzero(np.diff(windows.edges))
+    )
+    wanted = int(np.clip(_SPECTRA_SEARCHED * filled.size / max(spectra.count, 1), 3, _MOST_COLUMNS))
+    chosen = np.unique(filled[((np.arange(wanted) + 0.5) * filled.size / wanted).astype(int)])
+    pipeline = pipeline_of(spectra, windows, chosen)
+    strict = settings.replace(significance=max(settings.significance, _SIGNIFICANCE))
+    shown, real = (pipeline.run(each, product) for each in (settings, strict))
+    peaks, real_peaks = (
+        np.maximum(each["sub_peak_count"].values, 1) + each["separate_peak_count"].values
+        for each in (shown, real)
+    )
+
+    found = ~np.isnan(shown["mean_velocity"].values)
+    score = 1 + np.clip(np.nan_to_num(shown["snr"].values) / _AMPLE_SNR_DB, 0, 1) / 2
+    if "cnr" in shown:
+        score += shown["cnr"].values > 0
+    layered = _with_both_neighbours(real_peaks > 1)
+    score += (layered & (peaks == 2)) * (2 + 2 * layered.mean(axis=0))
+    score[:, :_NEAR_GATES] /= 4
+    score *= (peaks == real_peaks) * (_with_both_neighbours(found) + 0.3 * found)
+    from_middle = [np.abs(np.linspace(-1, 1, size)) for size in score.shape]
+    score -= 0.2 * from_middle[0][:, None] + 0.05 * from_middle[1]
+    column, gate = divmod(int(score.argmax()), score.shape[1])
+    return int(chosen[column]), gate
+
+
+def _with_both_neighbours(holds: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    padded = np.pad(holds, ((0, 0), (1, 1)))
+    return holds & padded[:, 2:] & padded[:, :-2]

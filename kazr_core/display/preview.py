@@ -1,0 +1,74 @@
+"""A thin sample of what is in view, small enough to be processed at every step of a drag.
+
+Its pixels lack their neighbours, so they may differ from the true ones: it is never a result.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kazr_core.display.fields import Limits
+from kazr_core.display.raster import Pixels, range_cells, time_cells
+from kazr_core.method.windows import Windows, make_windows
+from kazr_core.pipeline import Pipeline
+from kazr_core.spectra import NO_SPECTRUM, Spectra
+
+PREVIEW_SPECTRA = 24_000
+
+_MOST_COLUMNS, _ROWS = 700, (50, 120)
+_GATES_OUT_OF_VIEW = 24  # unfolding needs to know roughly what is above and below
+
+
+class Thinned(NamedTuple):
+    pipeline: Pipeline
+    x: Pixels
+    y: Pixels
+    """Their cells count the sample's own times and gates."""
+
+
+def thin(
+    spectra: Spectra, window_s: float | None, time_ms: Limits | None, range_m: Limits | None
+) -> Thinned:
+    """Some of the gates, in some of the profiles or, with `window_s`, of the whole windows."""
+    windows = make_windows(spectra.time, window_s) if window_s else None
+    times = time_cells(spectra.time if windows is None else windows.start, window_s)
+    gates, depth = range_cells(spectra.range), spectra.time.size / times.lower.size
+    columns = np.unique(times.pixels(time_ms, _MOST_COLUMNS).cell).size
+    rows = int(np.clip(PREVIEW_SPECTRA / (columns * depth), *_ROWS))
+    y, in_view = _renumbered(gates.pixels(range_m, rows))
+    sparse = np.arange(0, spectra.range.size, spectra.range.size // _GATES_OUT_OF_VIEW + 1)
+    below, above = sparse[sparse < in_view[0]], sparse[sparse > in_view[-1]]
+    kept = np.concatenate([below, in_view, above])
+    y = y._replace(cell=np.where(y.cell < 0, y.cell, y.cell + below.size))
+
+    some = spectra.index[:: spectra.time.size // 100 + 1, kept]
+    per_column = max(depth * np.count_nonzero(some != NO_SPECTRUM) / len(some), 1)
+    affordable = int(np.clip(PREVIEW_SPECTRA / per_column, 1, _MOST_COLUMNS))
+    x, chosen = _renumbered(times.pixels(time_ms, affordable))
+    return Thinned(pipeline_of(spectra, windows, chosen, kept), x, y)
+
+
+def pipeline_of(
+    spectra: Spectra,
+    windows: Windows | None,
+    chosen: NDArray[np.intp],
+    gates: NDArray[np.intp] | None = None,
+) -> Pipeline:
+    """For the `chosen` windows alone, or without windows for those profiles."""
+    profiles = chosen
+    if windows is not None:
+        first, end = windows.edges[chosen], windows.edges[chosen + 1]
+        profiles = np.concatenate(list(map(np.arange, first, end)))
+        edges = np.append(0, np.cumsum(end - first))
+        windows = Windows(windows.start[chosen], edges, windows.required[chosen])
+    # Empty windows are valid, but spectra without any profile are not.
+    sample = spectra.profiles(profiles if profiles.size else slice(1))
+    return Pipeline(sample if gates is None else sample.gates(gates), windows)
+
+
+def _renumbered(pixels: Pixels) -> tuple[Pixels, NDArray[np.intp]]:
+    """The cells that are shown, and the pixels as they count these."""
+    shown = np.unique(pixels.cell[pixels.cell >= 0])
+    cell = np.where(pixels.cell < 0, pixels.cell, np.searchsorted(shown, pixels.cell))
+    return pixels._replace(cell=cell), shown if shown.size else np.zeros(1, np.intp)

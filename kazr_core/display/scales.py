@@ -1,0 +1,56 @@
+"""Axes and colour limits that are set once for a span, so that a slider changes only pixels."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from kazr_core.display.fields import Field, Limits, limits_for
+from kazr_core.display.raster import Cells, range_cells
+from kazr_core.display.spectrogram import Velocities, velocity_grid
+from kazr_core.spectra import NO_SPECTRUM, Spectra
+
+_ROWS_FOR_COLOURS = 400
+_ECHO_SHARE, _ECHO_PROFILES = 0.02, 20
+_HEADROOM = 1.08
+
+
+class Scales(NamedTuple):
+    range_m: Limits
+    velocity: Velocities
+    power_db: Limits
+    signal_db: Limits
+
+    @staticmethod
+    def of(spectra: Spectra, moments: xr.Dataset) -> "Scales":
+        power = np.concatenate(
+            [
+                section.power(slice(None, None, len(section.rows) // _ROWS_FOR_COLOURS + 1)).ravel()
+                for section in spectra.sections
+            ]
+        )
+        found = ~np.isnan(moments.variables["mean_velocity"][:].values)
+        stored = spectra.index != NO_SPECTRUM
+        return Scales(
+            echo_limits(found if found.any() else stored, range_cells(spectra.range)),
+            velocity_grid(spectra, moments),
+            limits_for(10 * np.log10(power[power > 0]), lowest_percent=10),
+            Field("reflectivity").within(moments).style(moments).limits,
+        )
+
+
+def echo_limits(found: NDArray[np.bool_], gates: Cells) -> Limits:
+    """From the first gate to a little above the echo. `found` is (time, range).
+
+    Echo lasts and has depth, which scattered noise and a line of interference do not.
+    """
+    deep = found[:, 1:] & found[:, :-1]
+    lasting = deep[2:] & deep[1:-1] & deep[:-2] if len(found) > 2 else deep
+    often = max(min(_ECHO_SHARE * len(found), _ECHO_PROFILES), 1)
+    echo = np.flatnonzero(lasting.sum(axis=0) >= often) + 1
+    echo = echo if echo.size else np.flatnonzero(found.any(axis=0))
+    bottom, top = gates.extent
+    if echo.size:
+        top = min(bottom + (float(gates.upper[echo[-1]]) - bottom) * _HEADROOM, top)
+    return bottom, top
