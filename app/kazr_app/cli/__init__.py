@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from kazr_app.cli import batch, info, process, serve, simulate, tune
+from kazr_app.cli import batch, info, process, samples, serve, simulate, tune
 from kazr_app.cli.terminal import complain, say
 from kazr_core import KazrError
 from kazr_core.version import VERSION
@@ -17,7 +17,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (serve.serve, process.process, batch.batch, tune.tune, info.info, simulate.simulate):
+for command in (
+    serve.serve,
+    process.process,
+    batch.batch,
+    tune.tune,
+    info.info,
+    samples.samples,
+    simulate.simulate,
+):
     app.command()(command)
 
 
