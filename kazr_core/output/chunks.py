@@ -27,7 +27,7 @@ Packed = Callable[[str, Offset, "Chunks"], bytes | None]
 COMPRESSION: dict[str, Any] = {"zlib": True, "complevel": 1, "shuffle": False}
 TIMES_PER_CHUNK = 240
 _BINS_PER_CHUNK = 300_000
-_CHUNKS_UNDER_WAY = 128
+_CHUNKS_UNDER_WAY_PER_THREAD = 8
 
 
 def chunk_shape(variable: xr.Variable) -> tuple[int, ...]:
@@ -54,12 +54,14 @@ class Chunks:
 
     def __init__(self, file: h5py.File, name: str) -> None:
         with NETCDF_LOCK:
-            self.variable = variable = file[name]
-            self.dtype, self.fill = variable.dtype, variable.fillvalue
+            self.name, self.variable = name, (variable := file[name])
+            self.dtype, self.fill = np.dtype(variable.dtype.name), variable.fillvalue
             self.shape: tuple[int, ...] = variable.chunks
             self.sizes: tuple[int, ...] = variable.shape
             filters = variable.id.get_create_plist().get_nfilters()
-            self.plain_deflate = filters == 1 and variable.compression == "gzip"
+            self.plain_deflate = (
+                filters == 1 and variable.compression == "gzip" and variable.dtype.isnative
+            )
 
     def holds(self, offset: Offset) -> bool:
         return all(start < size for start, size in zip(offset, self.sizes, strict=True))
@@ -82,7 +84,10 @@ class Chunks:
         if packed is None:
             return np.broadcast_to(np.array(self.fill, self.dtype), self.shape)
         size = self.dtype.itemsize * int(np.prod(self.shape))
-        unpacked = isal_zlib.decompress(packed, bufsize=size)
+        try:
+            unpacked = isal_zlib.decompress(packed, bufsize=size)
+        except isal_zlib.error as error:
+            raise ValueError(f"its {self.name} is damaged") from error
         return np.frombuffer(unpacked, self.dtype).reshape(self.shape)
 
     def plane(self, offset: Offset) -> NDArray[Any]:
@@ -134,5 +139,5 @@ def put_rows(file: h5py.File, rows: range, dataset: xr.Dataset, packed: Packed |
             chunks = Chunks(file, name)
             for offset in chunks.offsets(rows, dataset.variables[name].shape[1:]):
                 under_way.append((chunks, offset, pool.submit(make, name, chunks, offset)))
-                put_all_but(_CHUNKS_UNDER_WAY)
+                put_all_but(_CHUNKS_UNDER_WAY_PER_THREAD * thread_count())
         put_all_but(0)

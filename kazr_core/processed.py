@@ -1,0 +1,76 @@
+"""The cleaned spectra themselves, which retrievals start from."""
+
+import xarray as xr
+
+from kazr_core.output.spectra import SPECTRA_VARIABLES, with_spectra
+from kazr_core.pipeline import Pipeline
+from kazr_core.settings import Settings
+from kazr_core.spectra import Spectra
+
+
+def processed_spectra(
+    spectra: Spectra, settings: Settings | None = None, product: str = "shifted"
+) -> xr.Dataset:
+    """The spectra whose moments `process` gives: decluttered, averaged and unfolded.
+
+    Parameters
+    ----------
+    spectra : Spectra
+        As `open_spectra` returns them.
+    settings : Settings, optional
+        Without them, those that the radar starts from: ``spectra.settings``.
+    product : {"shifted", "averaged", "native"}
+        The mean spectrum of each window, with or without shifting its members to a common mean
+        velocity first; or every profile.
+
+    Returns
+    -------
+    xarray.Dataset
+        With the `time` and `range` of `process`, and a dimension `bin`.
+
+        power (time, range, bin)
+            dB per bin, noise included. NaN where there is no spectrum or it is barred as
+            clutter, and past the last bin of a shorter chirp.
+        velocity (time, range, bin)
+            m/s, **positive downward**. Unfolding gives each spectrum an axis of its own.
+        peak_mask (time, range, bin)
+            0 outside every peak, and else a bit for each peak that holds the bin: 1 for the single
+            peak, then the sub-peaks and the separate peaks by rank. See its ``flag_meanings``.
+        noise_mean, noise_threshold (time, range)
+            In the unit of `power`.
+        calibration (time, range)
+            dB, with the near-field correction and the offset. Only for a calibrated radar.
+
+    Notes
+    -----
+    With P and N the linear values of `power` and `noise_mean`, a bin's reflectivity in dBZ is
+    ``10 log10(P - N) + calibration``. Velocity moments are weighted by P, with the noise left
+    in, as in Williams et al. (2018, Appendix A).
+
+    Where the instrument removed the noise, ``power.attrs["noise"]`` is "removed": the bins that
+    it removed are NaN, and N is not to be subtracted.
+
+    Values are made only where they are read. All of `power` takes 2.2 GB for a native KAZR hour,
+    so select first; ``kazr process --spectra`` writes any length in little memory.
+
+    Examples
+    --------
+    >>> from kazr_core import open_spectra, process
+    >>> spectra = open_spectra("data_samples/simulated-rain.nc")
+    >>> here = processed_spectra(spectra).isel(time=2).sel(range=600, method="nearest")
+    >>> weights = 10 ** (here.power.where(here.peak_mask & 1) / 10)
+    >>> mean = (weights * here.velocity).sum() / weights.sum()
+    >>> ours = process(spectra).mean_velocity.sel(time=here.time, range=here.range)
+    >>> bool(abs(mean - ours) < 1e-4)
+    True
+    """
+    both = moments_and_spectra(Pipeline(spectra), settings or spectra.settings, product)
+    wanted = {*SPECTRA_VARIABLES, "noise_mean", "noise_threshold"}
+    cleaned = both.drop_vars([*(name for name in both.data_vars if name not in wanted), "peak"])
+    return cleaned.assign_attrs(title=both.title.replace("Spectral moments", "Processed spectra"))
+
+
+def moments_and_spectra(pipeline: Pipeline, settings: Settings, product: str) -> xr.Dataset:
+    """What `kazr process --spectra` writes."""
+    moments = pipeline.run(settings, product)
+    return with_spectra(moments, pipeline.analysis(settings, product), settings)
