@@ -34,8 +34,7 @@ class Connection(pn.viewable.Viewer):
 
     def _reply(self, attr: str, old: Any, new: list[int]) -> None:
         due = [c for c in self._document.session_callbacks if not isinstance(c, PeriodicCallback)]
-        working = any(lane.running for lane in self._state.jobs._lanes)
-        self._answer.tags = [new[0], not (working or due)]
+        self._answer.tags = [new[0], self._state.jobs.idle and not due]
 
     def __panel__(self) -> pn.Row:
         return pn.Row(self._question, self._answer, height=0, width=0, margin=0)

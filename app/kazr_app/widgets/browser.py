@@ -12,6 +12,8 @@ from bokeh.models import ColumnDataSource, CustomJS, Div
 _INPUT = """
 const steps = {ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowDown: [0, -1], ArrowUp: [0, 1]}
 let presses = 0
+// How plain HTML tells the server something: see widgets/html.py.
+window.kazrTell = (id, ...what) => keys.document.get_model_by_id(id).tags = [++presses, ...what]
 document.addEventListener("keydown", (event) => {
   const inControl = event.composedPath()[0].matches?.("input, select, textarea, [role=slider]")
   if (event.key in steps && !inControl && !event.altKey && !event.metaKey) {
