@@ -6,8 +6,10 @@ dependencies:
   - bokeh>=3.9.2,<3.10
   - cftime>=1.6.4,<2
   - cmweather>=0.3.2,<1
-  - filelock>=3.16,<5
+  - filelock>=4.6,<5
+  - h5py>=3.11,<4
   - holoviews>=1.23.2,<1.24
+  - python-isal>=1.7,<2
   - matplotlib>=3.9,<4
   - netcdf4>=1.7.2,<2
   - numba>=0.62,<1
