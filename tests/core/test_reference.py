@@ -37,7 +37,7 @@ def test_reproduces_the_authors_code(path):
             want, got = (x[expected.clutter_flag.values >= 2] for x in (want, got))
         either = ~(np.isnan(want) & np.isnan(got))
         wrong = np.count_nonzero(either & ~(np.abs(want - got) <= tolerance(name, want)))
-        assert wrong <= (1 if either.sum() < 1000 else 0.001 * either.sum()), name
+        assert wrong == 0, name
 
 
 def paper_pixel(column, preset):
