@@ -1,176 +1,283 @@
 """The steps of the method in order, and which settings each of them depends on."""
 
-from collections import OrderedDict
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import wraps
-from threading import Lock
-from typing import Any, Literal, TypeVar, get_args
+import warnings
+from functools import cache
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from kazr_core.errors import SettingsError
-from kazr_core.method.averaging import Members, average, gather_members
+from kazr_core.method.averaging import (
+    KnownMeans,
+    Members,
+    Recipe,
+    average,
+    gather_members,
+    recipe_for,
+    share_present,
+)
 from kazr_core.method.clutter import Clutter, find_clutter
+from kazr_core.method.clutter_lines import clutter_gates, follow_clutter
+from kazr_core.method.depolarisation import (
+    CrossChannel,
+    Depolarisation,
+    depolarisation,
+    relative_gain_db,
+)
+from kazr_core.method.folds import NEIGHBOURS, Folds, choose_folds, neighbours_velocity, unfold
 from kazr_core.method.machinery.rows import Bridges, Spikes
 from kazr_core.method.moments import Moment
-from kazr_core.method.noise import Noise, estimate_noise, estimate_noise_again
-from kazr_core.method.profiles import Peaks, find_peaks
+from kazr_core.method.noise import KnownNoise, Noise, estimate_noise, estimate_noise_again
+from kazr_core.method.profiles import KnownPeaks, Peaks, find_peaks
 from kazr_core.method.spikes import find_spikes
 from kazr_core.method.windows import Windows, make_windows
-from kazr_core.output.dataset import Analysis, averaged_dataset, native_dataset
+from kazr_core.output.dataset import Analysis, Later, averaged_dataset, native_dataset
+from kazr_core.output.empty import why_no_moments
 from kazr_core.settings import Settings
 from kazr_core.spectra import Spectra
+from kazr_core.system.steps import Names, Remembering, step
 
 Product = Literal["native", "averaged", "shifted"]
 PRODUCTS: tuple[str, ...] = get_args(Product)
 
-_NOISE = ("n_averages", "ignore_dips")
-_SPIKES = (*_NOISE, "remove_spikes", "spike_reach_m_s", "noise_margin_db")
-_CLUTTER = (
-    *_SPIKES,
-    *("declutter", "clutter_drop_db", "clutter_bins", "clutter_max_range_m"),
-    *("min_bins", "skip_narrow_runs"),
+_AVERAGES = Names({"n_averages", "allow_for_rounding"})
+_NOISE = _AVERAGES | {"ignore_dips"}
+_SPIKES = _NOISE | {"remove_spikes", "spike_reach_m_s", "noise_margin_db"}
+_LOCAL = Names(
+    {
+        "declutter",
+        "follow_clutter",
+        "clutter_drop_db",
+        "clutter_bins",
+        "clutter_max_range_m",
+        "min_bins",
+    }
 )
-_SINGLE_PEAKS = (*_CLUTTER, "dealias", "prior_gates", "significance")
-_ALL_PEAKS = (*_SINGLE_PEAKS, "valley_db", "max_peaks")
-_MEAN_SPECTRA = (*_SINGLE_PEAKS, "average_s")
-_PEAKS_OF_MEANS = (*_ALL_PEAKS, "average_s")
-
-_Result = TypeVar("_Result")
-_Step = Callable[["Pipeline", Settings], _Result]
+"""These change few spectra, and the results for the others are taken over."""
+_CLUTTER = _SPIKES | _LOCAL | {"skip_narrow_runs"}
+_SINGLE_PEAKS = _CLUTTER | {"dealias", "unfold_whole_profile", "prior_gates", "significance"}
+_FURTHER_PEAKS = Names({"valley_db", "max_peaks", "sideband_db"})
+_MEANS = _SINGLE_PEAKS | {"average_s"}
 
 
-@dataclass
-class _Slot:
-    result: Any = None
-    lock: Lock = field(default_factory=Lock)
+def _spectra_depend_on(product: str) -> Names:
+    return _CLUTTER if product == "native" else _MEANS
 
 
-def _step(names: tuple[str, ...], keep: int = 1) -> Callable[[_Step[_Result]], _Step[_Result]]:
-    """Remember a step's last `keep` results, each under the values of the settings `names`."""
-
-    def decorate(compute: _Step[_Result]) -> _Step[_Result]:
-        @wraps(compute)
-        def remembered(pipeline: "Pipeline", settings: Settings) -> _Result:
-            key = tuple(getattr(settings, name) for name in names)
-            with pipeline._lock:
-                results = pipeline._results.setdefault(compute.__name__, OrderedDict())
-                slot = results.setdefault(key, _Slot())
-                results.move_to_end(key)
-                while len(results) > keep:
-                    results.popitem(last=False)
-            with slot.lock:  # whoever wants the same result meanwhile waits for it
-                if slot.result is None:
-                    slot.result = compute(pipeline, settings)
-                return slot.result
-
-        return remembered
-
-    return decorate
+def _peaks_depend_on(product: str, further: bool = True) -> Names:
+    return _spectra_depend_on(product) | _SINGLE_PEAKS | (_FURTHER_PEAKS if further else Names())
 
 
-class Pipeline:
-    """Processes the same spectra again and again, redoing only what a change invalidates.
+class Prepared(NamedTuple):
+    """The spectra in which a product's peaks are sought."""
 
-    Results are never changed once made, so any number of threads may share a pipeline.
-    """
+    spectra: Spectra
+    bridges: Bridges
+    noise: Noise
+    recipe: Recipe | None
+    """For mean spectra."""
+
+    def same_as(self, other: "Prepared") -> NDArray[np.bool_]:
+        if self.recipe and other.recipe:
+            return self.recipe.same_as(other.recipe)
+        return self.bridges.same_as(other.bridges)
+
+
+class _Found(NamedTuple):
+    prepared: Prepared
+    peaks: Peaks
+
+
+class _Place(NamedTuple):
+    """Where a part lies in the whole."""
+
+    whole: "Pipeline"
+    profiles: NDArray[np.intp]
+    gates: NDArray[np.intp] | None
+
+
+class Pipeline(Remembering):
+    """Processes the same spectra again and again, redoing only what a change invalidates."""
 
     def __init__(self, spectra: Spectra, windows: Windows | None = None) -> None:
+        super().__init__()
         self.spectra = spectra
         self._fixed_windows = windows
-        self._results: dict[str, OrderedDict[tuple[Any, ...], _Slot]] = {}
-        self._lock = Lock()
+        self._place: _Place | None = None
+
+    def part(
+        self,
+        profiles: slice | NDArray[np.intp],
+        windows: Windows | None = None,
+        gates: NDArray[np.intp] | None = None,
+    ) -> "Pipeline":
+        """Some of the profiles, in ascending order, with the numbers that they have in the whole.
+
+        The continuity flag aside. With `gates` too, only the noise and the clutter are the whole's.
+        """
+        spectra = self.spectra.profiles(profiles)
+        part = Pipeline(spectra if gates is None else spectra.gates(gates), windows)
+        part._place = _Place(self, np.arange(self.spectra.time.size)[profiles], gates)
+        return part
 
     @property
     def nbytes(self) -> int:
         """The memory of the spectra and of the results that are remembered."""
-        with self._lock:
-            results = tuple(
-                slot.result for step in self._results.values() for slot in step.values()
-            )
-        return sum(_array_sizes((self.spectra, results)).values())
+        return sum(_array_sizes((self.spectra, self.remembered())).values())
 
-    def run(self, settings: Settings, product: str) -> xr.Dataset:
-        analysis = self.analysis(settings, product)
+    def run(self, settings: Settings, product: str, *, singles_first: bool = False) -> xr.Dataset:
+        """With `singles_first`, further peaks are sought only if a variable of theirs is read."""
+        further = not singles_first
+        analysis = self.analysis(settings, product, further)
+        later = Later(
+            cache(lambda: self.peaks(settings, product, True)),
+            cache(lambda: self.folds(settings, product, further).guessed),
+            self.spectra.cross and cache(lambda: self.depolarisation(settings, product).ldr),
+        )
+        later = later if singles_first else later.now()
         if product == "native":
-            return native_dataset(analysis, self.clutter(settings), settings)
-        unshifted = self._unshifted_peaks(settings) if product == "shifted" else None
-        return averaged_dataset(analysis, self.members(settings), unshifted, settings)
+            return native_dataset(analysis, later, self.clutter(settings), settings)
+        unshifted = self.peaks(settings, "averaged", False) if product == "shifted" else None
+        return averaged_dataset(analysis, later, self.members(settings), unshifted, settings)
 
-    def analysis(self, settings: Settings, product: str) -> Analysis:
+    def analysis(self, settings: Settings, product: str, further: bool = True) -> Analysis:
         check_product(product)
-        steps = {"native": self._native, "averaged": self._averaged, "shifted": self._shifted}
-        return steps[product](settings)
+        spectra, bridges, noise, _ = self.prepared(settings, product)
+        return Analysis(spectra, bridges, noise, self.peaks(settings, product, further))
 
-    @_step(_NOISE, keep=2)
+    @step(_NOISE, keep=2)
     def recorded_noise(self, settings: Settings) -> Noise:
         return estimate_noise(self.spectra, settings)
 
-    @_step(_SPIKES, keep=2)
+    @step(_SPIKES, keep=2)
     def _spikes(self, settings: Settings) -> Spikes:
         return find_spikes(self.spectra, self.recorded_noise(settings), settings)
 
-    @_step(_CLUTTER, keep=2)
+    @step(_AVERAGES, keep=2)
+    def clutter_gates(self, settings: Settings) -> NDArray[np.int8]:
+        if self._place is None:
+            return clutter_gates(self.spectra, settings)
+        whole, profiles, gates = self._place
+        kinds = whole.clutter_gates(settings)[profiles]
+        return kinds if gates is None else np.ascontiguousarray(kinds[:, gates])
+
+    @step(_CLUTTER, keep=2)
     def clutter(self, settings: Settings) -> Clutter:
-        noise = self.recorded_noise(settings)
-        return find_clutter(self.spectra, noise, self._spikes(settings), settings)
+        noise, spikes = self.recorded_noise(settings), self._spikes(settings)
+        if settings.declutter and settings.follow_clutter:
+            gates = self.clutter_gates(settings)
+            return follow_clutter(self.spectra, noise, spikes, gates, settings)
+        return find_clutter(self.spectra, noise, spikes, settings)
 
-    @_step(_CLUTTER, keep=2)
-    def _decluttered_noise(self, settings: Settings) -> Noise:
-        noise, bridges = self.recorded_noise(settings), self.clutter(settings).bridges
-        return estimate_noise_again(self.spectra, noise, bridges, settings)
+    def prepared(self, settings: Settings, product: str) -> Prepared:
+        return (
+            self._decluttered(settings) if product == "native" else self._means(settings, product)
+        )
 
-    @_step(_ALL_PEAKS, keep=2)
-    def _native(self, settings: Settings) -> Analysis:
-        bridges, noise = self.clutter(settings).bridges, self._decluttered_noise(settings)
-        return _analyse(self.spectra, bridges, noise, settings)
+    @step(_CLUTTER, keep=2, local=_LOCAL)
+    def _decluttered(self, settings: Settings, earlier: Prepared | None = None) -> Prepared:
+        recorded, bridges = self.recorded_noise(settings), self.clutter(settings).bridges
+        known = KnownNoise(earlier.noise, bridges.same_as(earlier.bridges)) if earlier else None
+        noise = estimate_noise_again(self.spectra, recorded, bridges, settings, known)
+        return Prepared(self.spectra, bridges, noise, None)
+
+    @step(_peaks_depend_on, local=_LOCAL)
+    def _found(
+        self, settings: Settings, product: str, further: bool, earlier: _Found | None = None
+    ) -> _Found:
+        prepared = self.prepared(settings, product)
+        known = KnownPeaks(earlier.peaks, prepared.same_as(earlier.prepared)) if earlier else None
+        return _Found(prepared, find_peaks(*prepared[:3], settings, known, single_only=not further))
+
+    @step(_peaks_depend_on)
+    def folds(self, settings: Settings, product: str, further: bool) -> Folds:
+        prepared, peaks = self._found(settings, product, further)
+        alone = choose_folds(prepared.spectra, peaks)
+        if not _unfolds_afterwards(settings):  # then the path is only a second opinion
+            return alone._replace(guessed=alone.guessed | (alone.turns != 0))
+        if product == "native":
+            hint = self._neighbours_velocity(settings, alone)
+        else:
+            hint = self.members(settings).window_velocity
+        folds = choose_folds(prepared.spectra, peaks, hint)
+        return folds._replace(guessed=alone.guessed | (folds.turns != alone.turns))
+
+    def _neighbours_velocity(self, settings: Settings, own: Folds) -> NDArray[np.float32]:
+        if self._place is None or self._place.gates is not None:
+            return neighbours_velocity(self.spectra.time, own.velocity)
+        whole, profiles, _ = self._place
+        around = profiles[:, None] + np.arange(-NEIGHBOURS, NEIGHBOURS + 1)
+        around = np.unique(around.clip(0, whole.spectra.time.size - 1))
+        prepared, peaks = whole.part(around)._found(settings, "native", False)
+        velocity = choose_folds(prepared.spectra, peaks).velocity
+        return neighbours_velocity(prepared.spectra.time, velocity)[np.isin(around, profiles)]
+
+    @step(_peaks_depend_on, keep=2)
+    def peaks(self, settings: Settings, product: str, further: bool) -> Peaks:
+        """The single peaks, and the `further` ones if they are wanted."""
+        prepared, peaks = self._found(settings, product, further)
+        if not _unfolds_afterwards(settings):
+            return peaks
+        return unfold(prepared.spectra, peaks, self.folds(settings, product, further).turns)
 
     def windows(self, settings: Settings) -> Windows:
         return self._fixed_windows or make_windows(self.spectra.time, settings.average_s)
 
-    @_step(_SINGLE_PEAKS)
-    def _single_peaks(self, settings: Settings) -> Peaks:
-        bridges, noise = self.clutter(settings).bridges, self._decluttered_noise(settings)
-        return find_peaks(self.spectra, bridges, noise, settings, single_only=True)
-
-    @_step(_MEAN_SPECTRA)
+    @step(_MEANS)
     def members(self, settings: Settings) -> Members:
-        noise, peaks = self.recorded_noise(settings), self._single_peaks(settings)
-        return gather_members(self.spectra, noise, peaks, self.windows(settings))
+        return gather_members(self.peaks(settings, "native", False), self.windows(settings))
 
-    @_step(_MEAN_SPECTRA)
-    def _plain_means(self, settings: Settings) -> tuple[Spectra, Bridges, Noise]:
-        return self._means(settings, None)
+    @step(_spectra_depend_on, local=_LOCAL)
+    def _means(self, settings: Settings, product: str, earlier: Prepared | None = None) -> Prepared:
+        members, shift_to = self.members(settings), None
+        if product == "shifted":
+            shift_to = self.peaks(settings, "averaged", False).single(Moment.MEAN_VELOCITY)
+        recipe = recipe_for(self.spectra, self.clutter(settings).bridges, members, shift_to)
+        known_means = known_noise = None
+        if earlier and earlier.recipe:
+            same = recipe.same_as(earlier.recipe)
+            known_means = KnownMeans(earlier.spectra, same)
+            known_noise = KnownNoise(earlier.noise, same)
+        means = average(self.spectra, self.recorded_noise(settings), members, recipe, known_means)
+        noise = estimate_noise(means, _for_means(settings), known_noise)
+        return Prepared(means, Bridges.none(means), noise, recipe)
 
-    @_step(_PEAKS_OF_MEANS)
-    def _averaged(self, settings: Settings) -> Analysis:
-        return _analyse(*self._plain_means(settings), settings)
+    @step(_NOISE)
+    def _recorded_cross_noise(self, settings: Settings) -> Noise:
+        assert self.spectra.cross
+        return estimate_noise(self.spectra.cross, settings)
 
-    @_step(_MEAN_SPECTRA)
-    def _unshifted_peaks(self, settings: Settings) -> Peaks:
-        return find_peaks(*self._plain_means(settings), settings, single_only=True)
+    @step(_spectra_depend_on)
+    def cross_channel(self, settings: Settings, product: str) -> CrossChannel:
+        """For spectra that have one: as the co-polar channel was bridged, shifted and averaged."""
+        cross, noise = self.spectra.cross, self._recorded_cross_noise(settings)
+        assert cross
+        co, bridges, _, recipe = self.prepared(settings, product)
+        if recipe is None:
+            noise = estimate_noise_again(cross, noise, bridges, settings)
+            return CrossChannel(cross, noise, relative_gain_db(co, cross))
+        means = average(cross, noise, self.members(settings), recipe)
+        # A radar that stores no cross spectrum saw no echo in it, which counts in the mean.
+        with np.errstate(divide="ignore"):
+            gain_db = relative_gain_db(co, means) + 10 * np.log10(share_present(cross, recipe))
+        noise = estimate_noise(means, _for_means(settings))
+        return CrossChannel(means, noise, gain_db.astype(np.float32))
 
-    @_step(_MEAN_SPECTRA)
-    def _shifted_means(self, settings: Settings) -> tuple[Spectra, Bridges, Noise]:
-        return self._means(settings, self._unshifted_peaks(settings).single(Moment.MEAN_VELOCITY))
-
-    @_step(_PEAKS_OF_MEANS)
-    def _shifted(self, settings: Settings) -> Analysis:
-        return _analyse(*self._shifted_means(settings), settings)
-
-    def _means(
-        self, settings: Settings, shift_to: np.ndarray | None
-    ) -> tuple[Spectra, Bridges, Noise]:
-        bridges = self.clutter(settings).bridges
-        means = average(self.spectra, bridges, self.members(settings), shift_to)
-        # The means carry their own number of averages, with any override already in it.
-        return means, Bridges.none(means), estimate_noise(means, settings.replace(n_averages=None))
+    @step(_peaks_depend_on)
+    def depolarisation(self, settings: Settings, product: str) -> Depolarisation:
+        analysis = self.analysis(settings, product)
+        return depolarisation(*analysis, self.cross_channel(settings, product))
 
 
-def _analyse(spectra: Spectra, bridges: Bridges, noise: Noise, settings: Settings) -> Analysis:
-    return Analysis(spectra, bridges, noise, find_peaks(spectra, bridges, noise, settings))
+def _unfolds_afterwards(settings: Settings) -> bool:
+    return settings.dealias and settings.unfold_whole_profile
+
+
+def _for_means(settings: Settings) -> Settings:
+    """The means carry their own number of averages, with any override already in it."""
+    return settings.replace(n_averages=None, allow_for_rounding=False)
 
 
 def _array_sizes(holder: Any) -> dict[int, int]:
@@ -189,10 +296,38 @@ def check_product(product: str) -> None:
 def process(
     spectra: Spectra, settings: Settings | None = None, product: str = "shifted"
 ) -> xr.Dataset:
-    """Declutter spectra, split them into peaks, and return the moments, positive downward.
+    """Declutter spectra, split them into peaks, and return the moments of each.
 
-    `product` is "native" (every profile), "averaged" (the mean spectrum of each window) or
-    "shifted" (the same, after shifting the spectra to a common mean velocity). Without
-    `settings`, those that the spectra's format starts from are used: `spectra.settings`.
+    The method is that of Williams et al. (2018), doi:10.5194/amt-11-4963-2018.
+
+    Parameters
+    ----------
+    spectra
+        From `open_spectra`.
+    settings
+        The thresholds. By default those that the radar starts from: `spectra.settings`.
+    product
+        "native" for every profile, "averaged" for the mean spectrum of each window of
+        `settings.average_s`, or "shifted" for that mean after shifting its spectra to a common
+        mean velocity.
+
+    Returns
+    -------
+    xarray.Dataset
+        On `time` (UTC) and `range` (m): `reflectivity` (dBZ), `snr` (dB), `mean_velocity` and
+        `spectrum_width` (m/s), `skewness`, `kurtosis` and more of the single peak. The same with
+        `sub_` and `separate_` in front have a dimension `peak` too. Velocities are positive
+        downward, toward the radar. Each variable is expanded when it is first read.
+
+    Examples
+    --------
+    >>> from kazr_core import Settings, open_spectra, process
+    >>> spectra = open_spectra("data_samples/simulated-rain.nc")
+    >>> moments = process(spectra, Settings(valley_db=5), product="native")
+    >>> bool(moments.mean_velocity.sel(range=600, method="nearest").mean() > 2)  # rain falls
+    True
     """
-    return Pipeline(spectra).run(settings or spectra.settings, product)
+    moments = Pipeline(spectra).run(settings or spectra.settings, product)
+    if reason := why_no_moments(moments):
+        warnings.warn(reason, stacklevel=2)
+    return moments

@@ -1,6 +1,7 @@
 """Every setting, once. The command line, TOML files, sliders and docs derive from this."""
 
 import difflib
+import reprlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from os import PathLike
@@ -17,7 +18,15 @@ from kazr_core.system.atomic import atomic_path
 from kazr_core.system.netcdf import NETCDF_LOCK, begins_as_netcdf
 from kazr_core.system.text import parse_toml, read_toml
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_ADDED_IN_VERSION_2 = (
+    "follow_clutter",
+    "unfold_whole_profile",
+    "sideband_db",
+    "allow_for_rounding",
+)
+_MOST_COMPLAINTS = 3
+_LONGEST_ECHO = 60
 
 
 @dataclass(frozen=True)
@@ -56,6 +65,12 @@ def _setting(*args: Any, **kwargs: Any) -> Any:
 class Settings(BaseModel):
     """How spectra are processed. The defaults are those of Williams et al. (2018).
 
+    Settings are frozen, and checked when they are made: a wrong name or value raises
+    `SettingsError`. Each name carries its unit (`_db`, `_m`, `_s`, `_bins`), and the manual's
+    reference page lists them all. A radar's starting settings are `spectra.settings`.
+
+    Examples
+    --------
     >>> Settings(valley_db=5).replace(min_bins=7).valley_db
     5.0
     """
@@ -176,6 +191,22 @@ class Settings(BaseModel):
         slider=(-10, 10, 0.1),
         ours=True,
     )
+    follow_clutter: bool = _setting(
+        False,
+        "Robustness",
+        "Follow the clutter line",
+        "Seek clutter only at gates where a line stays at zero velocity, and bridge each line's "
+        "own width. The drop is then the line's height over the ends of its bridge.",
+        ours=True,
+    )
+    unfold_whole_profile: bool = _setting(
+        False,
+        "Robustness",
+        "Unfold the whole profile",
+        "Cut each spectrum where it is empty, and choose the folds afterwards: from the whole "
+        "profile, its neighbours in time and what can fall or rise that fast.",
+        ours=True,
+    )
     remove_spikes: bool = _setting(
         False,
         "Robustness",
@@ -212,6 +243,17 @@ class Settings(BaseModel):
         slider=(0, 8, 0.1),
         ours=True,
     )
+    sideband_db: float = _setting(
+        0.0,
+        "Robustness",
+        "Sideband depth",
+        "A separate peak this far below the single peak is taken for the radar's own image of "
+        "it; 0 turns the test off.",
+        unit="dB",
+        bounds=(0, 150),
+        slider=(0, 70, 1),
+        ours=True,
+    )
     ignore_dips: bool = _setting(
         False,
         "Robustness",
@@ -219,12 +261,19 @@ class Settings(BaseModel):
         "Leave bins far below the noise floor out of the noise estimate.",
         ours=True,
     )
+    allow_for_rounding: bool = _setting(
+        False,
+        "Robustness",
+        "Allow for whole counts",
+        "Where powers are small whole numbers, as an MRR-2's are, count their rounding as noise.",
+        ours=True,
+    )
     prior_gates: int = _setting(
         1,
         "Robustness",
         "Unfolding memory",
-        "Unfolding follows the median velocity of this many peaks above, so that a stray one "
-        "cannot mislead it.",
+        "Unfolding from the top down follows the median velocity of this many peaks above. "
+        "Unfolding the whole profile does not use it.",
         unit="gates",
         bounds=(1, 15),
         slider=(1, 15, 2),
@@ -237,7 +286,10 @@ class Settings(BaseModel):
             super().__init__(**values)
         except ValidationError as error:
             names = dict.fromkeys(str(problem["loc"][0]) for problem in error.errors())
-            raise SettingsError(" ".join(_complaint(n, values[n]) for n in names)) from None
+            complaints = [_complaint(n, values[n]) for n in list(names)[:_MOST_COMPLAINTS]]
+            if more := len(names) - len(complaints):
+                complaints.append(f"There are {more:,} more mistakes.")
+            raise SettingsError(" ".join(complaints)) from None
 
     @field_validator("*", mode="before")
     @classmethod
@@ -260,10 +312,14 @@ class Settings(BaseModel):
 
     @classmethod
     def preset(cls, name: str, base: Self | None = None) -> Self:
-        """The preset `williams2018` or `robust`, laid over `base` if one is given."""
+        """The preset `williams2018` or `robust`, laid over `base` if one is given.
+
+        What `base` has changed from the paper stays, since a radar's starting settings know more
+        about that radar than a preset does.
+        """
         if name not in PRESETS:
             raise SettingsError(f"Unknown preset {name!r}; choose {' or '.join(PRESETS)}.")
-        return (base or cls()).replace(**PRESETS[name])
+        return cls(**{**PRESETS[name], **differences(base or cls(), cls())})
 
     @classmethod
     def load(cls, path: str | PathLike[str], base: Self | None = None) -> Self:
@@ -283,11 +339,19 @@ class Settings(BaseModel):
     @classmethod
     def _from_values(cls, values: dict[str, Any], name: str, base: Self | None) -> Self:
         version = values.pop("format_version", FORMAT_VERSION)
-        if version != FORMAT_VERSION:
+        if version not in (1, FORMAT_VERSION):
             raise SettingsError(
-                f"{name} has format_version {version!r}, and this kazr-explorer reads "
-                f"version {FORMAT_VERSION}; upgrade it."
+                f"{name} has format_version {_echo(version)}, and this kazr-explorer reads "
+                f"up to version {FORMAT_VERSION}; upgrade it."
             )
+        if isinstance(by_hour := values.get("by_hour"), dict):
+            raise SettingsError(
+                f"{name} holds hours that were made with different settings "
+                f"({'; '.join(by_hour)[:200]}). Its settings attribute has a table for each; save "
+                "the lines of one as a TOML file."
+            )
+        if version == 1:  # made without these, whatever the radar starts from today
+            values = {added: SETTINGS[added].default for added in _ADDED_IN_VERSION_2} | values
         try:
             return (base or cls()).replace(**values)
         except SettingsError as error:
@@ -315,7 +379,10 @@ PRESETS: Mapping[str, Mapping[str, Any]] = {
         "skip_narrow_runs": True,
         "significance": 5.0,
         "ignore_dips": True,
-        "prior_gates": 5,
+        "follow_clutter": True,
+        "unfold_whole_profile": True,
+        "sideband_db": 40.0,
+        "allow_for_rounding": True,
     },
 }
 
@@ -334,10 +401,17 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
 
 def _complaint(name: str, value: Any) -> str:
     if name in SETTINGS:
-        return f"{name} must be {SETTINGS[name].allowed}, not {value!r}."
+        return f"{name} must be {SETTINGS[name].allowed}, not {_echo(value)}."
     if isinstance(value, dict):
-        return f"Settings are top-level keys; remove the line [{name}]."
-    return f"Unknown setting {name!r}. {did_you_mean(name, SETTINGS)}"
+        return f"Settings are top-level keys; remove the line [{_echo(name)[1:-1]}]."
+    return f"Unknown setting {_echo(name)}. {did_you_mean(name[:_LONGEST_ECHO], SETTINGS)}"
+
+
+def _echo(value: Any) -> str:
+    """A user's value, short enough for one line."""
+    shortener = reprlib.Repr()
+    shortener.maxstring, shortener.maxlevel = _LONGEST_ECHO, 1
+    return shortener.repr(value)
 
 
 def _is_netcdf(path: Path) -> bool:

@@ -1,6 +1,6 @@
 """One profile, or one averaging window, processed on its own.
 
-That takes milliseconds and gives the numbers of the whole hour, so a gate can follow a slider.
+That takes milliseconds, and gives the numbers of the whole hour, so a gate can follow a slider.
 """
 
 from dataclasses import dataclass
@@ -11,9 +11,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from kazr_core.method.averaging import shift_in_bins
+from kazr_core.method.averaging import LEFT_OUT
 from kazr_core.method.machinery.rows import Bridges, Power, read_bridged
-from kazr_core.method.moments import Moment
+from kazr_core.method.noise import Noise
 from kazr_core.method.peaks import Verdict
 from kazr_core.method.windows import make_windows
 from kazr_core.output.dataset import Analysis
@@ -49,6 +49,10 @@ class Curves:
     shifted_mean: Power | None
     bridged: NDArray[np.bool_]
     """The bins of a single profile that were replaced as clutter or as a spike."""
+    cross: Power | None
+    """The cross channel, treated like `processed` and on its scale. None for one channel."""
+    ldr: Power | None
+    """Of each bin, where both channels are above their noise."""
 
     def between(self, left: float, right: float) -> NDArray[np.bool_]:
         half_bin = (self.velocity[1] - self.velocity[0]) / 2
@@ -62,8 +66,15 @@ class Column:
     product: str
 
     @staticmethod
-    def at(spectra: Spectra, settings: Settings, product: str, time: np.datetime64) -> "Column":
-        """The profile nearest to `time`, or the window that holds it."""
+    def at(
+        whole: Pipeline | Spectra, settings: Settings, product: str, time: np.datetime64
+    ) -> "Column":
+        """The profile nearest to `time`, or the window that holds it.
+
+        A pipeline remembers what must be learnt from the whole hour, such as its clutter gates.
+        """
+        whole = whole if isinstance(whole, Pipeline) else Pipeline(whole)
+        spectra = whole.spectra
         if product == "native":
             nearest = int(np.abs(spectra.time - time).argmin())
             profiles, window = slice(nearest, nearest + 1), None
@@ -71,7 +82,7 @@ class Column:
             windows = make_windows(spectra.time, settings.average_s)
             holding = int(np.searchsorted(windows.start, time, side="right")) - 1
             profiles, window = windows.only(max(holding, 0))
-        return Column(Pipeline(spectra.profiles(profiles), window), settings, product)
+        return Column(whole.part(profiles, window), settings, product)
 
     @cached_property
     def analysis(self) -> Analysis:
@@ -122,6 +133,17 @@ class Column:
         spectra = self.analysis.spectra
         return grid_of(spectra, spectra.section_at(section.gates.start), self.analysis.bridges)[0]
 
+    def cross_power(self, section: Section) -> Power:
+        """(gate, bin): as `processed_power`, with the channels' calibrations evened out."""
+        cross = self.pipeline.cross_channel(self.settings, self.product)
+        own = cross.spectra.section_at(section.gates.start)
+        gain = 10 ** (cross.gain_db[0, section.columns, None] / 10)
+        return grid_of(cross.spectra, own, self.analysis.bridges)[0] * gain
+
+    def bin_ldr(self, section: Section) -> Power:
+        """(gate, bin) in dB."""
+        return spectral_ldr(self.pipeline, self.settings, self.product, section.gates.start)[0]
+
     def curves(self, gate: int) -> Curves:
         section = self.spectra.section_at(gate)
         axis, within = section.axis, gate - section.gates.start
@@ -137,6 +159,10 @@ class Column:
 
         recorded = unfolded(self.recorded_power(section)[within])
         processed = unfolded(self.processed_power(section)[within])
+        cross = ldr = None
+        if self.spectra.cross:
+            cross = unfolded(self.cross_power(section)[within])
+            ldr = np.roll(self.bin_ldr(section)[within], -start)
         return Curves(
             axis.velocities + start * axis.bin_width,
             recorded,
@@ -145,15 +171,17 @@ class Column:
             mean_of("averaged"),
             mean_of("shifted"),
             (recorded != processed) & ~np.isnan(recorded) & (self.product == "native"),
+            cross,
+            ldr,
         )
 
     def shifts(self, gate: int) -> list[int]:
         """By how many bins the shifted product moves each member."""
+        recipe = self.pipeline.prepared(self.settings, "shifted").recipe
+        assert recipe
         own = self.pipeline.members(self.settings).mean_velocity[:, gate]
-        plain = self.pipeline.analysis(self.settings, "averaged").peaks
-        target = float(plain.single(Moment.MEAN_VELOCITY)[0, gate])
-        bin_width = self.spectra.section_at(gate).axis.bin_width
-        return [shift_in_bins(float(v), target, bin_width) for v in own[~np.isnan(own)]]
+        shifts = recipe.shifts[~np.isnan(own), gate]
+        return np.where(shifts == LEFT_OUT, 0, shifts).tolist()
 
     def _members(self, gate: int) -> Power:
         section = self.spectra.section_at(gate)
@@ -176,6 +204,20 @@ def grid_of(spectra: Spectra, section: Section, bridges: Bridges) -> Power:
     power = np.full((*stored.shape, section.axis.n_bins), np.nan, np.float32)
     power[stored] = read_bridged(spectra, section, bridges, times, gates + section.gates.start)
     return power
+
+
+def spectral_ldr(pipeline: Pipeline, settings: Settings, product: str, gate: int) -> Power:
+    """(time, gate, bin) in dB for the section of `gate`; NaN where either channel is noise."""
+    spectra, bridges, noise, _ = pipeline.prepared(settings, product)
+    cross, columns = pipeline.cross_channel(settings, product), spectra.section_at(gate).columns
+
+    def signal_db(channel: Spectra, its: Noise) -> Power:
+        power = grid_of(channel, channel.section_at(gate), bridges)
+        floor = 0 if its.removed else its.mean[:, columns, None]
+        return in_decibels(np.where(power > its.threshold[:, columns, None], power - floor, np.nan))
+
+    ratio = signal_db(cross.spectra, cross.noise) - signal_db(spectra, noise)
+    return ratio + cross.gain_db[:, columns, None]
 
 
 def in_decibels(power: Power) -> Power:

@@ -1,17 +1,16 @@
 """What happened at one gate, in plain sentences. They only word what the kernels decided."""
 
-from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 
 from kazr_core.errors import SettingsError
 from kazr_core.gate.column import Column
+from kazr_core.gate.peak_story import tell_peaks
+from kazr_core.gate.words import counted
 from kazr_core.method.clutter import decluttered_gates
+from kazr_core.method.clutter_lines import ClutterGate
 from kazr_core.method.machinery.rows import ClutterFlag
-from kazr_core.method.peaks import NO_VALLEY, Verdict
-from kazr_core.method.profiles import retrace
-from kazr_core.output.variables import KIND_NAMES
 from kazr_core.pipeline import check_product
 from kazr_core.settings import Settings
 from kazr_core.spectra import NO_SPECTRUM, Spectra
@@ -25,7 +24,32 @@ def explain(
     settings: Settings | None = None,
     product: str = "shifted",
 ) -> list[str]:
-    """Why the pixel nearest to `time` and `range_m` came out as it did, or is empty."""
+    """Say in plain sentences why one pixel came out as it did, or is empty.
+
+    Parameters
+    ----------
+    spectra
+        From `open_spectra`.
+    time
+        UTC, unless it has a zone. The nearest profile is taken, or the window that holds it.
+    range_m
+        Height above the radar in metres. The nearest gate is taken.
+    settings, product
+        As for `process`.
+
+    Returns
+    -------
+    list of str
+        The sentences of the dashboard's "What happened here". Velocities are in m/s, positive
+        downward.
+
+    Examples
+    --------
+    >>> from kazr_core import explain, open_spectra
+    >>> spectra = open_spectra("data_samples/simulated-rain.nc")
+    >>> explain(spectra, spectra.time[0], 90, product="native")[0][:17]
+    'Clutter: the drop'
+    """
     check_product(product)
     instant = parse_instant(time, "time")
     first, last = hour_of(spectra.time[[0, -1]])
@@ -40,12 +64,8 @@ def tell(column: Column, gate: int) -> list[str]:
     native = column.product == "native"
     sentences = list(_clutter(column, gate) if native else _window(column, gate))
     if not np.isnan(column.analysis.noise.threshold[0, gate]):
-        sentences += [_noise(column, gate), *_peaks(column, gate)]
+        sentences += [_noise(column, gate), *tell_peaks(column, gate)]
     return sentences
-
-
-def _count(number: int, noun: str, plural: str = "") -> str:
-    return f"{number} {noun if number == 1 else plural or noun + 's'}"
 
 
 def _clutter(column: Column, gate: int) -> Iterator[str]:
@@ -58,6 +78,8 @@ def _clutter(column: Column, gate: int) -> Iterator[str]:
         yield "Decluttering is off."
     elif gate >= decluttered_gates(column.spectra, settings):
         yield f"No search for clutter beyond {settings.clutter_max_range_m:g} m."
+    elif settings.follow_clutter:
+        yield _followed_clutter(column, gate)
     elif np.isnan(drop):
         yield "Clean: the zero-velocity bin does not top both the noise and its neighbours."
     elif flag == ClutterFlag.CLEAN:
@@ -66,15 +88,15 @@ def _clutter(column: Column, gate: int) -> Iterator[str]:
         cnr = column.values("cnr")[gate]
         yield (
             f"Clutter: the drop of {drop:.1f} dB is above {settings.clutter_drop_db:g} dB: "
-            f"{_count(settings.clutter_bins, 'bin')} interpolated"
+            f"{counted(settings.clutter_bins, 'bin')} interpolated"
             + ("." if np.isnan(cnr) else f" (CNR {cnr:.1f} dB).")
         )
     if spikes := int(column.values("spike_count")[gate]):
-        yield f"{_count(spikes, 'narrow spike')} (insects or interference) interpolated over."
+        yield f"{counted(spikes, 'narrow spike')} (insects or interference) interpolated over."
     if flag == ClutterFlag.BARRED_TOO_NARROW:
         yield (
             "Empty: barred, because the strongest run that is left has fewer than "
-            f"{_count(settings.min_bins, 'bin')}."
+            f"{counted(settings.min_bins, 'bin')}."
         )
     elif flag == ClutterFlag.BARRED_RESIDUAL_CLUTTER:
         velocity = column.values("residual_peak_velocity")[gate]
@@ -82,6 +104,29 @@ def _clutter(column: Column, gate: int) -> Iterator[str]:
             f"Empty: barred as residual clutter, because the largest bin left ({velocity:.2f} m/s) "
             "touches the interpolated ones."
         )
+
+
+def _followed_clutter(column: Column, gate: int) -> str:
+    settings, pipeline = column.settings, column.pipeline
+    kind, height = pipeline.clutter_gates(settings)[0, gate], column.values("clutter_drop")[gate]
+    if kind == ClutterGate.NONE:
+        return "Clean: no line stays at zero velocity at this gate in this hour."
+    if kind == ClutterGate.MOVING:
+        return "Clean: this gate's line near zero velocity moves with the air, as cloud does."
+    if np.isnan(height):
+        return "Clean: the gate has clutter in this hour, but this spectrum shows no line."
+    if column.values("clutter_flag")[gate] == ClutterFlag.CLEAN:
+        return (
+            f"Clean: the gate has clutter in this hour, but this line's height of {height:.1f} dB "
+            f"is not above {settings.clutter_drop_db:g} dB."
+        )
+    before, after = pipeline.clutter(settings).bridges.reach[:, 0, gate].tolist()
+    bin_width, cnr = column.spectra.section_at(gate).axis.bin_width, column.values("cnr")[gate]
+    return (
+        f"Clutter: a line stays at zero velocity at this gate, and is {height:.1f} dB high here: "
+        f"{before + after - 1} bins interpolated between {-before * bin_width:.2f} and "
+        f"{after * bin_width:.2f} m/s" + ("." if np.isnan(cnr) else f" (CNR {cnr:.1f} dB).")
+    )
 
 
 def _window(column: Column, gate: int) -> Iterator[str]:
@@ -93,8 +138,8 @@ def _window(column: Column, gate: int) -> Iterator[str]:
     cluttered = int((flags >= ClutterFlag.INTERPOLATED.value).sum())
     barred = int((flags > ClutterFlag.INTERPOLATED.value).sum())
     yield (
-        f"This {settings.average_s:g} s window has {_count(recorded.time.size, 'profile')} and "
-        f"{_count(stored, 'stored spectrum', 'stored spectra')} here: {cluttered} with clutter, "
+        f"This {settings.average_s:g} s window has {counted(recorded.time.size, 'profile')} and "
+        f"{counted(stored, 'stored spectrum', 'stored spectra')} here: {cluttered} with clutter, "
         f"{barred} barred, {count} with a single peak."
     )
     if count < required:
@@ -117,58 +162,10 @@ def _noise(column: Column, gate: int) -> str:
     unit = column.spectra.origin.power_unit
     mean, threshold = (column.values(name)[gate] for name in ("noise_mean", "noise_threshold"))
     n_averages = column.analysis.noise.n_averages[0, gate]
+    stated = column.settings.n_averages or column.spectra.n_averages[0, gate]
+    rounded = column.product == "native" and n_averages < np.float32(stated)
+    worth = f"whole counts that scatter like {n_averages:.0f}" if rounded else f"{n_averages:g}"
     return (
-        f"With {n_averages:g} averages, the noise mean is {mean:.1f} {unit} "
+        f"With {worth} averages, the noise mean is {mean:.1f} {unit} "
         f"and the threshold {threshold:.1f} {unit}."
     )
-
-
-def _peaks(column: Column, gate: int) -> Iterator[str]:
-    settings, axis = column.settings, column.spectra.section_at(gate).axis
-    start, window, pieces = retrace(*column.analysis, settings, (0, gate))
-    velocity = (start + np.arange(window.size) - axis.zero) * axis.bin_width
-    found: Counter[Verdict] = Counter()
-    for code, left, _, right, *valleys in pieces.tolist():
-        verdict = Verdict(code)
-        found[verdict] += 1
-        limits = f"{velocity[left]:.2f} to {velocity[right]:.2f} m/s"
-        lone = f"1 bin at {velocity[left]:.2f} m/s"
-        extent = f"{right - left + 1} bins from {limits}" if right > left else lone
-        if verdict == Verdict.SINGLE:
-            yield f"Single peak: the strongest run above the threshold, {extent}."
-            if start + left < 0 or start + right >= axis.n_bins:
-                yield "It passes the end of the velocity axis, and was unfolded."
-        elif verdict == Verdict.SAME_AS_SINGLE:
-            real = " and significant" if settings.significance else ""
-            yield f"It has no valley at least {settings.valley_db:g} dB deep{real}: no sub-peaks."
-        elif verdict in KIND_NAMES:
-            ends = [
-                f" A valley at {velocity[limit]:.2f} m/s ends it: power rises again by "
-                f"{10 * np.log10(window[beyond] / window[limit]):.1f} dB "
-                f"({settings.valley_db:g} dB needed)."
-                for limit, beyond in zip((left, right), valleys, strict=True)
-                if beyond != NO_VALLEY
-            ]
-            yield f"{KIND_NAMES[verdict].capitalize()} {found[verdict]}: {extent}.{''.join(ends)}"
-        elif verdict == Verdict.TOO_NARROW and not settings.skip_narrow_runs:
-            yield (
-                f"The search stops at the next piece: {extent}, fewer than {settings.min_bins}."
-                if found[Verdict.SINGLE]
-                else f"Empty: the strongest run has {extent}, and a peak needs "
-                f"{settings.min_bins}. Weaker runs are not looked at."
-            )
-    yield from _ending(found, settings)
-
-
-def _ending(found: Counter[Verdict], settings: Settings) -> Iterator[str]:
-    if found[Verdict.TOO_NARROW] and settings.skip_narrow_runs:
-        runs = _count(found[Verdict.TOO_NARROW], "run")
-        yield f"Passed over {runs} of fewer than {_count(settings.min_bins, 'bin')}."
-    if found[Verdict.INSIGNIFICANT]:
-        pieces = _count(found[Verdict.INSIGNIFICANT], "piece")
-        yield f"Passed over {pieces} within {settings.significance:g} σ of chance."
-    if max(found[Verdict.SUB], found[Verdict.SEPARATE]) == settings.max_peaks:
-        yield f"The search stops at {_count(settings.max_peaks, 'peak')} of a kind."
-    hidden = found[Verdict.TOO_NARROW] and not settings.skip_narrow_runs
-    if not found[Verdict.SINGLE] and not hidden:
-        yield "Empty: no run of bins above the threshold makes a peak."

@@ -12,6 +12,7 @@ from kazr_core.method.machinery.rows import (
     Bridges,
     Power,
     Rows,
+    copy,
     expect,
     load_bridged,
     profiles_per_block,
@@ -25,6 +26,9 @@ from kazr_core.system.threads import in_blocks
 
 Grid = NDArray[np.float32]
 
+LEFT_OUT = np.iinfo(np.int32).min
+"""The shift of a spectrum that enters no mean."""
+
 
 class Members(NamedTuple):
     """The decluttered spectra that have a single peak, and their (window, range) statistics."""
@@ -32,121 +36,204 @@ class Members(NamedTuple):
     windows: Windows
     mean_velocity: Grid
     """(time, range): NaN for a spectrum that is no member."""
+    signal_power: Grid
+    """(time, range): linear."""
     spectra_count: NDArray[np.int16]
+    window_velocity: Grid
+    """The mean of the members' mean velocities."""
     velocity_variance: Grid
-    n_averages: Grid
-    calibration_db: Grid | None
-    removed_noise: Grid | None
 
     @property
     def analysed(self) -> NDArray[np.bool_]:
         return self.spectra_count >= self.windows.required[:, None]
 
 
-def gather_members(spectra: Spectra, noise: Noise, peaks: Peaks, windows: Windows) -> Members:
+class Recipe(NamedTuple):
+    """What goes into each mean spectrum."""
+
+    bridges: Bridges
+    edges: NDArray[np.intp]
+    shifts: NDArray[np.int32]
+    """(time, range): by how many bins each spectrum moves first, or LEFT_OUT."""
+
+    def same_as(self, other: "Recipe") -> NDArray[np.bool_]:
+        """(window, range): where both give the same mean. They must have the same windows."""
+        rebridged = (self.shifts != LEFT_OUT) & ~self.bridges.same_as(other.bridges)
+        return _sums(rebridged | (self.shifts != other.shifts), self.edges) == 0
+
+
+class KnownMeans(NamedTuple):
+    means: Spectra
+    same: NDArray[np.bool_]
+
+
+def gather_members(peaks: Peaks, windows: Windows) -> Members:
     velocity = peaks.single(Moment.MEAN_VELOCITY)
-
-    def total(values: NDArray[np.floating]) -> NDArray[np.float64]:
-        sums = np.zeros((windows.start.size, spectra.range.size))
-        _sum_members(values.astype(np.float64), velocity, windows.edges, sums)
-        return sums
-
-    count = total(np.ones_like(velocity))
+    found, edges = peaks.found, windows.edges
+    count, total = _sums(found, edges), _sums(found, edges, velocity)
     with np.errstate(invalid="ignore", divide="ignore"):
-        squares = total(np.square(velocity, dtype=np.float64)) - total(velocity) ** 2 / count
+        squares = _sums(found, edges, velocity, velocity) - total**2 / count
         variance = np.where(count >= 3, np.maximum(squares, 0) / (count - 1), np.nan)
-        calibration = removed_noise = None
-        if spectra.calibration_db is not None:
-            # Weighted by power, so that the mean spectrum gets the members' mean reflectivity.
-            power = np.nan_to_num(_linear(peaks.single(Moment.SIGNAL_POWER)))
-            gain = total(power * _linear(spectra.calibration_db)) / total(power)
-            calibration = (10 * np.log10(gain)).astype(np.float32)
-        if spectra.removed_noise is not None:
-            removed_noise = (total(spectra.removed_noise) / count).astype(np.float32)
+        mean = total / count
     return Members(
         windows,
         velocity,
+        np.nan_to_num(_linear(peaks.single(Moment.SIGNAL_POWER)), copy=False),
         count.astype(np.int16),
+        mean.astype(np.float32),
         variance.astype(np.float32),
-        total(noise.n_averages).astype(np.float32),
-        calibration,
-        removed_noise,
     )
+
+
+def recipe_for(
+    spectra: Spectra, bridges: Bridges, members: Members, shift_to: Grid | None = None
+) -> Recipe:
+    """With `shift_to` (window, range), members move to that velocity first."""
+    wanted = members.analysed if shift_to is None else np.isfinite(shift_to)
+    target = np.full(wanted.shape, np.nan, np.float32) if shift_to is None else shift_to
+    sizes = [len(section.gates) for section in spectra.sections]
+    bin_width = np.repeat([float(section.axis.bin_width) for section in spectra.sections], sizes)
+    shifts, edges = np.empty(spectra.index.shape, np.int32), members.windows.edges
+    _fill_shifts(members.mean_velocity, edges, wanted, target, bin_width, shifts)
+    return Recipe(bridges, edges, shifts)
+
+
+def average(
+    spectra: Spectra,
+    noise: Noise,
+    members: Members,
+    recipe: Recipe,
+    known: KnownMeans | None = None,
+) -> Spectra:
+    """The mean spectra, of the members' own channel or of its cross channel."""
+    entering, edges = (recipe.shifts != LEFT_OUT) & (spectra.index != NO_SPECTRUM), recipe.edges
+    count = _sums(entering, edges)
+    index = np.full(count.shape, NO_SPECTRUM, np.int32)
+    sections = []
+    for section in spectra.sections:
+        wanted = count[:, section.columns] > 0
+        index[:, section.columns][wanted] = np.arange(np.count_nonzero(wanted))
+        rows = np.empty((np.count_nonzero(wanted), section.axis.n_bins), np.float32)
+        sections.append(Section(section.gates, section.axis, rows))
+
+    calibration = removed_noise = None
+    with np.errstate(invalid="ignore", divide="ignore"):
+        if spectra.calibration_db is not None:
+            # Weighted by power, so that the mean spectrum gets the members' mean reflectivity.
+            power, gain = members.signal_power, _linear(spectra.calibration_db)
+            mean_gain = _sums(entering, edges, power, gain) / _sums(entering, edges, power)
+            calibration = (10 * np.log10(mean_gain)).astype(np.float32)
+        if spectra.removed_noise is not None:
+            total = _sums(entering, edges, spectra.removed_noise)
+            removed_noise = (total / count).astype(np.float32)
+    means = replace(
+        spectra,
+        time=members.windows.start,
+        index=index,
+        sections=tuple(sections),
+        n_averages=_sums(entering, edges, noise.n_averages).astype(np.float32),
+        calibration_db=calibration,
+        removed_noise=removed_noise,
+        cross=None,
+    )
+    earlier, same = known or (means, np.zeros(count.shape, bool))
+
+    def average_block(start: int, stop: int) -> None:
+        for each in zip(spectra.sections, earlier.sections, sections, strict=True):
+            rows, old, out = map(Rows.of, (spectra, earlier, means), each)
+            member = np.empty(rows.n_bins, np.float32)
+            _average(rows, each[0].axis.periodic, recipe, old, same, start, stop, member, out)
+
+    windows_per_block = profiles_per_block(spectra) * len(count) // max(spectra.time.size, 1)
+    in_blocks(average_block, len(count), windows_per_block)
+    return means
+
+
+def share_present(spectra: Spectra, recipe: Recipe) -> NDArray[np.float64]:
+    """(window, range): for how many of the members this channel has a spectrum."""
+    members = recipe.shifts != LEFT_OUT
+    present = _sums(members & (spectra.index != NO_SPECTRUM), recipe.edges)
+    return present / np.maximum(_sums(members, recipe.edges), 1)
 
 
 def _linear(decibels: Grid) -> Grid:
     return np.exp(decibels * np.float32(math.log(10) / 10))
 
 
-def average(
-    spectra: Spectra, bridges: Bridges, members: Members, shift_to: Grid | None = None
-) -> Spectra:
-    """The mean spectra. With `shift_to` (window, range), members move to that velocity first."""
-    wanted = members.analysed if shift_to is None else np.isfinite(shift_to)
-    target = np.full(wanted.shape, np.nan, np.float32) if shift_to is None else shift_to
-    index = np.full(wanted.shape, NO_SPECTRUM, np.int32)
-    sections = []
-    for section in spectra.sections:
-        count = np.count_nonzero(wanted[:, section.columns])
-        index[:, section.columns][wanted[:, section.columns]] = np.arange(count)
-        rows = np.empty((count, section.axis.n_bins), np.float32)
-        sections.append(Section(section.gates, section.axis, rows))
-
-    velocity, edges = members.mean_velocity, members.windows.edges
-
-    def average_block(start: int, stop: int) -> None:
-        for section, means in zip(spectra.sections, sections, strict=True):
-            rows, out = Rows.of(spectra, section), means.rows.view(np.float32)
-            member = np.empty(rows.n_bins, np.float32)
-            _average(rows, bridges, velocity, edges, target, index, start, stop, member, out)
-
-    windows_per_block = profiles_per_block(spectra) * len(wanted) // max(spectra.time.size, 1)
-    in_blocks(average_block, len(wanted), windows_per_block)
-    return replace(
-        spectra,
-        time=members.windows.start,
-        index=index,
-        sections=tuple(sections),
-        n_averages=members.n_averages,
-        calibration_db=members.calibration_db,
-        removed_noise=members.removed_noise,
-    )
+def _sums(where: NDArray[np.bool_], edges: NDArray[np.intp], *factors: Grid) -> NDArray[np.float64]:
+    """(window, range): the sum over `where` of the product of up to two grids."""
+    sums, one = np.zeros((edges.size - 1, where.shape[1])), np.ones((1, where.shape[1]), np.float32)
+    first, second = (*factors, one, one)[:2]
+    _sum_products(where, first, second, edges, sums)
+    return sums
 
 
-@part
-def shift_in_bins(own_velocity: float, target_velocity: float, bin_width: float) -> int:
-    """The whole number of bins that brings a spectrum nearest to the target; 0 without one."""
-    if math.isnan(target_velocity):
-        return 0
-    return math.floor((np.float64(target_velocity) - own_velocity) / bin_width + 0.5)
+@kernel
+def _sum_products(
+    where: NDArray[np.bool_],
+    first: Grid,
+    second: Grid,
+    edges: NDArray[np.intp],
+    sums: NDArray[np.float64],
+) -> None:
+    for window in range(edges.size - 1):
+        total = sums[window]
+        for time in range(edges[window], edges[window + 1]):
+            counts, a, b = where[time], first[time % len(first)], second[time % len(second)]
+            for gate in range(total.size):
+                total[gate] += np.float64(a[gate]) * b[gate] if counts[gate] else 0.0
+
+
+@kernel
+def _fill_shifts(
+    velocity: Grid,
+    edges: NDArray[np.intp],
+    wanted: NDArray[np.bool_],
+    target: Grid,
+    bin_width: NDArray[np.float64],
+    out: NDArray[np.int32],
+) -> None:
+    for window in range(edges.size - 1):
+        for time in range(edges[window], edges[window + 1]):
+            for gate in range(bin_width.size):
+                own, aim = np.float64(velocity[time, gate]), np.float64(target[window, gate])
+                if math.isnan(own) or not wanted[window, gate]:
+                    out[time, gate] = LEFT_OUT
+                elif math.isnan(aim):
+                    out[time, gate] = 0
+                else:
+                    out[time, gate] = math.floor((aim - own) / bin_width[gate] + 0.5)
 
 
 @kernel
 def _average(
     rows: Rows,
-    bridges: Bridges,
-    velocity: Grid,
-    edges: NDArray[np.intp],
-    target: Grid,
-    index: NDArray[np.int32],
+    periodic: bool,
+    recipe: Recipe,
+    old: Rows,
+    same: NDArray[np.bool_],
     start: int,
     stop: int,
     member: Power,
-    out: Power,
+    out: Rows,
 ) -> None:
     for window in range(start, stop):
         for gate in range(rows.first_gate, rows.end_gate):
-            if index[window, gate] == NO_SPECTRUM:
+            if out.row_at[window, gate] == NO_SPECTRUM:
                 continue
-            total, count = out[index[window, gate]], 0
+            total, count = out.floats[out.row_at[window, gate]], 0
+            if same[window, gate]:
+                copy(old.floats[old.row_at[window, gate]], total)
+                continue
             for k in range(total.size):
                 total[k] = 0
-            for time in range(edges[window], edges[window + 1]):
+            for time in range(recipe.edges[window], recipe.edges[window + 1]):
                 expect(rows, time, min(gate + 1, rows.end_gate - 1))
-                if not math.isnan(velocity[time, gate]):
-                    own, wanted = np.float64(velocity[time, gate]), np.float64(target[window, gate])
-                    shift = shift_in_bins(own, wanted, rows.bin_width)
-                    load_bridged(rows, bridges, time, gate, -shift, member)
+                shift = np.int64(recipe.shifts[time, gate])
+                if shift != LEFT_OUT and rows.row_at[time, gate] != NO_SPECTRUM:
+                    load_bridged(rows, recipe.bridges, time, gate, -shift, member)
+                    if not periodic:
+                        _drop_wrapped(member, int(shift))
                     for k in range(total.size):
                         total[k] += member[k]
                     count += 1
@@ -154,13 +241,10 @@ def _average(
                 total[k] /= np.float32(count)
 
 
-@kernel
-def _sum_members(
-    values: NDArray[np.float64], velocity: Grid, edges: NDArray[np.intp], sums: NDArray[np.float64]
-) -> None:
-    for window in range(edges.size - 1):
-        for time in range(edges[window], edges[window + 1]):
-            for gate in range(values.shape[1]):
-                sums[window, gate] += (
-                    0.0 if math.isnan(velocity[time, gate]) else values[time, gate]
-                )
+@part
+def _drop_wrapped(member: Power, shift: int) -> None:
+    """On a cropped axis, an echo that is shifted out at one end must not come in at the other."""
+    n, moved = member.size, min(abs(shift), member.size - 1)
+    edge = member[moved] if shift > 0 else member[n - 1 - moved]
+    for k in range(0 if shift > 0 else n - moved, moved if shift > 0 else n):
+        member[k] = min(member[k], edge)

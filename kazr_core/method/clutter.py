@@ -17,6 +17,7 @@ from kazr_core.method.machinery.rows import (
     bridge,
     load,
     load_bridged,
+    power_at,
     profiles_per_block,
     run_around,
     strongest,
@@ -25,7 +26,7 @@ from kazr_core.method.machinery.rows import (
 from kazr_core.method.moments import TIE, decibels
 from kazr_core.method.noise import Noise, margin_factor
 from kazr_core.settings import Settings
-from kazr_core.spectra import NO_SPECTRUM, Spectra
+from kazr_core.spectra import NO_SPECTRUM, Section, Spectra
 from kazr_core.system.threads import in_blocks
 
 
@@ -38,13 +39,30 @@ class Clutter(NamedTuple):
     residual_snr_db: NDArray[np.float32]
     residual_peak_velocity: NDArray[np.float32]
 
+    @staticmethod
+    def none(spectra: Spectra, spikes: Spikes) -> "Clutter":
+        statistics = np.full((4, *spectra.index.shape), np.nan, np.float32)
+        return Clutter(Bridges.none(spectra)._replace(spikes=spikes), *statistics)
 
-class _Rules(NamedTuple):
+
+class ClutterRules(NamedTuple):
     drop_ratio: float
+    reach: int
     min_bins: int
     margin: float
     skip_narrow_runs: bool
     end_gate: int
+
+    @staticmethod
+    def of(spectra: Spectra, settings: Settings) -> "ClutterRules":
+        return ClutterRules(
+            10 ** (settings.clutter_drop_db / 10) * (1 + TIE),
+            (settings.clutter_bins + 1) // 2,
+            settings.min_bins,
+            margin_factor(settings, spectra),
+            settings.skip_narrow_runs,
+            decluttered_gates(spectra, settings),
+        )
 
 
 def decluttered_gates(spectra: Spectra, settings: Settings) -> int:
@@ -53,19 +71,20 @@ def decluttered_gates(spectra: Spectra, settings: Settings) -> int:
     return int(in_reach) if settings.declutter else 0
 
 
+def sections_through_zero(spectra: Spectra) -> list[Section]:
+    """A cropped axis may end at zero velocity or short of it, and then has no room for a bridge."""
+    return [
+        section
+        for section in spectra.sections
+        if section.axis.periodic or 2 <= section.axis.zero <= section.axis.n_bins - 3
+    ]
+
+
 def find_clutter(spectra: Spectra, noise: Noise, spikes: Spikes, settings: Settings) -> Clutter:
-    bridges = Bridges(Bridges.none(spectra).flag, (settings.clutter_bins + 1) // 2, spikes)
-    clutter = Clutter(bridges, *np.full((4, *spectra.index.shape), np.nan, np.float32))
-    rules = _Rules(
-        10 ** (settings.clutter_drop_db / 10) * (1 + TIE),
-        settings.min_bins,
-        margin_factor(settings, spectra),
-        settings.skip_narrow_runs,
-        decluttered_gates(spectra, settings),
-    )
+    clutter, rules = Clutter.none(spectra, spikes), ClutterRules.of(spectra, settings)
 
     def judge_block(start: int, stop: int) -> None:
-        for section in spectra.sections:
+        for section in sections_through_zero(spectra):
             spectrum = np.empty(section.axis.n_bins, np.float32)
             _judge(Rows.of(spectra, section), noise, rules, start, stop, spectrum, clutter)
 
@@ -75,17 +94,24 @@ def find_clutter(spectra: Spectra, noise: Noise, spikes: Spikes, settings: Setti
 
 @kernel
 def _judge(
-    rows: Rows, noise: Noise, rules: _Rules, start: int, stop: int, spectrum: Power, out: Clutter
+    rows: Rows,
+    noise: Noise,
+    rules: ClutterRules,
+    start: int,
+    stop: int,
+    spectrum: Power,
+    out: Clutter,
 ) -> None:
     n, zero = rows.n_bins, rows.zero_bin
-    reach = min(out.bridges.clutter_reach, (n - 1) // 2)
+    reach, beside = min(rules.reach, (n - 1) // 2), ((zero - 1) % n, (zero + 1) % n)
     for time in range(start, stop):
         for gate in range(rows.first_gate, min(rows.end_gate, rules.end_gate)):
             row = rows.row_at[time, gate]
             if row == NO_SPECTRUM:
                 continue
             threshold = noise.threshold[time, gate] * rules.margin
-            before, centre, after = _around_zero(rows, row)
+            centre = power_at(rows, row, zero)
+            before, after = power_at(rows, row, beside[0]), power_at(rows, row, beside[1])
             if centre <= max(threshold, before, after):
                 continue
             load(rows, row, np.int64(0), spectrum)
@@ -99,36 +125,30 @@ def _judge(
                 continue
 
             out.bridges.flag[time, gate] = ClutterFlag.INTERPOLATED
+            out.bridges.reach[0, time, gate] = out.bridges.reach[1, time, gate] = reach
             if out.bridges.spikes.number.size:
                 load_bridged(rows, out.bridges, time, gate, np.int64(0), spectrum)
             just_above = math.nextafter(threshold, math.inf)
             if _count_reaching(spectrum, just_above) < rules.min_bins:
                 continue
-            left, top, right = _residual_peak(spectrum, just_above, rules)
+            left, top, right = residual_peak(spectrum, just_above, rules)
             if right - left + 1 < rules.min_bins:
                 out.bridges.flag[time, gate] = ClutterFlag.BARRED_TOO_NARROW
                 continue
-            floor = 0.0 if noise.removed else np.float64(noise.mean[time, gate])
-            signal = 0.0
-            for k in range(left, right + 1):
-                signal += spectrum[k] - floor
-            out.residual_snr_db[time, gate] = decibels(signal / total_noise)
-            out.residual_peak_velocity[time, gate] = (top - rows.zero) * rows.bin_width
+            record_residual(rows, noise, time, gate, spectrum[left : right + 1], top, out)
             if top == (zero - reach) % n or top == (zero + reach) % n:
                 out.bridges.flag[time, gate] = ClutterFlag.BARRED_RESIDUAL_CLUTTER
 
 
 @part
-def _around_zero(rows: Rows, row: int) -> tuple[float, float, float]:
-    """Most spectra are judged clean from these three bins, without unpacking the rest."""
-    zero = rows.zero_bin
-    before, after = (zero - 1) % rows.n_bins, (zero + 1) % rows.n_bins
-    if rows.table.size:
-        codes = rows.codes[row]
-        found = rows.table[codes[before]], rows.table[codes[zero]], rows.table[codes[after]]
-    else:
-        found = rows.floats[row, before], rows.floats[row, zero], rows.floats[row, after]
-    return np.float64(found[0]), np.float64(found[1]), np.float64(found[2])
+def record_residual(
+    rows: Rows, noise: Noise, time: int, gate: int, run: Power, top: int, out: Clutter
+) -> None:
+    noise_mean, signal = np.float64(noise.mean[time, gate]), 0.0
+    for power in run:
+        signal += power - (0.0 if noise.removed else noise_mean)
+    out.residual_snr_db[time, gate] = decibels(signal / (noise_mean * rows.n_bins))
+    out.residual_peak_velocity[time, gate] = (top - rows.zero) * rows.bin_width
 
 
 @part
@@ -140,7 +160,7 @@ def _count_reaching(spectrum: Power, threshold: float) -> int:
 
 
 @part
-def _residual_peak(spectrum: Power, threshold: float, rules: _Rules) -> tuple[int, int, int]:
+def residual_peak(spectrum: Power, threshold: float, rules: ClutterRules) -> tuple[int, int, int]:
     """The first, largest and last bin of the strongest run. Skipped runs are taken out."""
     top = strongest(spectrum)
     left, right = run_around(spectrum, top, threshold)

@@ -26,6 +26,7 @@ from kazr_core.system.threads import in_blocks
 
 _BINS_PER_SORT = 1_000_000  # stays in the processor's cache between the sort and the test
 _STRIDE = 32
+_MOST_COUNTS, _MENDED_BINS = 1e5, 2  # every large float is whole; a bin that was mended is not
 _ANY_POWER = np.finfo(np.float32).tiny
 
 
@@ -39,30 +40,70 @@ class Noise(NamedTuple):
     removed: bool
 
 
+def averages_of(spectra: Spectra, settings: Settings) -> NDArray[np.float32]:
+    """(time, range): how many averages each spectrum's scatter is worth."""
+    n_averages = spectra.n_averages
+    if settings.n_averages is not None:
+        n_averages = np.full_like(n_averages, settings.n_averages)
+    if settings.allow_for_rounding and not spectra.noise_removed:
+        n_averages = _after_rounding(spectra, n_averages)
+    return n_averages
+
+
+def _after_rounding(spectra: Spectra, n_averages: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Fewer, where powers are whole counts and the noise scatters by less than half a count.
+
+    Rounding then no longer averages out, and a floor between two counts has a variance of ¼.
+    """
+    n_averages = n_averages.copy()
+    for section in spectra.sections:
+        if section.packing:
+            continue
+        index, own = spectra.index[:, section.columns], n_averages[:, section.columns]
+        times, gates = np.nonzero(index != NO_SPECTRUM)
+        probe = section.rows[index[times, gates], section.axis.n_bins // 3]
+        whole = (probe == np.rint(probe)) & (probe < _MOST_COUNTS)
+        times, gates = times[whole], gates[whole]
+        rows, stated = section.rows[index[times, gates]], own[times, gates]
+        floor = np.median(rows, axis=1)
+        coarse = (rows != np.rint(rows)).sum(axis=1) <= _MENDED_BINS
+        coarse &= floor < np.sqrt(stated) / 2
+        rounded = 1 / (1 / stated[coarse] + 0.25 / floor[coarse] ** 2)
+        own[times[coarse], gates[coarse]] = np.maximum(rounded, 1)
+    return n_averages
+
+
 def margin_factor(settings: Settings, spectra: Spectra) -> float:
     return 1.0 if spectra.noise_removed else 10 ** (settings.noise_margin_db / 10)
 
 
-def estimate_noise(spectra: Spectra, settings: Settings) -> Noise:
+class KnownNoise(NamedTuple):
+    """An earlier estimate, and the pixels whose spectra have not changed since."""
+
+    noise: Noise
+    same: NDArray[np.bool_]
+
+
+def estimate_noise(spectra: Spectra, settings: Settings, known: KnownNoise | None = None) -> Noise:
     """The noise of the spectra as recorded."""
-    n_averages = spectra.n_averages
-    if settings.n_averages is not None:
-        n_averages = np.full_like(n_averages, settings.n_averages)
     mean, threshold = np.full((2, *spectra.index.shape), np.nan, np.float32)
-    noise = Noise(mean, threshold, n_averages, spectra.noise_removed)
+    noise = Noise(mean, threshold, averages_of(spectra, settings), spectra.noise_removed)
     stored = spectra.index != NO_SPECTRUM
     if spectra.noise_removed:
         threshold[stored] = _ANY_POWER
         if spectra.removed_noise is not None:
             mean[stored] = spectra.removed_noise[stored]
     else:
-        for section in spectra.sections:
-            _estimate(spectra, section, stored, None, settings.ignore_dips, noise)
+        _fill_in(spectra, stored, None, settings.ignore_dips, known, noise)
     return noise
 
 
 def estimate_noise_again(
-    spectra: Spectra, recorded: Noise, bridges: Bridges, settings: Settings
+    spectra: Spectra,
+    recorded: Noise,
+    bridges: Bridges,
+    settings: Settings,
+    known: KnownNoise | None = None,
 ) -> Noise:
     """The noise after decluttering: anew where bins changed, and none where barred."""
     noise = recorded._replace(mean=recorded.mean.copy(), threshold=recorded.threshold.copy())
@@ -72,9 +113,26 @@ def estimate_noise_again(
         changed = bridges.flag == ClutterFlag.INTERPOLATED.value
         if bridges.spikes.number.size:
             changed |= (bridges.spikes.number > 0) & ~barred
-        for section in spectra.sections:
-            _estimate(spectra, section, changed, bridges, settings.ignore_dips, noise)
+        changed &= spectra.index != NO_SPECTRUM  # a cross channel may lack the spectrum
+        _fill_in(spectra, changed, bridges, settings.ignore_dips, known, noise)
     return noise
+
+
+def _fill_in(
+    spectra: Spectra,
+    wanted: NDArray[np.bool_],
+    bridges: Bridges | None,
+    ignore_dips: bool,
+    known: KnownNoise | None,
+    noise: Noise,
+) -> None:
+    if known:
+        kept = wanted & known.same
+        np.copyto(noise.mean, known.noise.mean, where=kept)
+        np.copyto(noise.threshold, known.noise.threshold, where=kept)
+        wanted = wanted & ~kept
+    for section in spectra.sections:
+        _estimate(spectra, section, wanted, bridges, ignore_dips, noise)
 
 
 def _estimate(

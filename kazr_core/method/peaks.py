@@ -23,6 +23,7 @@ class Verdict(IntEnum):
     SAME_AS_SINGLE = 3
     TOO_NARROW = 4
     INSIGNIFICANT = 5
+    SIDEBAND = 6
 
 
 # The search lists every piece that it judged, as a row of these columns. The list is both its
@@ -40,15 +41,20 @@ class PeakRules(NamedTuple):
     """0 finds the single peak only."""
     skip_narrow_runs: bool
     significance: float
+    sideband_share: float
+    """Of the single peak's largest bin, under which a separate peak is a sideband."""
 
     @staticmethod
     def of(settings: Settings, *, single_only: bool = False) -> "PeakRules":
-        return PeakRules(
-            settings.min_bins,
-            10 ** (settings.valley_db / 10) * (1 - TIE),
-            0 if single_only else settings.max_peaks,
-            settings.skip_narrow_runs,
-            settings.significance,
+        rules = PeakRules(
+            settings.min_bins, 1.0, 0, settings.skip_narrow_runs, settings.significance, 0.0
+        )
+        if single_only:
+            return rules
+        return rules._replace(
+            valley_ratio=10 ** (settings.valley_db / 10) * (1 - TIE),
+            max_peaks=settings.max_peaks,
+            sideband_share=10 ** (-settings.sideband_db / 10) if settings.sideband_db else 0.0,
         )
 
 
@@ -102,6 +108,7 @@ def search(
         take_out(remaining, left, right)
 
     single_left, single_right = left, right
+    faintest_separate = window[top] * rules.sideband_share
     subs = separates = 0
     while max(subs, separates) < rules.max_peaks and remaining[top] >= threshold:
         left, left_valley = _walk(window, remaining, top, -1, threshold, rules, chance)
@@ -112,6 +119,8 @@ def search(
             inside = single_left <= left and right <= single_right
             kind = Verdict.SUB if inside else Verdict.SEPARATE
             verdict = _verdict(window, left, top, right, rules, chance, kind)
+            if verdict == Verdict.SEPARATE and window[top] < faintest_separate:
+                verdict = Verdict.SIDEBAND
         _list(pieces[count], verdict, left, top, right)
         pieces[count, LEFT_VALLEY], pieces[count, RIGHT_VALLEY] = left_valley, right_valley
         count += 1

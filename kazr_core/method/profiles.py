@@ -1,4 +1,4 @@
-"""Peaks and moments of whole profiles, unfolding velocities from the top gate down."""
+"""The peaks and moments of whole profiles, each searched from its top gate down."""
 
 import math
 from typing import NamedTuple
@@ -28,11 +28,20 @@ from kazr_core.method.peaks import (
     Workspace,
     search,
 )
+from kazr_core.method.unfolding import (
+    Unfolding,
+    emptiest_bin,
+    first_prior,
+    start_around_prior,
+    update_prior,
+    window_around_prior,
+)
 from kazr_core.settings import Settings
-from kazr_core.spectra import Spectra, VelocityAxis
+from kazr_core.spectra import Section, Spectra
 from kazr_core.system.threads import in_blocks
 
-PRIOR_MIN_SNR_DB = -10.0
+_KINDS = Verdict.SEPARATE.value + 1
+_ANY_WIDTH = 255  # more than min_bins can be
 
 
 class Peaks(NamedTuple):
@@ -45,7 +54,20 @@ class Peaks(NamedTuple):
     counts: NDArray[np.int8]
     """(kind, time, range), where kind is the Verdict SINGLE, SUB or SEPARATE."""
     window_start: NDArray[np.int32]
-    """(time, range): the unfolded bin at which the search began."""
+    """(time, range): the unfolded bin that begins the period in which all the peaks lie."""
+    holds_for: NDArray[np.uint8]
+    """(2, time, range): the least and the most `min_bins` that would give these very peaks."""
+
+    @staticmethod
+    def none(n_times: int, n_gates: int) -> "Peaks":
+        shape = n_times, n_gates
+        return Peaks(
+            np.full((1, len(Moment)), np.nan, np.float32),
+            np.zeros(shape, np.int32),
+            np.zeros((_KINDS, *shape), np.int8),
+            np.zeros(shape, np.int32),
+            np.zeros((2, *shape), np.uint8),
+        )
 
     @property
     def found(self) -> NDArray[np.bool_]:
@@ -53,7 +75,37 @@ class Peaks(NamedTuple):
 
     def single(self, moment: Moment) -> NDArray[np.float32]:
         """(time, range): a moment of the single peak."""
-        return self.records[np.where(self.found, self.first, -1), moment]
+        return self.records[:, moment][np.where(self.found, self.first, -1)]
+
+
+class KnownPeaks(NamedTuple):
+    """An earlier search that differs in `min_bins` at most, and where its spectra were the same."""
+
+    peaks: Peaks
+    same: NDArray[np.bool_]
+
+
+class _Search(NamedTuple):
+    """What the search of one section reads."""
+
+    rows: Rows
+    bridges: Bridges
+    noise: Noise
+    margin: float
+    rules: PeakRules
+    unfolding: int
+
+
+def _search_of(
+    spectra: Spectra,
+    section: Section,
+    bridges: Bridges,
+    noise: Noise,
+    settings: Settings,
+    rules: PeakRules,
+) -> _Search:
+    margin, unfolding = margin_factor(settings, spectra), Unfolding.of(settings, section.axis)
+    return _Search(Rows.of(spectra, section), bridges, noise, margin, rules, unfolding.value)
 
 
 def find_peaks(
@@ -61,45 +113,33 @@ def find_peaks(
     bridges: Bridges,
     noise: Noise,
     settings: Settings,
+    known: KnownPeaks | None = None,
     *,
     single_only: bool = False,
 ) -> Peaks:
-    shape = spectra.index.shape
+    """With `unfold_whole_profile`, velocities are not yet at their folds."""
     rules = PeakRules.of(settings, single_only=single_only)
-    margin = margin_factor(settings, spectra)
-    no_peak = np.full((1, len(Moment)), np.nan, np.float32)
-    peaks = Peaks(
-        no_peak,
-        np.zeros(shape, np.int32),
-        np.zeros((3, *shape), np.int8),
-        np.zeros(shape, np.int32),
-    )
-    dealias, first_prior = settings.dealias, _first_prior(spectra.sections[-1].axis)
+    peaks = Peaks.none(*spectra.index.shape)
+    known = known or KnownPeaks(Peaks.none(0, 0), np.empty((0, 0), bool))
+    searches = [_search_of(spectra, s, bridges, noise, settings, rules) for s in spectra.sections]
+    prior, memory = first_prior(spectra.sections[-1].axis), settings.prior_gates
 
     def search_block(start: int, stop: int) -> tuple[slice, NDArray[np.float32]]:
         most = np.count_nonzero(spectra.index[start:stop] >= 0) * (1 + 2 * rules.max_peaks)
         block = peaks._replace(records=np.empty((most, len(Moment)), np.float32))
-        priors = np.full((stop - start, settings.prior_gates), first_prior)
-        used = 0
-        for section in reversed(spectra.sections):
-            rows, work = Rows.of(spectra, section), Workspace.of(section.axis.n_bins)
-            used = _follow_profiles(
-                rows, bridges, noise, margin, rules, dealias, start, priors, work, block, used
-            )
-        return slice(start, stop), block.records[:used].copy()
+        priors, used = np.full((stop - start, memory), prior), 0
+        for each in reversed(searches):
+            work = Workspace.of(each.rows.n_bins)
+            used = _follow_profiles(each, known, start, priors, work, block, used)
+        records = block.records[:used]
+        return slice(start, stop), records if single_only else records.copy()
 
-    blocks = in_blocks(search_block, shape[0], profiles_per_block(spectra))
+    blocks = in_blocks(search_block, spectra.time.size, profiles_per_block(spectra))
     offset = 0
     for profiles, records in blocks:
         peaks.first[profiles] += offset
         offset += len(records)
-    return peaks._replace(records=np.concatenate([*(records for _, records in blocks), no_peak]))
-
-
-def _first_prior(axis: VelocityAxis) -> float:
-    """Zero; but an axis that starts at zero was made for rain, so there a sixth of the way in."""
-    position = min(max(axis.zero, axis.n_bins / 6), axis.n_bins * 5 / 6)
-    return float((position - axis.zero) * axis.bin_width)
+    return peaks._replace(records=np.concatenate([*(each for _, each in blocks), peaks.records]))
 
 
 def retrace(
@@ -109,24 +149,21 @@ def retrace(
     peaks: Peaks,
     settings: Settings,
     pixel: tuple[int, int],
-) -> tuple[int, Power, Pieces]:
-    """Repeat one pixel's search: its first bin, the bins it saw, and every piece it judged."""
-    rows = Rows.of(spectra, spectra.section_at(pixel[1]))
-    work = Workspace.of(rows.n_bins)
-    margin, rules = margin_factor(settings, spectra), PeakRules.of(settings)
-    start, length = _window(int(peaks.window_start[pixel]), rows.n_bins, settings.dealias)
-    count = _search_pixel(rows, bridges, noise, margin, rules, *pixel, start, length, work)
-    return start, work.spectrum[:length], work.pieces[:count]
+) -> tuple[NDArray[np.intp], Power, Pieces]:
+    """Repeat one pixel's search: the unfolded bins it saw, their power, and the pieces judged."""
+    section, begins = spectra.section_at(pixel[1]), int(peaks.window_start[pixel])
+    n_bins = section.axis.n_bins
+    work = Workspace.of(n_bins)
+    task = _search_of(spectra, section, bridges, noise, settings, PeakRules.of(settings))
+    count, start, length = _search_pixel(task, *pixel, begins, work)
+    bins = begins + (start + np.arange(length) - begins) % n_bins
+    return bins, work.spectrum[:length], work.pieces[:count]
 
 
 @kernel
 def _follow_profiles(
-    rows: Rows,
-    bridges: Bridges,
-    noise: Noise,
-    margin: float,
-    rules: PeakRules,
-    dealias: bool,
+    task: _Search,
+    known: KnownPeaks,
     first_time: int,
     priors: NDArray[np.float64],
     work: Workspace,
@@ -134,87 +171,111 @@ def _follow_profiles(
     used: int,
 ) -> int:
     """Add one section's peaks to `out`. `priors` holds each profile's latest mean velocities."""
-    n, pieces = rows.n_bins, work.pieces
+    rows, noise = task.rows, task.noise
+    from_the_top = task.unfolding == Unfolding.FROM_THE_TOP.value
     for profile in range(priors.shape[0]):
         time, latest = first_time + profile, priors[profile]
         for gate in range(rows.end_gate - 1, rows.first_gate - 1, -1):
             if math.isnan(noise.threshold[time, gate]):
                 continue
-            expect(rows, time, max(gate - 1, rows.first_gate))
-            start = 0
-            if dealias:
-                centre = math.floor(_median(latest) / rows.bin_width + rows.zero + 0.5)
-                start = centre - (n - 2) // 2
-            out.window_start[time, gate] = start
-            start, length = _window(start, n, dealias)
-            count = _search_pixel(
-                rows, bridges, noise, margin, rules, time, gate, start, length, work
-            )
-
+            start = start_around_prior(rows, latest) if from_the_top else 0
             first = out.first[time, gate] = used
-            for kind in range(Verdict.SEPARATE.value + 1):
-                for i in range(count):
-                    if pieces[i, VERDICT] == kind:
-                        left = pieces[i, LEFT]
-                        measure(
-                            work.spectrum[left : pieces[i, RIGHT] + 1],
-                            pieces[i, TOP] - left,
-                            (start + left - rows.zero) * rows.bin_width,
-                            rows.bin_width,
-                            n,
-                            np.float64(noise.mean[time, gate]),
-                            noise.removed,
-                            out.records[used],
-                        )
-                        out.counts[kind, time, gate] += 1
-                        used += 1
-
+            if _still_holds(known, task.rules.min_bins, time, gate) and (
+                not from_the_top or known.peaks.window_start[time, gate] == start
+            ):
+                used = _take_over(known.peaks, time, gate, out, used)
+            else:
+                expect(rows, time, max(gate - 1, rows.first_gate))
+                count, begun, _ = _search_pixel(task, time, gate, start, work)
+                out.window_start[time, gate] = start if from_the_top else begun
+                used = _record(task, time, gate, begun, count, work, out, used)
             if used > first:
-                snr = out.records[first, Moment.SNR.value]
-                if snr > PRIOR_MIN_SNR_DB or (noise.removed and math.isnan(snr)):
-                    for i in range(latest.size - 1):
-                        latest[i] = latest[i + 1]
-                    latest[-1] = out.records[first, Moment.MEAN_VELOCITY.value]
+                single = out.records[first]
+                velocity, snr = single[Moment.MEAN_VELOCITY.value], single[Moment.SNR.value]
+                update_prior(latest, velocity, snr, noise.removed)
     return used
-
-
-@part
-def _window(start: int, n_bins: int, dealias: bool) -> tuple[int, int]:
-    """The first bin and the length: short of a period by one, and within three Nyquist speeds."""
-    if not dealias:
-        return start, n_bins
-    first = max(start, -n_bins)
-    return first, max(min(start + n_bins - 1, 2 * n_bins + 1) - first, 1)
 
 
 @kernel
 def _search_pixel(
-    rows: Rows,
-    bridges: Bridges,
-    noise: Noise,
-    margin: float,
-    rules: PeakRules,
-    time: int,
-    gate: int,
-    start: int,
-    length: int,
-    work: Workspace,
-) -> int:
-    load_bridged(rows, bridges, time, gate, start, work.spectrum)
-    threshold = noise.threshold[time, gate] * margin
+    task: _Search, time: int, gate: int, start: int, work: Workspace
+) -> tuple[int, int, int]:
+    """The number of pieces, and the first bin and the length of the window that they lie in."""
+    rows, noise = task.rows, task.noise
+    threshold = noise.threshold[time, gate] * task.margin
+    if task.unfolding == Unfolding.FROM_THE_TOP.value:
+        start, length = window_around_prior(start, rows.n_bins)
+    else:
+        start, length = 0, rows.n_bins
+    uncut = task.unfolding == Unfolding.WHOLE_PROFILE.value
+    while True:
+        load_bridged(rows, task.bridges, time, gate, start, work.spectrum)
+        cut = emptiest_bin(work.spectrum, threshold) if uncut else 0
+        if cut == 0:
+            break
+        start, uncut = cut, False
     floor = 0.0 if noise.removed else np.float64(noise.mean[time, gate])
     n_averages = np.float64(noise.n_averages[time, gate])
-    return search(work.spectrum[:length], threshold, floor, n_averages, rules, work)
+    count = search(work.spectrum[:length], threshold, floor, n_averages, task.rules, work)
+    return count, start, length
 
 
 @part
-def _median(values: NDArray[np.float64]) -> float:
-    """Of an odd handful of values, without sorting or allocating."""
-    median = np.inf
-    for candidate in values:
-        not_above = 0
-        for value in values:
-            not_above += value <= candidate
-        if 2 * not_above > values.size:
-            median = min(median, candidate)
-    return median
+def _record(
+    task: _Search,
+    time: int,
+    gate: int,
+    start: int,
+    count: int,
+    work: Workspace,
+    out: Peaks,
+    used: int,
+) -> int:
+    rows, pieces = task.rows, work.pieces
+    for kind in range(_KINDS):
+        for i in range(count):
+            if pieces[i, VERDICT] == kind:
+                left = pieces[i, LEFT]
+                measure(
+                    work.spectrum[left : pieces[i, RIGHT] + 1],
+                    pieces[i, TOP] - left,
+                    (start + left - rows.zero) * rows.bin_width,
+                    rows.bin_width,
+                    rows.n_bins,
+                    np.float64(task.noise.mean[time, gate]),
+                    task.noise.removed,
+                    out.records[used],
+                )
+                out.counts[kind, time, gate] += 1
+                used += 1
+    least, most = 0, _ANY_WIDTH
+    for i in range(count):
+        width = pieces[i, RIGHT] - pieces[i, LEFT] + 1
+        if pieces[i, VERDICT] == Verdict.TOO_NARROW.value:
+            least = max(least, width + 1)
+        else:
+            most = min(most, width)
+    out.holds_for[0, time, gate], out.holds_for[1, time, gate] = least, most
+    return used
+
+
+@part
+def _still_holds(known: KnownPeaks, min_bins: int, time: int, gate: int) -> bool:
+    if not known.same.size or not known.same[time, gate]:
+        return False
+    return known.peaks.holds_for[0, time, gate] <= min_bins <= known.peaks.holds_for[1, time, gate]
+
+
+@part
+def _take_over(earlier: Peaks, time: int, gate: int, out: Peaks, used: int) -> int:
+    source = np.int64(earlier.first[time, gate])
+    for kind in range(_KINDS):
+        count = out.counts[kind, time, gate] = earlier.counts[kind, time, gate]
+        for _ in range(count):
+            for column in range(out.records.shape[1]):
+                out.records[used, column] = earlier.records[source, column]
+            used, source = used + 1, source + 1
+    out.window_start[time, gate] = earlier.window_start[time, gate]
+    for end in range(2):
+        out.holds_for[end, time, gate] = earlier.holds_for[end, time, gate]
+    return used

@@ -43,7 +43,27 @@ class Analysis(NamedTuple):
     peaks: Peaks
 
 
-def native_dataset(analysis: Analysis, clutter: Clutter, settings: Settings) -> xr.Dataset:
+class Later(NamedTuple):
+    """What need not be worked out until a variable that holds it is read."""
+
+    peaks: Callable[[], Peaks]
+    """With the sub-peaks and the separate peaks, which the analysis may lack."""
+    fold_guessed: Callable[[], NDArray[np.bool_]]
+    ldr: Callable[[], NDArray[np.float32]] | None
+    """For each record of those peaks."""
+
+    def now(self) -> "Later":
+        """All of it worked out, so that a Dataset keeps neither the pipeline nor the spectra."""
+        return Later(*(later and partial(_itself, later()) for later in self))  # type: ignore[arg-type]
+
+
+def _itself(result: Any) -> Any:
+    return result
+
+
+def native_dataset(
+    analysis: Analysis, later: Later, clutter: Clutter, settings: Settings
+) -> xr.Dataset:
     grids = {
         "clutter_flag": clutter.bridges.flag,
         "clutter_drop": clutter.drop_db,
@@ -52,11 +72,11 @@ def native_dataset(analysis: Analysis, clutter: Clutter, settings: Settings) -> 
         "residual_peak_velocity": clutter.residual_peak_velocity,
         "spike_count": spike_count(analysis.spectra, clutter.bridges),
     }
-    return _dataset(analysis, grids, settings, "native")
+    return _dataset(analysis, later, grids, settings, "native")
 
 
 def averaged_dataset(
-    analysis: Analysis, members: Members, unshifted: Peaks | None, settings: Settings
+    analysis: Analysis, later: Later, members: Members, unshifted: Peaks | None, settings: Settings
 ) -> xr.Dataset:
     grids = {
         "spectra_count": members.spectra_count,
@@ -65,11 +85,13 @@ def averaged_dataset(
     if unshifted is not None:
         grids["unshifted_mean_velocity"] = unshifted.single(Moment.MEAN_VELOCITY)
         grids["unshifted_spectrum_width"] = unshifted.single(Moment.SPECTRUM_WIDTH)
-    return _dataset(analysis, grids, settings, "averaged" if unshifted is None else "shifted")
+    return _dataset(
+        analysis, later, grids, settings, "averaged" if unshifted is None else "shifted"
+    )
 
 
 def _dataset(
-    analysis: Analysis, own_grids: dict[str, Any], settings: Settings, product: str
+    analysis: Analysis, later: Later, own_grids: dict[str, Any], settings: Settings, product: str
 ) -> xr.Dataset:
     spectra, _, noise, peaks = analysis
     shape, unit = spectra.index.shape, spectra.origin.power_unit
@@ -82,18 +104,28 @@ def _dataset(
 
     for kind, prefix in PREFIXES.items():
         peak_axis = () if kind == Verdict.SINGLE else (settings.max_peaks,)
-        for name, expand in _moment_expanders(spectra, peaks, kind, settings).items():
+        source = partial(_itself, peaks) if kind == Verdict.SINGLE else later.peaks
+        for name, expand in _moment_expanders(spectra, source, kind, settings).items():
             add(prefix + name, expand, np.float32, *peak_axis)
+        if later.ldr:
+            add(
+                f"{prefix}ldr",
+                partial(_ldr, later, kind, settings.max_peaks),
+                np.float32,
+                *peak_axis,
+            )
+            if spectra.slanted:
+                label = variables[f"{prefix}ldr"].attrs
+                label["long_name"] = f"Slanted {label['long_name']}"
     add("peak_drop", partial(peak_values, peaks, Verdict.SINGLE, Moment.PEAK_DROP, 1), np.float32)
     margin = np.nan if noise.removed else settings.noise_margin_db
     add("noise_mean", partial(_decibels, noise.mean, 0.0), np.float32)
     add("noise_threshold", partial(_decibels, noise.threshold, margin), np.float32)
-    grids = {
-        "sub_peak_count": peaks.counts[Verdict.SUB],
-        "separate_peak_count": peaks.counts[Verdict.SEPARATE],
-        "continuity_flag": continuity_flag(peaks.found, spectra.time, settings.min_neighbours),
-    }
-    for name, grid in (grids | own_grids).items():
+    add("sub_peak_count", partial(_count, later.peaks, Verdict.SUB), np.int8)
+    add("separate_peak_count", partial(_count, later.peaks, Verdict.SEPARATE), np.int8)
+    add("fold_flag", partial(_fold_flag, peaks, later.fold_guessed), np.int8)
+    continuity = continuity_flag(peaks.found, spectra.time, settings.min_neighbours)
+    for name, grid in ({"continuity_flag": continuity} | own_grids).items():
         add(name, partial(pick, grid), grid.dtype)
     coordinates = {
         **time_coordinates(spectra.time, None if product == "native" else settings.average_s),
@@ -104,12 +136,12 @@ def _dataset(
 
 
 def _moment_expanders(
-    spectra: Spectra, peaks: Peaks, kind: Verdict, settings: Settings
+    spectra: Spectra, peaks: Callable[[], Peaks], kind: Verdict, settings: Settings
 ) -> dict[str, Callable[..., _Grid]]:
     expanders: dict[str, Callable[..., _Grid]] = {
-        name: partial(peak_values, peaks, kind, Moment[name.upper()], settings.max_peaks)
+        name: partial(_moment, peaks, kind, Moment[name.upper()], settings.max_peaks)
         for name in MOMENTS
-        if name != "reflectivity"
+        if name.upper() in Moment.__members__
     }
     if spectra.calibration_db is None:
         return expanders
@@ -119,6 +151,26 @@ def _moment_expanders(
     power = expanders.pop("signal_power")
     reflectivity = partial(_calibrated, power, spectra.calibration_db, per_gate)
     return {"reflectivity": reflectivity, **expanders}
+
+
+def _moment(peaks: Callable[[], Peaks], *where: Any) -> _Grid:
+    return peak_values(peaks(), *where)
+
+
+def _ldr(later: Later, kind: Verdict, max_peaks: int, *where: Selection) -> _Grid:
+    assert later.ldr
+    as_records = later.peaks()._replace(records=later.ldr().reshape(-1, 1))
+    return peak_values(as_records, kind, 0, max_peaks, *where)
+
+
+def _count(peaks: Callable[[], Peaks], kind: Verdict, *where: Selection) -> NDArray[np.int8]:
+    return pick(peaks().counts[kind], *where)
+
+
+def _fold_flag(
+    peaks: Peaks, guessed: Callable[[], NDArray[np.bool_]], *where: Selection
+) -> NDArray[np.int8]:
+    return pick(peaks.counts[Verdict.SINGLE], *where) + pick(guessed(), *where)
 
 
 def _calibrated(

@@ -80,6 +80,9 @@ MOMENTS = {
     "right_slope": Variable(
         "Right slope", "dB/(m/s)", "Height of the largest bin over its distance to the right limit"
     ),
+    "ldr": Variable(
+        "LDR", "dB", "Cross-polar over co-polar power; only with a cross channel above its noise"
+    ),
 }
 
 OTHERS = {
@@ -96,6 +99,12 @@ OTHERS = {
         "Whether the pixel and enough of its neighbours have a peak",
         flags=("fails", "passes"),
     ),
+    "fold_flag": Variable(
+        "Fold flag",
+        "",
+        "A guess where a velocity one Nyquist interval away is about as plausible, or more",
+        flags=("no_peak", "sure", "guess"),
+    ),
     "clutter_flag": Variable(
         "Clutter flag",
         "",
@@ -103,7 +112,10 @@ OTHERS = {
         flags=tuple(flag.name.lower() for flag in ClutterFlag),
     ),
     "clutter_drop": Variable(
-        "Clutter drop", "dB", "Larger step from the zero-velocity bin to a neighbour"
+        "Clutter drop",
+        "dB",
+        "Larger step from the zero-velocity bin to a neighbour; with follow_clutter, the line's "
+        "height over its bridge",
     ),
     "cnr": Variable("CNR", "dB", "Power above the clutter line over the noise of all bins"),
     "residual_snr": Variable("Residual SNR", "dB", "SNR of the strongest run after decluttering"),

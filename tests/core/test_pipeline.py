@@ -2,16 +2,22 @@ import os
 import pickle
 import subprocess
 import sys
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import xarray as xr
 
 from kazr_core import Settings, SettingsError, pipeline, process
+from kazr_core.gate.column import Column
 from kazr_core.method.machinery import rows
 from kazr_core.pipeline import PRODUCTS, Pipeline
 from kazr_core.settings import SETTINGS
+from kazr_core.simulate.radar import Radar
+from kazr_core.system import steps
+from tests.core.method.test_properties import random_power
 
 
 def another_value(name, now, rng):
@@ -23,20 +29,96 @@ def another_value(name, now, rng):
     return round(start + step * rng.integers((end - start) // step + 1), 3)
 
 
+def some_weather():
+    """Something for every setting to change: clutter, insects, several peaks, folds and gaps."""
+    rng, radar = np.random.default_rng(7), Radar(n_bins=128, nyquist=3.2)
+    power = np.concatenate([random_power(rng) for _ in range(4)])
+    power[rng.random(power.shape[:2]) < 0.05] = np.nan
+    cross = radar.observe(radar.fading(rng, power[..., 0].size)).reshape(power.shape) + power / 100
+    cross[rng.random(power.shape[:2]) < 0.2] = np.nan
+    return replace(radar.as_spectra(power), cross=radar.as_spectra(cross))
+
+
+@pytest.mark.parametrize("singles_first", [False, True])
 @pytest.mark.parametrize("preset", ["williams2018", "robust"])
 @pytest.mark.parametrize("product", PRODUCTS)
-def test_cached_results_equal_fresh_ones_after_any_changes(mixed, product, preset):
-    rng = np.random.default_rng(len(product + preset))
-    cached, start = Pipeline(mixed), Settings.preset(preset)
+def test_cached_results_equal_fresh_ones_after_any_changes(product, preset, singles_first):
+    rng, spectra = np.random.default_rng(len(product + preset) + singles_first), some_weather()
+    cached, start = Pipeline(spectra), Settings.preset(preset)
     settings = start
-    for name in rng.permutation([*SETTINGS] * 2):
+    for name in rng.permutation([*SETTINGS, *["min_bins", "clutter_drop_db", "clutter_bins"] * 2]):
         # Often from the start again, where every setting still has an effect.
         settings = start if rng.random() < 0.4 else settings
         cached.run(settings, product)
         settings = settings.replace(**{name: another_value(name, getattr(settings, name), rng)})
-        xr.testing.assert_identical(
-            cached.run(settings, product), process(mixed, settings, product)
-        )
+        again = cached.run(settings, product, singles_first=singles_first)
+        xr.testing.assert_identical(again, process(spectra, settings, product))
+
+
+@pytest.mark.parametrize("preset", ["williams2018", "robust"])
+def test_no_step_reads_a_setting_that_it_is_not_remembered_under(preset):
+    """Whether or not the setting would change these spectra, so none can be left out unnoticed."""
+    under_way, keys, read = [], defaultdict(set), defaultdict(set)
+
+    class Watched(Settings):
+        def __getattribute__(self, name):
+            if name in SETTINGS:
+                in_key = sys._getframe(1).f_code.co_filename == steps.__file__
+                if in_key:
+                    keys[under_way[-1]].add(name)
+                for caller in under_way[: -1 if in_key else None]:
+                    read[caller].add(name)
+            return super().__getattribute__(name)
+
+    def traced(name, method):
+        def call(self, settings, *variant):
+            under_way.append((name, *variant))
+            result = method(self, settings, *variant)
+            under_way.pop()
+            return result
+
+        return call
+
+    remembered = {n: m for n, m in vars(Pipeline).items() if hasattr(m, "__wrapped__")}
+    Traced = type("Traced", (Pipeline,), {n: traced(n, m) for n, m in remembered.items()})
+    for product in PRODUCTS:
+        Traced(some_weather()).run(Watched(**dict(Settings.preset(preset))), product)
+    assert {name for name, *_ in keys} | {"clutter_gates"} == set(remembered)
+    assert {"dealias", "prior_gates"} <= read["_found", "native", True]
+    assert {step: read[step] - keys[step] for step in read if read[step] - keys[step]} == {}
+
+
+def test_further_peaks_are_sought_only_when_they_are_read(mixed, monkeypatch):
+    cached, searches = Pipeline(mixed), []
+    cached.run(Settings(), "shifted", singles_first=True)
+    search = pipeline.find_peaks
+    monkeypatch.setattr(
+        pipeline, "find_peaks", lambda *a, **k: (searches.append(k), search(*a, **k))[1]
+    )
+    moments = cached.run(Settings(valley_db=3), "shifted", singles_first=True)
+    assert moments.skewness.count() > 0 and searches == []
+    assert moments.sub_skewness.count() > 0 and searches == [{"single_only": False}]
+
+
+@pytest.mark.parametrize("product", PRODUCTS)
+def test_a_part_has_the_numbers_of_the_whole(product):
+    spectra, settings = some_weather(), Settings.preset("robust").replace(average_s=8)
+    whole = Pipeline(spectra)
+    moments = whole.run(settings, product)
+    assert (moments.fold_flag == 2).any()
+    for at, time in enumerate(moments.time.values):
+        column = Column.at(whole, settings, product, time)
+        pair = column.moments, moments.isel(time=[at])
+        xr.testing.assert_identical(*(each.drop_vars("continuity_flag") for each in pair))
+
+
+@pytest.mark.parametrize("product", PRODUCTS)
+def test_each_clock_hour_is_processed_on_its_own(product):
+    spectra, settings = some_weather(), Settings.preset("robust").replace(average_s=8)
+    spectra = replace(spectra, time=spectra.time - np.timedelta64(24, "s"))
+    hours = [process(spectra.profiles(part), settings, product) for part in np.s_[:12, 12:]]
+    joined = xr.concat(hours, "time", coords="minimal", compat="override")
+    xr.testing.assert_equal(process(spectra, settings, product), joined)
 
 
 @pytest.mark.parametrize(
@@ -53,7 +135,9 @@ def test_only_what_a_change_invalidates_is_redone(mixed, monkeypatch, change, re
     cached.run(Settings(), "native")
     for name in ("estimate_noise", "find_clutter", "find_peaks"):
         step = getattr(pipeline, name)
-        monkeypatch.setattr(pipeline, name, lambda *a, f=step: (calls.add(f.__name__), f(*a))[1])
+        monkeypatch.setattr(
+            pipeline, name, lambda *a, f=step, **k: (calls.add(f.__name__), f(*a, **k))[1]
+        )
     cached.run(Settings(**change), "native")
     assert calls == redone
 

@@ -68,7 +68,7 @@ def test_a_file_overrides_only_what_it_names():
     [
         (b"valley_db = 4,5", r"s\.toml is not valid TOML.*line 1"),
         (b"[peaks]\nvalley_db = 4", r"s\.toml.*top-level keys"),
-        (b"format_version = 2", "format_version 2"),
+        (b"format_version = 3", "format_version 3"),
         (b"\r\n", "is empty"),
         (RAIN.read_bytes(), "records no settings"),
     ],
@@ -81,6 +81,56 @@ def test_a_file_that_cannot_be_used_is_named(tmp_path, content, message):
 
 
 @pytest.mark.parametrize("name", ["settings.toml", "output.nc"])
-def test_files_of_format_version_1_still_open(name):
-    written = Settings.preset("robust").replace(valley_db=4.5, n_averages=12, max_peaks=2)
-    assert Settings.load(DATA / "version1" / name) == written
+def test_files_of_format_version_1_mean_what_they_meant_on_any_radar(name):
+    robust_then = Settings(
+        remove_spikes=True, skip_narrow_runs=True, significance=5, ignore_dips=True, prior_gates=5
+    )
+    written = robust_then.replace(valley_db=4.5, n_averages=12, max_peaks=2)
+    for base in (None, Settings.preset("robust")):
+        assert Settings.load(DATA / "version1" / name, base) == written
+
+
+def test_a_preset_does_not_undo_what_a_radar_starts_from():
+    own = Settings(significance=3.5, prior_gates=3)
+    assert Settings.preset("robust", own) == Settings.preset("robust").replace(
+        significance=3.5, prior_gates=3
+    )
+    assert Settings.preset("williams2018", own) == own
+
+
+def test_a_day_with_several_settings_says_so():
+    with pytest.raises(SettingsError, match=r"different settings \(hour 12; hour 13\)"):
+        Settings.from_toml('[by_hour."hour 12"]\nmin_bins = 3\n[by_hour."hour 13"]\nmin_bins = 4')
+
+
+def test_any_bytes_give_settings_or_one_short_line():
+    rng, sound = np.random.default_rng(13), Settings.preset("robust").to_toml().encode()
+    scraps = [
+        b"[",
+        b"]",
+        b"{",
+        b'"',
+        b"=",
+        b"\n",
+        b"\xff",
+        b"\0",
+        b".",
+        b"inf",
+        b"9" * 5000,
+        b"[" * 900,
+    ]
+    many_keys = "".join(f"key{i} = 1\n" for i in range(20_000)).encode()
+    texts = [many_keys, b"x" * 9000 + b" = 1", b"format_version = [1]", b"min_bins = 1979-05-27"]
+    for _ in range(600):
+        text = bytearray(sound)
+        for at in rng.integers(len(sound), size=rng.integers(1, 4)):
+            text[at : at + rng.integers(4)] = scraps[rng.integers(len(scraps))]
+        texts.append(bytes(text))
+    refused = 0
+    for text in texts:
+        try:
+            Settings.from_toml(text)
+        except SettingsError as error:
+            refused += 1
+            assert len(str(error)) < 1500 and "\n" not in str(error)
+    assert 100 < refused < len(texts)

@@ -125,7 +125,7 @@ def test_an_output_s_settings_reproduce_it(output, inputs, tmp_path):
 
 def test_a_batch_run_finds_its_old_day_under_the_same_name(tmp_path):
     shutil.copy(DAY, tmp_path)
-    made = kazr("batch", *SPECTRA, "--set", "valley_db=5", "-o", tmp_path)
+    made = kazr("batch", *SPECTRA, "--settings", DAY, "-o", tmp_path)
     assert made.returncode == 0, made.stderr
     assert [path.name for path in tmp_path.glob("*.nc")] == [DAY.name]
     assert_same_results(tmp_path / DAY.name, DAY)

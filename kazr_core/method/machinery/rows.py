@@ -77,13 +77,18 @@ class Bridges(NamedTuple):
 
     flag: NDArray[np.int8]
     """(time, range): a ClutterFlag."""
-    clutter_reach: int
-    """The distance from zero velocity to the bins that the clutter line joins."""
+    reach: NDArray[np.int8]
+    """(side, time, range): how many bins before and after zero velocity the clutter bridge ends."""
     spikes: Spikes
 
     @staticmethod
     def none(spectra: Spectra) -> "Bridges":
-        return Bridges((spectra.index != NO_SPECTRUM).astype(np.int8), 1, Spikes.none())
+        flag = (spectra.index != NO_SPECTRUM).astype(np.int8)
+        return Bridges(flag, np.zeros((2, *flag.shape), np.int8), Spikes.none())
+
+    def same_as(self, other: "Bridges") -> NDArray[np.bool_]:
+        """(time, range): where both treat clutter alike. They must have the same spikes."""
+        return (self.flag == other.flag) & (self.reach == other.reach).all(axis=0)
 
 
 def profiles_per_block(spectra: Spectra) -> int:
@@ -131,6 +136,12 @@ def load(rows: Rows, row: int, start: int | np.int64, out: Power) -> None:
 
 
 @part
+def power_at(rows: Rows, row: int, k: int) -> float:
+    """One recorded bin, without unpacking the rest."""
+    return np.float64(rows.table[rows.codes[row, k]] if rows.table.size else rows.floats[row, k])
+
+
+@part
 def unpack(codes: NDArray[np.uint16], table: Power, out: Power) -> None:
     for k in range(codes.size):
         out[k] = table[codes[k]]
@@ -163,8 +174,7 @@ def load_bridged(
     load(rows, rows.row_at[time, gate], start, out)
     if bridges.flag[time, gate] >= ClutterFlag.INTERPOLATED:
         zero = rows.zero_bin - start
-        reach = min(bridges.clutter_reach, (rows.n_bins - 1) // 2)
-        bridge(out, zero - reach, zero + reach)
+        bridge(out, zero - bridges.reach[0, time, gate], zero + bridges.reach[1, time, gate])
     if bridges.spikes.number.size:
         anchors = bridges.spikes.anchors[time, gate]
         for spike in range(bridges.spikes.number[time, gate]):

@@ -127,7 +127,7 @@ class TestAnySpectra:
 
 def test_every_moment_is_given_for_every_kind(mixed):
     found = process(mixed, product="native")
-    for name in MOMENTS.keys() - {"signal_power"}:
+    for name in MOMENTS.keys() - {"signal_power", "ldr"}:
         assert found[name].dims == ("time", "range")
         assert (
             found[f"sub_{name}"].dims == found[f"separate_{name}"].dims == ("time", "range", "peak")

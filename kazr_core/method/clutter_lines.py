@@ -1,0 +1,318 @@
+"""Clutter as most radars have it: a line of its own width, a little off zero. An addition.
+
+In one spectrum such a line looks just like liquid cloud at rest. Over an hour it does not: clutter
+stays at its gates and at zero velocity, while cloud moves with the air.
+"""
+
+import math
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kazr_core.method.clutter import (
+    Clutter,
+    ClutterRules,
+    record_residual,
+    residual_peak,
+    sections_through_zero,
+)
+from kazr_core.method.machinery.compiled import kernel, part
+from kazr_core.method.machinery.rows import (
+    ClutterFlag,
+    Power,
+    Rows,
+    Spikes,
+    at_least_faintest,
+    bridge,
+    buffers,
+    load,
+    load_bridged,
+    power_at,
+    profiles_per_block,
+)
+from kazr_core.method.machinery.scatter import log_scatter
+from kazr_core.method.moments import decibels
+from kazr_core.method.noise import Noise, averages_of
+from kazr_core.settings import Settings
+from kazr_core.spectra import NO_SPECTRUM, Spectra, VelocityAxis
+from kazr_core.system.threads import in_blocks
+from kazr_core.times import hour_of
+
+Grid = NDArray[np.float32]
+
+# A line's shape. No window leaves it under 3 bins wide, and swaying trees stay within 0.75 m/s.
+_NARROWEST_REACH, _WIDEST_M_S, _WIDEST_BINS = 2, 0.75, (4, 8)
+_STEEP = 10**0.25  # a step of 2.5 dB, or of 2 σ if that is more
+_CLEAR = 10**0.6  # a height of 6 dB, or of 3 σ
+_BUMP_BINS = 3
+_FAINT_SKIRT, _SKIRT_BINS = 2.0, 2  # times the noise threshold, and how far it reaches
+_POINT_STEP_DB = 5.0  # a Hann window alone gives 6 dB
+
+# A gate's habits, in bins and in shares of the hour's profiles.
+_OFF_ZERO = 1.25
+_MOSTLY, _AT_TIMES, _STILL, _DRIFT = 0.5, 0.1, 0.3, 0.1
+_FEWEST_PAIRS = 4
+_WIDEST_HOLE = 8  # gates
+
+
+class ClutterGate(IntEnum):
+    NONE = 0
+    MOVING = 1
+    """It has lines near zero velocity, but they move as cloud does."""
+    POINT = 2
+    """Its line is as narrow as the FFT window allows."""
+    BROAD = 3
+
+
+class Lines(NamedTuple):
+    """(time, range): the clear line near zero velocity, NaN where there is none."""
+
+    position: Grid
+    """Its centroid, in bins from zero velocity."""
+    step_db: Grid
+    """The smaller step down from the zero-velocity bin to a neighbour."""
+
+
+class _Work(NamedTuple):
+    least: int
+    widest: int
+    """How far from zero velocity a bridge may end."""
+    bins: NDArray[np.intp]
+    flanks: Power
+    """(side, distance): the bins on either side of zero velocity, and their power."""
+    spectrum: Power
+
+    @staticmethod
+    def of(axis: VelocityAxis, least: int) -> "_Work":
+        room = (axis.n_bins - 1) // 2 - 1
+        least = min(max(least, _NARROWEST_REACH), room)
+        usual = int(np.clip(round(_WIDEST_M_S / axis.bin_width), *_WIDEST_BINS))
+        widest = min(max(usual, least), room)
+        bins = (axis.zero_bin + np.outer([-1, 1], np.arange(widest + 2))) % axis.n_bins
+        return _Work(least, widest, bins, buffers(*bins.shape), buffers(1, axis.n_bins)[0])
+
+
+def find_lines(spectra: Spectra, n_averages: Grid) -> Lines:
+    lines = Lines(*np.full((2, *spectra.index.shape), np.nan, np.float32))
+
+    def find_block(start: int, stop: int) -> None:
+        for section in sections_through_zero(spectra):
+            work = _Work.of(section.axis, _NARROWEST_REACH)
+            _find(Rows.of(spectra, section), n_averages, start, stop, work, lines)
+
+    in_blocks(find_block, spectra.time.size, profiles_per_block(spectra))
+    return lines
+
+
+def clutter_gates(spectra: Spectra, settings: Settings) -> NDArray[np.int8]:
+    """(time, range): a ClutterGate, which is the same all through a clock hour."""
+    _, first_of_hour = np.unique(hour_of(spectra.time), return_index=True)
+    lines = find_lines(spectra, averages_of(spectra, settings))
+    position, step_db = (np.split(grid, first_of_hour[1:]) for grid in lines)
+    kinds = [_judge_gates(Lines(*hour)) for hour in zip(position, step_db, strict=True)]
+    return np.repeat(kinds, [len(hour) for hour in position], axis=0)
+
+
+def _judge_gates(lines: Lines) -> NDArray[np.int8]:
+    at_zero = np.abs(lines.position) <= _OFF_ZERO
+    share = at_zero.mean(axis=0)
+    kind = np.full(share.size, ClutterGate.NONE, np.int8)
+    for gate in np.flatnonzero(share >= _AT_TIMES):
+        position = lines.position[:, gate]
+        spread = np.ptp(np.nanpercentile(position, [25, 75]))
+        if _drift(lines.position, gate) > _DRIFT:
+            kind[gate] = ClutterGate.MOVING
+        elif share[gate] >= _MOSTLY or spread <= _STILL:
+            sharp = np.percentile(lines.step_db[at_zero[:, gate], gate], 75) >= _POINT_STEP_DB
+            kind[gate] = ClutterGate.POINT if sharp else ClutterGate.BROAD
+    return _with_neighbours(kind)
+
+
+def _drift(position: Grid, gate: int) -> float:
+    """How far, in bins, a gate's line moves in step with the next profile's or the next gate's.
+
+    Chance scatters a clutter line's position too, but not in step with anything.
+    """
+
+    def wander(at: int) -> Grid:
+        seen = position[~np.isnan(position[:, at]), at]
+        return position[:, at] - (np.median(seen) if seen.size else 0)
+
+    own = wander(gate)
+    beside = [at for at in (gate - 1, gate + 1) if 0 <= at < position.shape[1]]
+    products = [own[1:] * own[:-1], *(own * wander(at) for at in beside)]
+    known = [product[~np.isnan(product)] for product in products]
+    # Less what the median of so many products can be by chance.
+    shared = [
+        np.median(each) - np.median(np.abs(each)) / math.sqrt(each.size) * 2
+        for each in known
+        if each.size >= _FEWEST_PAIRS
+    ]
+    return math.sqrt(max([0.0, *shared]))
+
+
+def _with_neighbours(kind: NDArray[np.int8]) -> NDArray[np.int8]:
+    """Clutter leaks into the next gate, and is weak rather than absent between cluttered gates."""
+    cluttered = np.flatnonzero(kind >= ClutterGate.POINT.value)
+    widened = kind.copy()
+    for gate, following in zip(cluttered, [*cluttered[1:], math.inf], strict=False):
+        end = following if following - gate <= _WIDEST_HOLE + 1 else gate + 2
+        around = widened[max(gate - 1, 0) : int(end)]
+        around[around == ClutterGate.NONE.value] = kind[gate]
+    return widened
+
+
+def follow_clutter(
+    spectra: Spectra, noise: Noise, spikes: Spikes, gates: NDArray[np.int8], settings: Settings
+) -> Clutter:
+    """Bridge the line at the clutter `gates`. No spectrum is barred, as no residue is left."""
+    clutter, rules = Clutter.none(spectra, spikes), ClutterRules.of(spectra, settings)
+
+    def follow_block(start: int, stop: int) -> None:
+        for section in sections_through_zero(spectra):
+            rows, work = Rows.of(spectra, section), _Work.of(section.axis, rules.reach)
+            _follow(rows, noise, gates, rules, start, stop, work, clutter)
+
+    in_blocks(follow_block, spectra.time.size, profiles_per_block(spectra))
+    return clutter
+
+
+@kernel
+def _find(rows: Rows, n_averages: Grid, start: int, stop: int, work: _Work, out: Lines) -> None:
+    before, after = work.flanks[0], work.flanks[1]
+    for time in range(start, stop):
+        for gate in range(rows.first_gate, rows.end_gate):
+            row = rows.row_at[time, gate]
+            if row == NO_SPECTRUM:
+                continue
+            _load_flanks(rows, row, work)
+            chance = _chance(n_averages[time, gate])
+            left, right = _feet(work, chance, np.bool_(True))
+            ends, top = max(before[left], after[right]), _top(work, left, right)
+            clear = max(_CLEAR, chance * chance * chance)
+            if ends == 0 < top:
+                load(rows, row, np.int64(0), work.spectrum)
+            if top == 0 or top <= at_least_faintest(work.spectrum, ends) * clear:
+                continue
+            total = moment = 0.0
+            for k in range(1 - left, right):
+                excess = max((before[-k] if k < 0 else after[k]) - ends, 0.0)
+                total, moment = total + excess, moment + excess * k
+            out.position[time, gate] = moment / total
+            tiny = top * 1e-6
+            out.step_db[time, gate] = decibels(max(after[0], tiny) / max(before[1], after[1], tiny))
+
+
+@kernel
+def _follow(
+    rows: Rows,
+    noise: Noise,
+    gates: NDArray[np.int8],
+    rules: ClutterRules,
+    start: int,
+    stop: int,
+    work: _Work,
+    out: Clutter,
+) -> None:
+    before, after, spectrum = work.flanks[0], work.flanks[1], work.spectrum
+    for time in range(start, stop):
+        for gate in range(rows.first_gate, min(rows.end_gate, rules.end_gate)):
+            row = rows.row_at[time, gate]
+            if row == NO_SPECTRUM or gates[time, gate] < ClutterGate.POINT.value:
+                continue
+            _load_flanks(rows, row, work)
+            broad = gates[time, gate] == ClutterGate.BROAD.value
+            left, right = _feet(work, _chance(noise.n_averages[time, gate]), broad)
+            if not left:
+                continue
+            # With only a faint skirt around the line, the bridge goes down to the noise. So it does
+            # for a hump without steep flanks, which is what a weak broad line looks like.
+            threshold = noise.threshold[time, gate] * rules.margin
+            ends = max(before[left], after[right])
+            hump = broad and _top(work, left, right) <= ends * _CLEAR
+            left_end = _end_of_skirt(before, left, threshold, hump)
+            right_end = _end_of_skirt(after, right, threshold, hump)
+            if left_end and right_end:
+                left, right = left_end, right_end
+            top = _top(work, left, right)
+            if top <= threshold:
+                continue
+
+            load(rows, row, np.int64(0), spectrum)
+            height = top / at_least_faintest(spectrum, max(before[left], after[right]))
+            removed = bridge(spectrum, rows.zero_bin - left, rows.zero_bin + right)
+            out.drop_db[time, gate] = decibels(height)
+            out.cnr_db[time, gate] = decibels(removed / (noise.mean[time, gate] * rows.n_bins))
+            if height <= rules.drop_ratio:
+                continue
+            out.bridges.flag[time, gate] = ClutterFlag.INTERPOLATED
+            out.bridges.reach[0, time, gate], out.bridges.reach[1, time, gate] = left, right
+            if out.bridges.spikes.number.size:
+                load_bridged(rows, out.bridges, time, gate, np.int64(0), spectrum)
+            first, largest, last = residual_peak(spectrum, threshold, rules)
+            if last - first + 1 >= rules.min_bins and spectrum[largest] >= threshold:
+                record_residual(rows, noise, time, gate, spectrum[first : last + 1], largest, out)
+
+
+@part
+def _load_flanks(rows: Rows, row: int, work: _Work) -> None:
+    for side in range(2):
+        for k in range(work.bins.shape[1]):
+            work.flanks[side, k] = power_at(rows, row, work.bins[side, k])
+
+
+@part
+def _chance(n_averages: float) -> float:
+    """The ratio between two bins that is one standard deviation."""
+    return math.exp(math.sqrt(2) * log_scatter(np.float64(n_averages)))
+
+
+@kernel
+def _feet(work: _Work, chance: float, broad: bool | np.bool_) -> tuple[int, int]:
+    """Where the line ends on either side; zeros if a flank goes on and on, as weather's does."""
+    steep = max(_STEEP, chance * chance)
+    left = _foot(work.flanks[0], work.least, work.widest, steep, broad)
+    right = _foot(work.flanks[1], work.least, work.widest, steep, broad)
+    return (left, right) if left and right else (0, 0)
+
+
+@part
+def _foot(flank: Power, least: int, widest: int, steep: float, broad: bool | np.bool_) -> int:
+    """The end of the steep steps. A broad line may have a bump, which ends in another such step."""
+    core = foot = least
+    for k in range(least, widest + 1):
+        if min(flank[k], flank[foot]) > flank[k + 1] * steep:
+            core = k + 1 if core == k else core
+            foot = k + 1
+        elif k - foot >= (_BUMP_BINS if broad else 0):
+            break
+    if foot > widest:
+        foot = core  # that was no bump, but the flank of weather
+    if foot > widest:
+        return 0
+    # The last step of a flank is too small to tell from chance, yet its power would be bridged in.
+    return foot + 1 if broad and foot < widest and flank[foot + 1] < flank[foot] else foot
+
+
+@part
+def _end_of_skirt(flank: Power, foot: int, threshold: float, hump: bool) -> int:
+    """The first bin of noise from `foot` on; 0 if weather comes first."""
+    for k in range(foot, flank.size):
+        if flank[k] < threshold:
+            return k
+        if not hump and (flank[k] > threshold * _FAINT_SKIRT or k - foot >= _SKIRT_BINS):
+            break
+    return 0
+
+
+@part
+def _top(work: _Work, left: int, right: int) -> float:
+    """The largest bin between the feet."""
+    top = 0.0
+    for k in range(left):
+        top = max(top, work.flanks[0, k])
+    for k in range(right):
+        top = max(top, work.flanks[1, k])
+    return top

@@ -1,0 +1,309 @@
+"""The fold of every peak, as the cheapest path through each profile. An addition to the paper.
+
+A path pays for velocities that weather seldom has, and gains where adjacent gates agree. A second
+pass also pays for disagreeing with the neighbours in time.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kazr_core.method.machinery.compiled import kernel, part
+from kazr_core.method.machinery.rows import copy, profiles_per_block
+from kazr_core.method.moments import Moment
+from kazr_core.method.peaks import Verdict
+from kazr_core.method.profiles import Peaks
+from kazr_core.spectra import Spectra
+from kazr_core.system.threads import in_blocks
+from kazr_core.times import Times, hour_of
+
+Grid = NDArray[np.float32]
+
+NEIGHBOURS = 2
+"""How many profiles to each side have a say in a profile's folds."""
+
+_FARTHEST_NEIGHBOUR = np.timedelta64(120, "s")
+_USUAL_M_S = 3.5  # between rising cloud and the largest drops; the folds around it are tried
+_FOLDS = 3
+_GATE_M = 30.0  # costs are per gate of this depth
+_AGREEMENT = 120.0  # the gain where two adjacent gates have one velocity
+_GAP_M = 150.0  # so much empty air halves that gain
+_HINT_COST = 0.25  # for each m/s away from the neighbours
+_GUESS_MARGIN, _SURE_MARGIN, _PLAIN_CASE = 3.0, 30.0, 1.0
+
+_BIN_VELOCITIES = tuple(
+    moment.value for moment in (Moment.PEAK_VELOCITY, Moment.LEFT_VELOCITY, Moment.RIGHT_VELOCITY)
+)
+
+
+class Folds(NamedTuple):
+    """(time, range) arrays for the single peak."""
+
+    turns: NDArray[np.int8]
+    """How many periods the peak is to be moved by."""
+    velocity: Grid
+    """Its mean velocity after that; NaN where there is no peak."""
+    guessed: NDArray[np.bool_]
+    """Another fold would cost little more."""
+
+
+class _Gates(NamedTuple):
+    height: NDArray[np.float64]
+    depth: NDArray[np.float64]
+    n_bins: NDArray[np.intp]
+    bin_width: NDArray[np.float64]
+    zero: NDArray[np.float64]
+    periodic: NDArray[np.bool_]
+
+    @staticmethod
+    def of(spectra: Spectra) -> "_Gates":
+        sizes = [len(section.gates) for section in spectra.sections]
+
+        def each(name: str, dtype: type) -> np.ndarray:
+            values = [getattr(section.axis, name) for section in spectra.sections]
+            return np.repeat(np.array(values, dtype), sizes)
+
+        height = np.array(spectra.range, np.float64)
+        depth = np.gradient(height) if height.size > 1 else np.full(1, _GATE_M)
+        axes = each("n_bins", np.intp), each("bin_width", float), each("zero", float)
+        return _Gates(height, depth, *axes, each("periodic", bool))
+
+
+def choose_folds(spectra: Spectra, peaks: Peaks, hint: Grid | None = None) -> Folds:
+    """The cheapest path through each profile, drawn toward `hint` (time, range) where given."""
+    shape, gates = spectra.index.shape, _Gates.of(spectra)
+    folds = Folds(np.zeros(shape, np.int8), np.empty(shape, np.float32), np.zeros(shape, bool))
+    hints = np.empty((0, 0), np.float32) if hint is None else hint
+
+    def choose_block(start: int, stop: int) -> None:
+        echo, tables = np.empty(shape[1], np.intp), np.empty((3, shape[1], _FOLDS))
+        links = np.empty((shape[1], _FOLDS, _FOLDS))
+        _cheapest_paths(peaks, gates, hints, start, stop, echo, tables, links, folds)
+
+    in_blocks(choose_block, shape[0], profiles_per_block(spectra))
+    return folds
+
+
+def neighbours_velocity(time: Times, velocity: Grid) -> Grid:
+    """The mean of the profiles around each, within its clock hour. As a hint, it is their vote."""
+    hour = hour_of(time)
+    near = np.zeros((NEIGHBOURS, time.size), bool)
+    for lag in range(1, NEIGHBOURS + 1):
+        soon = time[lag:] - time[:-lag] <= _FARTHEST_NEIGHBOUR
+        near[lag - 1, :-lag] = soon & (hour[lag:] == hour[:-lag])
+    mean = np.empty_like(velocity)
+    count = np.empty(velocity.shape[1], np.float32)
+    _mean_of_neighbours(velocity, near, count, mean)
+    return mean
+
+
+def unfold(spectra: Spectra, peaks: Peaks, turns: NDArray[np.int8]) -> Peaks:
+    """The peaks at their folds. Sub-peaks go with the single peak; separate ones to either side."""
+    out = peaks._replace(
+        records=np.empty_like(peaks.records), window_start=np.zeros_like(peaks.window_start)
+    )
+    out.records[-1] = np.nan
+    gates = _Gates.of(spectra)
+    in_blocks(
+        lambda start, stop: _move(peaks, turns, gates, start, stop, out),
+        spectra.time.size,
+        profiles_per_block(spectra),
+    )
+    return out
+
+
+@part
+def _implausibility(velocity: float, width: float, height: float) -> float:
+    """Air seldom lifts an echo at over 1 m/s, and no drop falls at much over 9 m/s.
+
+    What falls fast is rain, which is broad, and which grows rarer up to the highest melting layers.
+    """
+    aloft = min(height / 5000, 1.0)
+    for_rain = 0.03 + 0.3 * aloft * aloft + (0.3 if width < 0.25 else 0.0)
+    rising, falling = max(-velocity - 1, 0.0), max(velocity - 2, 0.0)
+    return 0.5 * rising + for_rain * falling + 1.5 * max(velocity - 9, 0.0)
+
+
+@kernel
+def _cheapest_paths(
+    peaks: Peaks,
+    gates: _Gates,
+    hint: Grid,
+    start: int,
+    stop: int,
+    echo: NDArray[np.intp],
+    tables: NDArray[np.float64],
+    links: NDArray[np.float64],
+    out: Folds,
+) -> None:
+    """Row i of each table belongs to gate echo[i], and has a column for each fold."""
+    velocity, own, below = tables[0], tables[1], tables[2]
+    for time in range(start, stop):
+        count = 0
+        for gate in range(echo.size):
+            out.velocity[time, gate] = np.nan
+            if peaks.counts[Verdict.SINGLE.value, time, gate]:
+                echo[count] = gate
+                toward = np.float64(hint[time, gate]) if hint.size else math.nan
+                record = peaks.records[peaks.first[time, gate]]
+                turns = _candidates(record, gates, gate, toward, velocity[count], own[count])
+                out.turns[time, gate] = turns
+                if count:
+                    _link(gates, echo[count - 1], gate, velocity, count, links[count])
+                count += 1
+
+        for i in range(count):
+            for fold in range(_FOLDS):
+                cheapest = math.inf if i else 0.0
+                for lower in range(_FOLDS if i else 0):
+                    cheapest = min(cheapest, below[i - 1, lower] + links[i, lower, fold])
+                below[i, fold] = cheapest + own[i, fold]
+
+        above = (0.0, 0.0, 0.0)
+        for i in range(count - 1, -1, -1):
+            through = (below[i, 0] + above[0], below[i, 1] + above[1], below[i, 2] + above[2])
+            best = 1
+            for fold in range(_FOLDS):
+                best = fold if through[fold] < through[best] else best
+            second, third = (best + 1) % _FOLDS, (best + 2) % _FOLDS
+            margin = min(through[second], through[third]) - through[best]
+            # Many gates of one echo are one piece of evidence, so a slight edge does not add up.
+            edge = (min(own[i, second], own[i, third]) - own[i, best]) * _GATE_M
+            plain = edge >= _PLAIN_CASE * gates.depth[echo[i]]
+            out.guessed[time, echo[i]] = margin < (_GUESS_MARGIN if plain else _SURE_MARGIN)
+            out.velocity[time, echo[i]] = velocity[i, best]
+            out.turns[time, echo[i]] += best
+            ahead = (own[i, 0] + above[0], own[i, 1] + above[1], own[i, 2] + above[2])
+            if i:
+                link = links[i]
+                above = (_onward(link[0], ahead), _onward(link[1], ahead), _onward(link[2], ahead))
+
+
+@part
+def _onward(link: NDArray[np.float64], ahead: tuple[float, float, float]) -> float:
+    return min(link[0] + ahead[0], link[1] + ahead[1], link[2] + ahead[2])
+
+
+@part
+def _candidates(
+    record: Grid,
+    gates: _Gates,
+    gate: int,
+    hint: float,
+    velocity: NDArray[np.float64],
+    cost: NDArray[np.float64],
+) -> int:
+    """Fill in the velocity and the cost of each fold; return the turns that give the first."""
+    mean = np.float64(record[Moment.MEAN_VELOCITY.value])
+    width = np.float64(record[Moment.SPECTRUM_WIDTH.value])
+    period = gates.n_bins[gate] * gates.bin_width[gate]
+    first = (math.floor((_USUAL_M_S - mean) / period + 0.5) if gates.periodic[gate] else 0) - 1
+    for fold in range(_FOLDS):
+        velocity[fold] = mean + (first + fold) * period
+        each = _implausibility(velocity[fold], width, gates.height[gate])
+        if not math.isnan(hint):
+            each += _HINT_COST * min(abs(velocity[fold] - hint), period)
+        allowed = gates.periodic[gate] or first + fold == 0
+        cost[fold] = each * gates.depth[gate] / _GATE_M if allowed else math.inf
+    return first
+
+
+@part
+def _link(
+    gates: _Gates,
+    lower: int,
+    upper: int,
+    velocity: NDArray[np.float64],
+    i: int,
+    link: NDArray[np.float64],
+) -> None:
+    """The gain dies away long before half a period: a jump that large is another echo."""
+    gap = (gates.height[upper - 1] - gates.height[lower]) / _GAP_M
+    gain = _AGREEMENT / (1 + gap * gap)
+    per_m_s = 2 / (gates.n_bins[upper] * gates.bin_width[upper])
+    for below in range(_FOLDS):
+        for fold in range(_FOLDS):
+            near = max(1 - abs(velocity[i, fold] - velocity[i - 1, below]) * per_m_s, 0.0)
+            link[below, fold] = -gain * (near * near) * (near * near)
+
+
+@kernel
+def _mean_of_neighbours(velocity: Grid, near: NDArray[np.bool_], count: Grid, out: Grid) -> None:
+    n_times, n_gates = velocity.shape
+    for time in range(n_times):
+        total = out[time]
+        for gate in range(n_gates):
+            total[gate] = count[gate] = 0
+        for other in range(max(time - NEIGHBOURS, 0), min(time + NEIGHBOURS + 1, n_times)):
+            if other != time and near[abs(other - time) - 1, min(other, time)]:
+                theirs = velocity[other]
+                for gate in range(n_gates):
+                    known = not math.isnan(theirs[gate])
+                    total[gate] += theirs[gate] if known else np.float32(0)
+                    count[gate] += np.float32(known)
+        for gate in range(n_gates):
+            total[gate] /= count[gate]
+
+
+@kernel
+def _move(
+    peaks: Peaks, turns: NDArray[np.int8], gates: _Gates, start: int, stop: int, out: Peaks
+) -> None:
+    for time in range(start, stop):
+        for gate in range(turns.shape[1]):
+            if not peaks.counts[Verdict.SINGLE.value, time, gate]:
+                continue
+            first = peaks.first[time, gate]
+            separates = first + 1 + peaks.counts[Verdict.SUB.value, time, gate]
+            end = separates + peaks.counts[Verdict.SEPARATE.value, time, gate]
+            for i in range(first, end):
+                copy(peaks.records[i], out.records[i])
+                if turns[time, gate]:
+                    _shift(out.records[i], turns[time, gate], gates, gate)
+            if gates.periodic[gate]:
+                single, others = out.records[first], out.records[separates:end]
+                middle = _place_beside(single, others, gates, gate)
+                position = middle / gates.bin_width[gate] + gates.zero[gate]
+                # A quarter bin, since the middle is a whole or a half bin but for rounding.
+                begins = math.floor(position - (gates.n_bins[gate] - 1) / 2 + 0.25)
+                out.window_start[time, gate] = begins
+
+
+@part
+def _shift(record: Grid, turns: int, gates: _Gates, gate: int) -> None:
+    bins, bin_width, zero = turns * gates.n_bins[gate], gates.bin_width[gate], gates.zero[gate]
+    record[Moment.MEAN_VELOCITY.value] += bins * bin_width
+    for column in _BIN_VELOCITIES:  # from the bin's number, so that zero stays exactly zero
+        record[column] = (
+            math.floor(record[column] / bin_width + zero + 0.5) + bins - zero
+        ) * bin_width
+
+
+@part
+def _place_beside(single: Grid, separates: Grid, gates: _Gates, gate: int) -> float:
+    """Move each separate peak to its side of the single one; return the middle of them all."""
+    period, height = gates.n_bins[gate] * gates.bin_width[gate], gates.height[gate]
+    left, right = Moment.LEFT_VELOCITY.value, Moment.RIGHT_VELOCITY.value
+    lowest, highest = np.float64(single[left]), np.float64(single[right])
+    for peak in separates:
+        if peak[left] < single[left]:
+            _shift(peak, 1, gates, gate)
+        mean = np.float64(peak[Moment.MEAN_VELOCITY.value])
+        width = np.float64(peak[Moment.SPECTRUM_WIDTH.value])
+        after = _apart(peak[left] - single[right]) + _implausibility(mean, width, height)
+        before = _apart(single[left] + period - peak[right])
+        if after <= before + _implausibility(mean - period, width, height):
+            highest = max(highest, peak[right])
+    for peak in separates:
+        if peak[right] > highest:
+            _shift(peak, -1, gates, gate)
+            lowest = min(lowest, peak[left])
+    return (lowest + highest) / 2
+
+
+@part
+def _apart(gap: float) -> float:
+    """A piece that all but touches the single peak is its tail; a wider gap says little."""
+    return 4 * gap / (gap + 0.5)
