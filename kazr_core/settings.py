@@ -196,7 +196,7 @@ class Settings(BaseModel):
         "Robustness",
         "Follow the clutter line",
         "Seek clutter only at gates where a line stays at zero velocity, and bridge each line's "
-        "own width. The drop is then the line's height over the ends of its bridge.",
+        "own width. A line must then stand the drop above both ends of its bridge.",
         ours=True,
     )
     unfold_whole_profile: bool = _setting(

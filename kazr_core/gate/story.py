@@ -108,7 +108,10 @@ def _clutter(column: Column, gate: int) -> Iterator[str]:
 
 def _followed_clutter(column: Column, gate: int) -> str:
     settings, pipeline = column.settings, column.pipeline
-    kind, height = pipeline.clutter_gates(settings)[0, gate], column.values("clutter_drop")[gate]
+    kind, height = (
+        pipeline.clutter_gates(settings)[0, gate],
+        pipeline.clutter(settings).height_db[0, gate],
+    )
     if kind == ClutterGate.NONE:
         return "Clean: no line stays at zero velocity at this gate in this hour."
     if kind == ClutterGate.MOVING:

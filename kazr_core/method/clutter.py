@@ -38,11 +38,8 @@ class Clutter(NamedTuple):
     cnr_db: NDArray[np.float32]
     residual_snr_db: NDArray[np.float32]
     residual_peak_velocity: NDArray[np.float32]
-
-    @staticmethod
-    def none(spectra: Spectra, spikes: Spikes) -> "Clutter":
-        statistics = np.full((4, *spectra.index.shape), np.nan, np.float32)
-        return Clutter(Bridges.none(spectra)._replace(spikes=spikes), *statistics)
+    height_db: NDArray[np.float32]
+    """Of a line that is followed, over the ends of its bridge. Empty under the paper's test."""
 
 
 class ClutterRules(NamedTuple):
@@ -81,7 +78,15 @@ def sections_through_zero(spectra: Spectra) -> list[Section]:
 
 
 def find_clutter(spectra: Spectra, noise: Noise, spikes: Spikes, settings: Settings) -> Clutter:
-    clutter, rules = Clutter.none(spectra, spikes), ClutterRules.of(spectra, settings)
+    """With `follow_clutter` it only measures the drop, and `clutter_lines` does the rest."""
+    bridges, no_height = Bridges.none(spectra)._replace(spikes=spikes), np.empty((0, 0), np.float32)
+    statistics = np.full((4, *spectra.index.shape), np.nan, np.float32)
+    clutter, rules = (
+        Clutter._make((bridges, *statistics, no_height)),
+        ClutterRules.of(spectra, settings),
+    )
+    if settings.follow_clutter:
+        rules = rules._replace(drop_ratio=math.inf)
 
     def judge_block(start: int, stop: int) -> None:
         for section in sections_through_zero(spectra):

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from kazr_core.method.clutter import (
     Clutter,
     ClutterRules,
+    find_clutter,
     record_residual,
     residual_peak,
     sections_through_zero,
@@ -168,7 +169,9 @@ def follow_clutter(
     spectra: Spectra, noise: Noise, spikes: Spikes, gates: NDArray[np.int8], settings: Settings
 ) -> Clutter:
     """Bridge the line at the clutter `gates`. No spectrum is barred, as no residue is left."""
-    clutter, rules = Clutter.none(spectra, spikes), ClutterRules.of(spectra, settings)
+    clutter = find_clutter(spectra, noise, spikes, settings)
+    clutter = clutter._replace(height_db=np.full_like(clutter.drop_db, np.nan))
+    rules = ClutterRules.of(spectra, settings)
 
     def follow_block(start: int, stop: int) -> None:
         for section in sections_through_zero(spectra):
@@ -243,7 +246,7 @@ def _follow(
             load(rows, row, np.int64(0), spectrum)
             height = top / at_least_faintest(spectrum, max(before[left], after[right]))
             removed = bridge(spectrum, rows.zero_bin - left, rows.zero_bin + right)
-            out.drop_db[time, gate] = decibels(height)
+            out.height_db[time, gate] = decibels(height)
             out.cnr_db[time, gate] = decibels(removed / (noise.mean[time, gate] * rows.n_bins))
             if height <= rules.drop_ratio:
                 continue

@@ -112,10 +112,7 @@ OTHERS = {
         flags=tuple(flag.name.lower() for flag in ClutterFlag),
     ),
     "clutter_drop": Variable(
-        "Clutter drop",
-        "dB",
-        "Larger step from the zero-velocity bin to a neighbour; with follow_clutter, the line's "
-        "height over its bridge",
+        "Clutter drop", "dB", "Larger step from the zero-velocity bin to a neighbour"
     ),
     "cnr": Variable("CNR", "dB", "Power above the clutter line over the noise of all bins"),
     "residual_snr": Variable("Residual SNR", "dB", "SNR of the strongest run after decluttering"),
