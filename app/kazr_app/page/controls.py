@@ -66,7 +66,13 @@ class Controls(pn.viewable.Viewer):
         else:
             start, end, step = setting.slider
             widget = pn.widgets.FloatSlider(
-                label=setting.label, start=start, end=end, step=step, show_value=False, **shared
+                label=setting.label,
+                start=start,
+                end=end,
+                step=step,
+                show_value=False,
+                tooltips=False,
+                **shared,
             )
             self._silence.listen(widget, lambda value: self._try(name, value))
         released = "value_throttled" if setting.slider else "value"

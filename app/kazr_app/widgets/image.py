@@ -30,6 +30,7 @@ class Image:
         """`below` is a colour of their own for values below the limits."""
         self._plot = plot
         self._shown: Picture | None = None
+        self._style: Style | None = None
         self._source = ColumnDataSource(name=f"{plot.name}-image")
         self._mapper = LinearColorMapper(
             palette=[EMPTY], low=0, high=1, low_color=below, nan_color="#0000"
@@ -63,7 +64,9 @@ class Image:
         )
 
     def colour(self, style: Style) -> None:
-        low, high = style.limits
+        if style == self._style:  # Bokeh takes milliseconds to check a palette
+            return
+        self._style, (low, high) = style, style.limits
         self._mapper.update(palette=list(style.colours), low=low, high=high)
         self.bar.visible = not style.categories
 

@@ -13,6 +13,7 @@ from bokeh.models import (
     CustomJSTickFormatter,
     HoverTool,
     Label,
+    Node,
     PanTool,
     Range1d,
     ResetTool,
@@ -137,14 +138,13 @@ class TimeHeight:
             text="preview",
             name=f"{name}-preview",
             visible=False,
-            x=4,
-            y=4,
-            x_units="screen",
-            y_units="screen",
+            x=Node.frame.left,
+            y=Node.frame.top,
+            anchor="top_left",
             text_font_size="11px",
             text_color=INK,
             background_fill_color="#ffd966",
-            padding=(1, 4),
+            padding=3,
         )
         plot.add_layout(self._preview_mark)
         for colour, width in (("white", 4), (INK, 1.5)):
