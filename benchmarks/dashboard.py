@@ -1,21 +1,28 @@
 """How long a user waits in Chromium. Times run from the input event to the frame that shows it."""
 
+import shutil
 import statistics
 import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
+import netCDF4
 import numpy as np
-from playwright.sync_api import Page, sync_playwright
+from playwright.sync_api import BrowserContext, sync_playwright
 
 from kazr_core.display.raster import milliseconds
-from tests.browser.driver import Dashboard, launch, serving
+from tests.browser.driver import VIEWPORT, Dashboard, launch, serving
 
 Row = tuple[str, str]
 
-_REPEATS = 9
-_IMAGES = [f"field{plot}-image" for plot in (1, 2, 3)]
+_REPEATS, _STARTS, _LATER_HOURS = 7, 3, 3
+_DRAG_S, _LOOK_S = 4, 6
+_PLOTS = [f"field{plot}" for plot in (1, 2, 3)]
+_IMAGES = [f"{plot}-image" for plot in _PLOTS]
+# Three values in turn, since the server remembers the last two results.
+_SLIDERS = {"clutter_drop_db": [2, 6.5, 8], "min_bins": [3, 8, 12], "valley_db": [3, 4.5, 7]}
 _STOPWATCH = """names => {
   window.timed = names
   if (window.watch) return
@@ -27,24 +34,44 @@ _STOPWATCH = """names => {
       requestAnimationFrame(() => requestAnimationFrame(() => watch.painted = performance.now()))
   })
 }"""
+_COUNT_REPAINTS = """plots => {
+  window.repaints = plots.map(() => 0)
+  plots.forEach((name, i) => {
+    let fresh = false
+    model(name).document.on_change((event) => fresh ||= event.model?.name == `${name}-image`)
+    Bokeh.index.find_one(model(name)).repainted.connect(() => {
+      repaints[i] += fresh
+      fresh = false
+    })
+  })
+}"""
+
+
+class _Wait(NamedTuple):
+    what: str
+    seconds: float
 
 
 def _median_wait(
-    dashboard: Dashboard, sources: list[str], event: str, act: Callable[[int], object]
-) -> str:
+    dashboard: Dashboard,
+    sources: list[str],
+    event: str,
+    act: Callable[[int], object],
+    repeats: int = _REPEATS,
+) -> float:
     dashboard.page.evaluate(_STOPWATCH, sources)
     waits = []
-    for repeat in range(_REPEATS):
+    for repeat in range(repeats):
         act(repeat)
+        time.sleep(1)  # asking whether the page has settled would take from its two cores
         dashboard.settle()
         waits.append(dashboard.page.evaluate(f"watch.painted - watch.{event}") / 1000)
     assert min(waits) > 0, "an action changed nothing"
-    return f"{statistics.median(waits):.2f} s"
+    return statistics.median(waits)
 
 
-def _interactions(dashboard: Dashboard) -> Iterator[Row]:
-    start = milliseconds(np.datetime64(dashboard.query["hour"]))
-    page = dashboard.page
+def _gate(dashboard: Dashboard) -> Iterator[_Wait]:
+    start, page = milliseconds(np.datetime64(dashboard.query["hour"])), dashboard.page
 
     def click(repeat: int) -> None:
         page.mouse.move(*dashboard.pixel("field1", start + 3e5 * (repeat + 1), 400))
@@ -52,56 +79,107 @@ def _interactions(dashboard: Dashboard) -> Iterator[Row]:
         page.mouse.down()
         page.mouse.up()
 
-    def release(slider: str, values: list[float]) -> Callable[[int], None]:
-        def act(repeat: int) -> None:
+    def drag(repeat: int) -> None:
+        dashboard.drag_to("valley_db", 1 + repeat / 2)
+
+    yield _Wait(
+        "click to spectrum", _median_wait(dashboard, ["spectrum-curves"], "pointerup", click)
+    )
+    dashboard.grab("valley_db")
+    yield _Wait(
+        "drag step to spectrum", _median_wait(dashboard, ["spectrum-peaks"], "pointermove", drag)
+    )
+    page.mouse.up()
+
+
+def _releases(dashboard: Dashboard, case: str) -> Iterator[_Wait]:
+    for slider, values in _SLIDERS.items():
+
+        def release(repeat: int, slider: str = slider, values: list[float] = values) -> None:
             dashboard.grab(slider)
             dashboard.drag_to(slider, values[repeat % len(values)])
             dashboard.settle()
-            page.mouse.up()
+            dashboard.page.mouse.up()
 
-        return act
+        wait = _median_wait(dashboard, _IMAGES, "pointerup", release)
+        yield _Wait(f"release of `{slider}` to the exact picture, {case}", wait)
 
-    yield "click to spectrum", _median_wait(dashboard, ["spectrum-curves"], "pointerup", click)
-    dashboard.grab("valley_db")
-    yield (
-        "drag step to spectrum",
-        _median_wait(
-            dashboard,
-            ["spectrum-peaks"],
-            "pointermove",
-            lambda i: dashboard.drag_to("valley_db", 2 + i),
-        ),
-    )
+
+def _next_hours(dashboard: Dashboard) -> _Wait:
+    def step(repeat: int) -> None:
+        time.sleep(_LOOK_S)
+        dashboard.page.locator(".next-hour button").click()
+
+    wait = _median_wait(dashboard, _IMAGES, "pointerup", step, _LATER_HOURS)
+    return _Wait(f"› to the next hour's plots, after {_LOOK_S} s on this one", wait)
+
+
+def _repaints(dashboard: Dashboard, where: str) -> Row:
+    """Of a slider that changes all three plots at each step, swept to and fro."""
+    page, slider = dashboard.page, "noise_margin_db"
+    dashboard.press("+ Noise and calibration").grab(slider)
+    track = page.locator(f".{slider} .noUi-base").bounding_box()
+    page.evaluate(_COUNT_REPAINTS, _PLOTS)
+    started = time.perf_counter()
+    while (elapsed := time.perf_counter() - started) < _DRAG_S:
+        along = 0.3 + 0.6 * abs(elapsed % 2 - 1)
+        page.mouse.move(track["x"] + track["width"] * along, track["y"])
+        time.sleep(0.02)
+    rate = min(page.evaluate("repaints")) / (time.perf_counter() - started)
     page.mouse.up()
-    dashboard.settle().pick(".field2 .quantity", "Number of sub-peaks")
-    dashboard.pick(".field3 .quantity", "Clutter flag")
-    # Three values in turn, since the server remembers the last two results.
-    sliders = {"clutter_drop_db": [2, 6.5, 8], "min_bins": [3, 8, 12], "valley_db": [3, 4.5, 7]}
-    for slider, values in sliders.items():
-        wait = _median_wait(dashboard, _IMAGES, "pointerup", release(slider, values))
-        yield f"release of `{slider}` to repainted plots", wait
+    return f"repaints of all three plots during a drag, {where}", f"{rate:.1f} a second"
 
 
-def _first_plots(page: Page, url: str) -> Dashboard:
-    dashboard = Dashboard(page, url)
-    dashboard.page.goto(url)
-    dashboard.wait(" && ".join(f"model('{name}')?.data.image.length" for name in _IMAGES))
-    return dashboard
+def _first_plots(context: BrowserContext, *paths: Path, env: dict[str, str] | None = None) -> float:
+    page, started = context.new_page(), time.perf_counter()
+    with serving(*paths, env=env) as server:
+        dashboard = Dashboard(page, server.url)
+        page.goto(server.url)
+        dashboard.wait(" && ".join(f"model('{name}')?.data.image.length" for name in _IMAGES))
+        seconds = time.perf_counter() - started
+        page.close()
+    return seconds
 
 
-def measure(hour: Path) -> Iterator[Row]:
-    with sync_playwright() as playwright, tempfile.TemporaryDirectory() as empty:
-        context = launch(playwright).new_context(viewport={"width": 1440, "height": 900})
-        page, started = context.new_page(), time.perf_counter()
-        with serving(hour) as server:
-            dashboard = _first_plots(page, server.url)
-            yield "`kazr serve FILE` to the first plots", f"{time.perf_counter() - started:.1f} s"
-            yield from _interactions(dashboard.settle())
-            dashboard.page.close()
-        for name, paths in (("FILE", [hour]), ("of the demo", [])):
-            cache = {"KAZR_CACHE": f"{empty}/{len(paths)}", "NUMBA_CACHE_DIR": ""}
-            page, started = context.new_page(), time.perf_counter()
-            with serving(*paths, env=cache) as server:
-                _first_plots(page, server.url)
-                yield f"very first `kazr serve` {name}", f"{time.perf_counter() - started:.1f} s"
-                page.close()
+def _later_hours(hour: Path, folder: Path) -> list[Path]:
+    copies = [Path(shutil.copy(hour, folder / f"{later}.nc")) for later in range(_LATER_HOURS)]
+    for later, path in enumerate(copies, start=1):
+        with netCDF4.Dataset(path, "a") as file:
+            file["base_time"][...] += 3600 * later
+    return copies
+
+
+def _measurements(context: BrowserContext, hour: Path, folder: Path) -> Iterator[Row | _Wait]:
+    page = context.new_page()
+    with serving(hour) as server:
+        dashboard = Dashboard(page, server.url)
+        yield _repaints(dashboard.open(), "benchmark hour")
+        yield _repaints(dashboard.open("radar=demo"), "demo")
+        yield from _gate(dashboard.open())
+        yield from _releases(dashboard.open(), "native")
+        yield from _releases(dashboard.open("product=shifted"), "shifted")
+        yield from _releases(dashboard.open().pick(".preset", "robust"), "native, `robust`")
+        page.goto("about:blank")
+    with serving(hour, *_later_hours(hour, folder)) as server:
+        yield _next_hours(Dashboard(page, server.url).open())
+        page.close()
+    starts = [_first_plots(context, hour) for _ in range(_STARTS)]
+    yield _Wait("`kazr serve FILE` to the first plots", statistics.median(starts))
+    for name, paths in (("FILE", [hour]), ("of the demo", [])):
+        cache = {"KAZR_CACHE": f"{folder}/cache{len(paths)}", "NUMBA_CACHE_DIR": ""}
+        yield _Wait(f"very first `kazr serve` {name}", _first_plots(context, *paths, env=cache))
+
+
+def measure(hour: Path, rpgpy_s: float | None = None) -> Iterator[Row]:
+    """`rpgpy_s` is T, the time that rpgpy needs for the hour in the same run."""
+    with sync_playwright() as playwright, tempfile.TemporaryDirectory() as folder:
+        context = launch(playwright).new_context(viewport=VIEWPORT)
+        for row in _measurements(context, hour, Path(folder)):
+            yield (row.what, _beside(row.seconds, rpgpy_s)) if isinstance(row, _Wait) else row
+
+
+def _beside(seconds: float, rpgpy_s: float | None) -> str:
+    if rpgpy_s is None:
+        return f"{seconds:.2f} s"
+    share = f"T/{rpgpy_s / seconds:.1f}" if seconds < rpgpy_s / 2 else f"{seconds / rpgpy_s:.2f} T"
+    return f"{seconds:.2f} s: {share}"
