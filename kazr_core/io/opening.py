@@ -1,21 +1,38 @@
 """The front door: from whatever a user has to Spectra."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from os import PathLike
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import xarray as xr
 
 from kazr_core.errors import InputError, SettingsError
-from kazr_core.io.formats import described
+from kazr_core.io.file.kinds import NotSpectraError
+from kazr_core.io.file.unpack import open_source
+from kazr_core.io.file.variables import from_xarray
+from kazr_core.io.formats.detect import (
+    as_input_error,
+    members_of,
+    naming,
+    netcdf_file,
+    recordings_in,
+)
 from kazr_core.io.formats.layout import Layout, LayoutLike, as_layout
+from kazr_core.io.formats.layout_guess import Guess, guess
 from kazr_core.io.series.archive import Archive, scan
 from kazr_core.io.series.assemble import assemble
-from kazr_core.io.series.stream import NoProfilesError, Span, Stream, read_share
+from kazr_core.io.series.grouping import starting_settings
+from kazr_core.io.series.header import usual_interval_s
+from kazr_core.io.series.share import with_notes
+from kazr_core.io.series.stream import NoProfilesError, Shares, Span, Stream
 from kazr_core.spectra import Spectra
 from kazr_core.times import Instant, parse_instant
 
 PathName = str | PathLike[str]
+
+_MOST_NAMED = 5
 
 
 def open_spectra(
@@ -36,22 +53,34 @@ def open_spectra(
         return _from_data_array(path_or_paths, span, layout)
     names = [path_or_paths] if isinstance(path_or_paths, str | PathLike) else path_or_paths
     paths = [Path(name) for name in names]
-    return only_stream(open_streams(paths, span, as_layout(layout))).read(span)
+    archive = scan(paths, as_layout(layout))
+    spectra = only_stream(usable_streams(archive, span, paths)).read(span)
+    strays = [failure.path.name for failure in archive.failures]
+    note = f"Passed over files that hold no spectra: {_some(strays, ', ')}."
+    return with_notes(spectra, [note]) if strays else spectra
 
 
 def open_streams(paths: Sequence[Path], span: Span, layout: Layout | None) -> list[Stream]:
-    """As `streams_in`, and a file that cannot be used raises."""
-    archive = scan(paths, layout)
+    return usable_streams(scan(paths, layout), span, paths)
+
+
+def usable_streams(archive: Archive, span: Span, paths: Sequence[Path]) -> list[Stream]:
+    """As `streams_in`, but a bad file raises, and a cross channel comes only with its partner."""
     for failure in archive.failures:
         if not failure.harmless:
             raise failure.error
-    return streams_in(archive, span, paths)
+    streams = streams_in(archive, span, paths)
+    return [stream for stream in streams if not stream.is_cross] or streams
 
 
 def streams_in(archive: Archive, span: Span, paths: Sequence[Path]) -> list[Stream]:
     """The streams with something in `span`, of which there must be one."""
     if not archive.streams:
-        raise InputError(f"No spectra files found in {', '.join(map(str, paths)) or 'no paths'}.")
+        near_misses = (
+            f" {f.error}" for f in archive.failures if isinstance(f.error, NotSpectraError)
+        )
+        where = _some([str(path) for path in paths], ", ") or "no paths"
+        raise InputError(f"No spectra files found in {where}.{next(near_misses, '')}")
     wanted = [s for s in archive.streams if s.hours(span) and any(map(span.meets, s.headers))]
     if not wanted:
         raise archive.streams[0].nothing_in_span()
@@ -60,12 +89,32 @@ def streams_in(archive: Archive, span: Span, paths: Sequence[Path]) -> list[Stre
 
 def only_stream(streams: list[Stream]) -> Stream:
     if len(streams) > 1:
-        parts = "; ".join(stream.summary for stream in streams)
+        parts = _some([stream.summary for stream in streams], "; ")
         raise InputError(
             "The radar, the gates or the FFT length change between these files, so take each "
             f"part on its own, by its files or with start and end: {parts}."
         )
     return streams[0]
+
+
+def _some(items: list[str], separator: str) -> str:
+    more = len(items) - _MOST_NAMED
+    return separator.join(items[:_MOST_NAMED]) + f" and {more:,} more" * (more > 0)
+
+
+def guess_layout(path: Path, spectra: str | list[str] | None = None) -> Guess:
+    """For a netCDF file, or the first such in an archive. `spectra` picks the variable."""
+
+    def of_member(member: str) -> Guess:
+        name = PurePosixPath(member).name or path.name
+        with naming(path, member), netcdf_file(open_source(path, member), name) as file:
+            return guess(file, spectra)
+
+    *members, last = members_of(path)
+    for member in members:
+        with suppress(InputError):
+            return of_member(member)
+    return of_member(last)
 
 
 def parse_span(start: Instant | None, end: Instant | None) -> Span:
@@ -77,11 +126,21 @@ def parse_span(start: Instant | None, end: Instant | None) -> Span:
 
 
 def _from_data_array(array: xr.DataArray, span: Span, layout: LayoutLike | None) -> Spectra:
+    described = (as_layout(layout) or Layout()).replace(spectra="spectra")
     try:
-        recording = described.open_data_array(array, as_layout(layout) or Layout())
-        shares = read_share(recording, span, [])
+        with as_input_error():
+            file = from_xarray(array.to_dataset(name="spectra"), array.attrs)
+            parts = recordings_in(file, described)
+            found = [Shares() for _ in parts]
+            for shares, part in zip(found, parts, strict=True):
+                shares.add(part, span.holds)
     except InputError as error:
         raise InputError(f"The DataArray: {error}") from None
-    if not shares:
+    found = [shares for shares in found if shares.spectra]
+    if not found:
         raise NoProfilesError("No profile of the DataArray lies between start and end.")
-    return assemble(shares)
+    if len(found) > 1:
+        raise InputError("The DataArray's gates or velocities change; take each part on its own.")
+    spectra = assemble(found[0].spectra)
+    settings, notes = starting_settings(spectra.settings, usual_interval_s(spectra.time))
+    return with_notes(replace(spectra, settings=settings), notes)

@@ -1,15 +1,16 @@
 from collections.abc import Iterator
+from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
 from typer import Exit
 
 from kazr_app.cli import options
-from kazr_app.cli.terminal import complain, say, track
+from kazr_app.cli.terminal import complain, remark, say, track
 from kazr_core import InputError, Settings, Spectra
 from kazr_core.io.formats.detect import UnknownLayoutError
-from kazr_core.io.formats.layout import as_layout
-from kazr_core.io.opening import parse_span, streams_in
+from kazr_core.io.formats.layout import as_layout, assignment
+from kazr_core.io.opening import guess_layout, parse_span, streams_in
 from kazr_core.io.series.archive import scan
 from kazr_core.io.series.stream import Span, Stream
 from kazr_core.settings import differences
@@ -31,11 +32,15 @@ def info(
                 say(line)
         except InputError as error:
             errors.append(error)
+    for failure in archive.failures:
+        if failure.harmless:
+            remark(f"Skipped {failure.error}")
     for problem in errors:
         complain(str(problem))
-    guesses = (error.guess for error in errors if isinstance(error, UnknownLayoutError))
-    for line in next(guesses, "").splitlines():
-        say(line)
+    unknown = (f.path for f in archive.failures if isinstance(f.error, UnknownLayoutError))
+    if path := next(unknown, None):
+        for line in guess_layout(path).to_toml().splitlines():
+            say(line)
     if errors:
         raise Exit(1)
 
@@ -43,7 +48,8 @@ def info(
 def _describe(stream: Stream, span: Span) -> list[str]:
     hours = stream.hours(span)
     spectra = stream.read_hour(hours[0], span)
-    facts = [("Files", _names(stream.paths)), ("Hours", str(len(hours))), *_facts(spectra)]
+    facts = [("Files", _names(stream.paths)), ("Hours", str(len(hours)))]
+    facts += [("Instrument", stream.instrument)] * bool(stream.instrument) + [*_facts(spectra)]
     return [stream.summary, *(f"  {name + ':':<13}{fact}" for name, fact in facts)]
 
 
@@ -54,6 +60,9 @@ def _names(paths: list[Path]) -> str:
 def _facts(spectra: Spectra) -> Iterator[tuple[str, str]]:
     origin = spectra.origin
     yield "Format", origin.format + " (simulated data)" * origin.simulated
+    place = zip(astuple(origin.position), ("°N", "°E", " m"), strict=True)
+    if position := ", ".join(f"{value:.7g}{unit}" for value, unit in place if value is not None):
+        yield "Position", position
     yield "First hour", f"{spectra.time.size:,} profiles, {spectra.count:,} spectra"
     for section in spectra.sections:
         ranges, axis = spectra.range[section.columns], section.axis
@@ -63,7 +72,9 @@ def _facts(spectra: Spectra) -> Iterator[tuple[str, str]]:
         yield "Averages", f"{np.median(spectra.n_averages[:, section.columns]):g}"
     yield "Noise", "removed by the instrument" if spectra.noise_removed else "included"
     yield "Calibration", "none" if spectra.calibration_db is None else "dBZ"
+    if spectra.cross:
+        yield "Channels", f"co- and cross-polar, for {'slanted ' * spectra.slanted}LDR"
     for name, value in differences(spectra.settings, Settings()).items():
-        yield "Starts with", f"{name} = {value:g}"
+        yield "Starts with", assignment(name, value)
     for note in origin.notes:
         yield "Note", note

@@ -1,25 +1,133 @@
-"""The two ways in which files store spectra: as a grid, or as rows with an index into them.
+"""The ways in which files store spectra: as a grid, or as rows with an index into them.
 
-Both are read in blocks, so that memory holds little more than the result.
+All are read in blocks, so that memory holds little more than the result.
 """
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
-import netCDF4
 import numpy as np
 from numpy.typing import NDArray
 
 from kazr_core.errors import InputError
-from kazr_core.io.file import netcdf
+from kazr_core.io.file.bins import Bins
+from kazr_core.io.file.limits import check_bins
 from kazr_core.io.file.recording import Profiles, Stored
-from kazr_core.spectra import NO_SPECTRUM, Packing, Section, VelocityAxis
+from kazr_core.io.file.variables import Variable
+from kazr_core.spectra import NO_SPECTRUM, Packing
 
 MISSING_CODE = np.iinfo(np.int16).min
+ONE_GATE = "(gate)"
+"""Stands for the range dimension in a file that has none."""
 
 _BINS_PER_READ = 4_000_000
 _LARGEST_POWER = 1e30  # above it lie fill values that no attribute declares
+
+
+@dataclass(frozen=True)
+class SpectraArray:
+    """A variable of spectra, with the names of its dimensions."""
+
+    variable: Variable
+    time: str
+    gate: str
+    bin: str
+    decibels: bool
+    index: Variable | None = None
+    """(time, gate): each spectrum's row, in the file or in its profile; negative if none."""
+    first_row: int = 0
+    gates: slice = field(default_factory=lambda: slice(None))
+    bins: slice = field(default_factory=lambda: slice(None))
+
+    def __post_init__(self) -> None:
+        check_bins(self.variable.sizes.get(self.bin, 1))
+        self.variable.check_size()
+
+    @property
+    def n_gates(self) -> int:
+        return len(range((self.index or self.variable).sizes.get(self.gate, 1))[self.gates])
+
+    @cached_property
+    def row_dimension(self) -> str:
+        others = {
+            n: size for n, size in self.variable.sizes.items() if n not in (self.time, self.bin)
+        }
+        return max(others, key=lambda name: others[name] != 1, default=ONE_GATE)
+
+    @property
+    def _is_one_list(self) -> bool:
+        return self.index is not None and self.time not in self.variable.sizes
+
+    def values(self, profiles: slice | Profiles) -> NDArray[Any]:
+        """(profile, gate, bin) on the file's own scale, with NaN for what is missing."""
+        parts = {self.time: profiles, self.gate: self.gates, self.bin: self.bins}
+        if self.index is None:
+            return self._unpacked((self.time, self.gate, self.bin), parts)
+        row_at = self._row_at(profiles)
+        present = row_at != NO_SPECTRUM
+        wanted, position = np.unique(row_at[present], return_inverse=True)
+        values = np.full((*row_at.shape, self.variable.sizes[self.bin]), np.nan)[..., self.bins]
+        if wanted.size:
+            rows = self._unpacked(
+                (self.time, self.row_dimension, self.bin), parts | {self.row_dimension: wanted}
+            )
+            values[present] = rows[0 if self._is_one_list else np.nonzero(present)[0], position]
+        return values
+
+    def read(self, profiles: Profiles, bins: Bins) -> Stored:
+        if self._is_one_list:
+            return self._read_list(profiles, bins)
+        n_rows = max(self.variable.sizes.get(self.row_dimension, 1), self.n_gates)
+        return read_grid(self.values, profiles, self.n_gates, bins, self.decibels, n_rows)
+
+    def _unpacked(self, dimensions: tuple[str, ...], parts: Any) -> NDArray[Any]:
+        stored = self.variable.stored(dimensions, parts)
+        narrow = stored.dtype == np.float32 and self.variable.scaling == (1, 0)
+        return self.variable.unpack(stored, np.float32 if narrow else np.float64)
+
+    def _row_at(self, profiles: slice | Profiles) -> NDArray[np.intp]:
+        assert self.index is not None
+        parts = {self.time: profiles, self.gate: self.gates}
+        index = self.index.values((self.time, self.gate), parts) - self.first_row
+        n_rows = self.variable.sizes.get(self.row_dimension, 1)
+        if (index >= n_rows).any():
+            raise InputError(
+                f"the index points outside the spectra (to row {np.nanmax(index):.0f} of "
+                f"{n_rows}). If the file was cut, keep all of {self.row_dimension}; else "
+                "download it again."
+            )
+        return np.where(index >= 0, index, NO_SPECTRUM).astype(np.intp)
+
+    def _read_list(self, profiles: Profiles, bins: Bins) -> Stored:
+        """Decibels in int16 stay packed."""
+        variable, row_at = self.variable, self._row_at(profiles).astype(np.int32)
+        present = row_at != NO_SPECTRUM
+        wanted, row_at[present] = np.unique(row_at[present], return_inverse=True)
+        scale, offset = variable.scaling
+        packed = variable.dtype.str[1:] == "i2" and scale > 0 and not variable.is_unsigned
+        packed &= self.decibels and variable.also_missing is None
+        rows: Any = np.empty((wanted.size, bins.axis.n_bins), np.int16 if packed else np.float32)
+        for span, within, part in _spans(wanted.astype(np.intp), bins.axis.n_bins):
+            parts = {self.row_dimension: span, self.bin: self.bins}
+            stored = variable.stored((self.row_dimension, self.bin), parts)[within]
+            if packed:
+                _reorder(stored, bins.order, rows[part])
+                rows[part][variable.missing(rows[part])] = MISSING_CODE
+            else:
+                power = linear_power(variable.unpack(stored, np.float64), decibels=self.decibels)
+                _reorder(power, bins.order, rows[part])
+        return Stored(rows, row_at, Packing(scale, offset) if packed else None)
+
+
+def bin_dimension(spectra: Variable, usual: str, *others: str) -> str:
+    """The one with the `usual` name, or else the last that is none of the `others`."""
+    names = [name for name in spectra.sizes if name not in others]
+    if not names:
+        raise InputError(f"{spectra.name} has no dimension of velocity bins. Use the whole file.")
+    return usual if usual in names else names[-1]
 
 
 def linear_power(values: NDArray[Any], *, decibels: bool) -> NDArray[np.float32]:
@@ -35,62 +143,27 @@ def linear_power(values: NDArray[Any], *, decibels: bool) -> NDArray[np.float32]
 def read_grid(
     read: Callable[[slice], NDArray[Any]],
     profiles: Profiles,
-    gates: range,
-    axis: VelocityAxis,
-    order: NDArray[np.intp],
-    *,
+    n_gates: int,
+    bins: Bins,
     decibels: bool = False,
+    rows_each: int = 0,
 ) -> Stored:
     """`read` gives (profile, gate, bin) for a span of profiles. Empty spectra are not kept."""
-    rows = np.empty((profiles.size * len(gates), axis.n_bins), np.float32)
-    row_at = np.full((profiles.size, len(gates)), NO_SPECTRUM, np.int32)
+    n_bins = bins.axis.n_bins
+    rows = np.empty((profiles.size * n_gates, n_bins), np.float32)
+    row_at = np.full((profiles.size, n_gates), NO_SPECTRUM, np.int32)
     used = 0
-    for span, within, part in _spans(profiles, len(gates) * axis.n_bins):
-        power = linear_power(read(span)[within], decibels=decibels)
+    for span, within, part in _spans(profiles, max(rows_each, n_gates) * n_bins):
+        values = read(span)
+        if values.shape != (span.stop - span.start, n_gates, n_bins):
+            raise InputError("its spectra do not match its times, ranges and velocities.")
+        power = linear_power(values[within], decibels=decibels)
         filled = power.any(axis=2)
         count = int(filled.sum())
         row_at[part][filled] = np.arange(used, used + count)
-        _reorder(power[filled], order, rows[used : used + count])
+        _reorder(power[filled], bins.order, rows[used : used + count])
         used += count
-    return Stored(Section(gates, axis, rows[:used]), row_at)
-
-
-def read_indexed(
-    spectra: netCDF4.Variable,
-    index: NDArray[np.float64],
-    axis: VelocityAxis,
-    order: NDArray[np.intp],
-) -> Stored:
-    """Rows in dB, at `index` (profile, gate): negative or NaN for none. int16 stays packed."""
-    present = index >= 0
-    check_index(index, spectra.shape[0])
-    wanted, position = np.unique(index[present].astype(np.intp), return_inverse=True)
-    row_at = np.full(index.shape, NO_SPECTRUM, np.int32)
-    row_at[present] = position
-
-    scale, offset = netcdf.scaling(spectra)
-    packed = spectra.dtype.str[1:] == "i2" and scale > 0 and not netcdf.is_unsigned(spectra)
-    rows: Any = np.empty((wanted.size, axis.n_bins), np.int16 if packed else np.float32)
-    for span, within, part in _spans(wanted, axis.n_bins):
-        stored = spectra[span][within]
-        if packed:
-            stored = stored.astype(np.int16, copy=False)
-            for marker in netcdf.missing_markers(spectra):
-                if MISSING_CODE < marker <= np.iinfo(np.int16).max:
-                    stored[stored == int(marker)] = MISSING_CODE
-        else:
-            stored = linear_power(netcdf.unpack(spectra, stored, np.float64), decibels=True)
-        _reorder(stored, order, rows[part])
-    packing = Packing(scale, offset) if packed else None
-    return Stored(Section(range(index.shape[1]), axis, rows, packing), row_at)
-
-
-def check_index(index: NDArray[np.float64], n_rows: int) -> None:
-    if (index >= n_rows).any():
-        raise InputError(
-            f"the index points outside the spectra (to row {np.nanmax(index):.0f} of {n_rows}). "
-            "The file is damaged; download it again."
-        )
+    return Stored(rows[:used], row_at)
 
 
 def _reorder(bins: NDArray[Any], order: NDArray[np.intp], out: NDArray[Any]) -> None:

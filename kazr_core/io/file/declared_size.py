@@ -5,7 +5,7 @@ that gives the expected length.
 """
 
 import math
-from typing import BinaryIO
+from typing import IO
 
 from kazr_core.system.netcdf import NETCDF3_MAGIC
 
@@ -13,20 +13,20 @@ _TYPE_SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 
 _MOST_ITEMS = 100_000
 
 
-def declared_size(file: BinaryIO) -> int:
+def declared_size(file: IO[bytes]) -> int:
     """Raises EOFError where the header itself is cut off, and ValueError where it is nonsense."""
     magic = _exactly(file, 4)
     return _Netcdf3Header(file, magic[3]).end() if magic in NETCDF3_MAGIC else _hdf5_end(file)
 
 
-def _exactly(file: BinaryIO, count: int) -> bytes:
+def _exactly(file: IO[bytes], count: int) -> bytes:
     data = file.read(count)
     if len(data) < count:
         raise EOFError
     return data
 
 
-def _hdf5_end(file: BinaryIO) -> int:
+def _hdf5_end(file: IO[bytes]) -> int:
     superblock = b"...." + _exactly(file, 48)
     at = {0: 40, 1: 44}.get(superblock[8], 28)
     return int.from_bytes(superblock[at : at + 8], "little")
@@ -37,7 +37,7 @@ def _padded(size: int) -> int:
 
 
 class _Netcdf3Header:
-    def __init__(self, file: BinaryIO, version: int) -> None:
+    def __init__(self, file: IO[bytes], version: int) -> None:
         self._file = file
         self._count_bytes = 8 if version == 5 else 4
         self._offset_bytes = 4 if version == 1 else 8

@@ -1,15 +1,24 @@
 """Times as files write them, as UTC in nanoseconds. Missing times become NaT."""
 
 import re
+from contextlib import suppress
+from typing import NamedTuple
 
+import cftime
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from kazr_core.errors import InputError
-from kazr_core.times import Times
+from kazr_core.errors import InputError, SettingsError
+from kazr_core.io.file.limits import PARSED_SHARE
+from kazr_core.io.file.variables import Variable
+from kazr_core.times import Times, parse_instant
 
 UNIX_EPOCH = np.datetime64("1970-01-01", "ns")
+ONE_PROFILE = "(profile)"
+"""Stands for the time dimension in a file that has none."""
 
+_NO_TIME = np.datetime64("NaT", "ns")
+_SECOND = np.timedelta64(1, "s")
 _SECONDS_IN = {
     **dict.fromkeys(("ns", "nanosecond"), 1e-9),
     **dict.fromkeys(("us", "microsecond"), 1e-6),
@@ -19,42 +28,167 @@ _SECONDS_IN = {
     **dict.fromkeys(("h", "hr", "hour"), 3600.0),
     **dict.fromkeys(("d", "day"), 86400.0),
 }
-# cftime and xarray lose the time of day on ARM's bare "0:00" zone, hence a pattern of our own.
+# cftime and xarray lose the time of day on ARM's bare "0:00" zone, so the clock is taken apart
+# here and cftime gets the date. "1/1/2001" is as plain as ISO, where day and month are equal.
 _UNITS = re.compile(
-    r"\s*(?P<unit>[a-z]+)\s+since\s+(?P<year>\d{4})-(?P<month>\d\d?)-(?P<day>\d\d?)"
-    r"(?:[ t]+(?P<hour>\d\d?)(?::(?P<minute>\d\d?)(?::(?P<second>\d\d?(?:\.\d*)?))?)?)?"
-    r"\s*(?:z|utc|gmt)?\s*(?:(?P<sign>[-+ ]?)(?P<zone_hour>\d\d?):?(?P<zone_minute>\d\d)?)?\s*",
+    r"(?:number of )?(?P<unit>[a-z]+)\s+(?:since|after)\s+"
+    r"(?:(?P<year>\d{1,4})[-/](?P<month>\d\d?)[-/](?P<day>\d\d?)(?!\d)"
+    r"|0?(?P<both>\d\d?)[./]0?(?P=both)[./](?P<late_year>\d{4}))"
+    r"(?:,?[ t_]+(?P<hour>\d\d?)(?::(?P<minute>\d\d?)(?::(?P<second>\d\d?(?:\.\d*)?))?)?)?"
+    r"\s*(?:z|[(\[]?(?:utc|gmt)[)\]]?)?\s*"
+    r"(?:(?P<sign>[-+ ]?)(?P<zone_hour>\d\d?):?(?P<zone_minute>\d\d)?)?",
     re.IGNORECASE,
 )
+_REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
+_STAMP = re.compile(
+    r"(?<!\d)((?:19|20)?\d\d)[-/.]?(\d\d)[-/.]?(\d\d)[-_.T ]{0,2}"
+    r"(\d\d)[-:_h]?(\d\d)(?:[-:_m]?(\d\d))?(?!\d)"
+)
 _LATEST_S = 7.2e9  # nanoseconds overflow soon after
+_LONGEST_ARM_FILE_S = 4200
 
 
-def seconds_after(epoch: np.datetime64, seconds: ArrayLike) -> Times:
-    seconds = np.atleast_1d(np.asarray(seconds, np.float64))
-    since_1970 = seconds + (epoch - UNIX_EPOCH) / np.timedelta64(1, "s")
-    known = np.abs(since_1970) < _LATEST_S
-    microseconds = np.round(np.where(known, seconds, 0) * 1e6).astype("timedelta64[us]")
-    return np.where(known, epoch + microseconds, np.datetime64("NaT")).astype("datetime64[ns]")
+class _Units(NamedTuple):
+    seconds_each: float
+    date: str
+    into_day_s: float
 
 
-def decode_times(values: ArrayLike, units: str) -> Times:
-    """Decode numbers whose units read like "seconds since 2024-05-02 22:00:10 0:00"."""
-    match = _UNITS.fullmatch(units)
-    unit = match["unit"].lower() if match else ""
-    seconds_each = _SECONDS_IN.get(unit) or _SECONDS_IN.get(unit.removesuffix("s"))
-    if not match or not seconds_each or not 1700 < int(match["year"]) < 2200:
-        raise InputError(
-            f"the time units {units!r} are not understood. Give time_units in a layout file, "
-            'such as "seconds since 1970-01-01".'
-        )
+def _parse(units: str) -> _Units | None:
+    match = _UNITS.fullmatch(units.strip())
+    if not match or not (seconds_each := seconds_in(match["unit"])):
+        return None
 
     def part(name: str) -> float:
         return float(match[name] or 0)
 
-    zone = (part("zone_hour") * 3600 + part("zone_minute") * 60) * (
-        -1 if match["sign"] == "-" else 1
+    zone = (part("zone_hour") * 60 + part("zone_minute")) * (-60 if match["sign"] == "-" else 60)
+    year = match["year"] or match["late_year"]
+    date = f"{year:0>4}-{match['month'] or match['both']}-{match['day'] or match['both']}"
+    return _Units(
+        seconds_each, date, part("hour") * 3600 + part("minute") * 60 + part("second") - zone
     )
-    day = np.datetime64(f"{match['year']}-{match['month']:0>2}-{match['day']:0>2}", "ns")
-    into_day = part("hour") * 3600 + part("minute") * 60 + part("second") - zone
-    epoch = seconds_after(day, into_day)[0]
-    return seconds_after(epoch, np.asarray(values, np.float64) * seconds_each)
+
+
+def seconds_in(unit: str) -> float | None:
+    unit = unit.strip().lower()
+    return _SECONDS_IN.get(unit) or _SECONDS_IN.get(unit.removesuffix("s"))
+
+
+def states_epoch(units: str) -> bool:
+    return _parse(units) is not None
+
+
+def seconds_after(epoch: np.datetime64 | Times, seconds: ArrayLike) -> Times:
+    seconds = np.atleast_1d(np.asarray(seconds, np.float64))
+    known = np.abs(seconds + (epoch - UNIX_EPOCH) / _SECOND) < _LATEST_S
+    microseconds = np.round(np.where(known, seconds, 0) * 1e6).astype("timedelta64[us]")
+    return np.where(known, epoch + microseconds, _NO_TIME).astype("datetime64[ns]")
+
+
+def decode_times(values: ArrayLike, units: str, calendar: str = "standard") -> Times:
+    """Decode numbers whose units read like "seconds since 2024-05-02 22:00:10 0:00"."""
+    parsed, calendar = _parse(units), calendar.lower()
+    with suppress(ValueError, OverflowError), np.errstate(over="ignore", invalid="ignore"):
+        if parsed:
+            seconds = np.atleast_1d(np.asarray(values, np.float64)) * parsed.seconds_each
+            since = f"seconds since {parsed.date}"
+            if calendar not in _REAL_CALENDARS:
+                return _by_their_dates(seconds + parsed.into_day_s, since, calendar)
+            start = cftime.datetime(1970, 1, 1, calendar=calendar)
+            epoch_s = parsed.into_day_s - float(cftime.date2num(start, since, calendar))
+            if abs(epoch_s) < _LATEST_S:
+                return seconds_after(seconds_after(UNIX_EPOCH, epoch_s)[0], seconds)
+            # So far from its epoch, a number's last digits are rounding errors.
+            return seconds_after(UNIX_EPOCH, np.round(seconds + epoch_s, 4))
+    raise InputError(
+        f"the time units {units!r}{f' ({calendar})' * (calendar != 'standard')} are not "
+        'understood. Give what they mean as time_units in a layout, in the form "UNIT since '
+        'YYYY-MM-DD hh:mm:ss".'
+    )
+
+
+def _by_their_dates(seconds: NDArray[np.float64], since: str, calendar: str) -> Times:
+    known = np.abs(seconds) < 1e12
+    dates = cftime.num2date(np.where(known, seconds, 0), since, calendar)
+    return np.where(known, [time_in_text(str(date)) for date in dates], _NO_TIME)
+
+
+def time_in_text(text: str) -> np.datetime64:
+    """An ISO time, or a stamp such as "210127_050927" anywhere in a name. NaT if there is none."""
+    candidates = [re.sub(r"\s*(UTC|GMT)$", "", text.strip())] if re.search(r"\d:\d", text) else []
+    for year, month, day, hour, minute, second in _STAMP.findall(text):
+        year = year if len(year) == 4 else f"20{year}"
+        candidates.append(f"{year}-{month}-{day}T{hour}:{minute}:{second or '00'}")
+    for candidate in candidates:
+        with suppress(SettingsError):
+            return parse_instant(candidate, "")
+    return _NO_TIME
+
+
+def read_times(
+    variable: Variable, epoch: np.datetime64 | None = None, units: str | None = None
+) -> Times:
+    """By `units` or those stated. Where they name no start, from the format's own `epoch`."""
+    if not variable.is_numeric:
+        variable.check_size(PARSED_SHARE, 64)
+        stored = variable.stored([variable.dimension(ONE_PROFILE)])
+        if stored.dtype.kind != "M":
+            stored = np.array([time_in_text(text) for text in stored.astype(str)], "datetime64[ns]")
+        return stored.astype("datetime64[us]").astype("datetime64[ns]")
+    values = variable.values([variable.dimension(ONE_PROFILE)])
+    stated = units or variable.units
+    if epoch is None or re.search(r"since.*\d", stated):
+        calendar = variable.text("calendar") or "standard"
+        return decode_times(values, stated, calendar)
+    return seconds_after(epoch, values * (seconds_in(stated) or 1))
+
+
+def counted_times(
+    whole: Variable, epoch: np.datetime64, fraction: Variable | None, seconds_each: float
+) -> Times:
+    """From a radar that counts whole seconds, 0 for none, and keeps their fractions apart."""
+    time = read_times(whole, epoch)
+    time = np.where(time > epoch, time, _NO_TIME)
+    known = time[~np.isnat(time)]
+    if fraction is None or (known != known.astype("datetime64[s]")).any():  # added already
+        return time
+    counts = fraction.measured([whole.dimension(ONE_PROFILE)])
+    return seconds_after(time, np.nan_to_num(counts) * seconds_each)
+
+
+def offset_times(base: Variable, offset: Variable) -> Times:
+    """ARM's `base_time` and `time_offset`, as ARM writes them and as other tools leave them."""
+    dimension = offset.dimension(ONE_PROFILE)
+    stated = _parse(offset.units)
+    raw = offset.values([dimension])
+    raw[raw == -9999] = np.nan
+    seconds = raw * ((stated.seconds_each if stated else seconds_in(offset.units)) or 1)
+    bases = np.broadcast_to(read_times(base, UNIX_EPOCH), raw.shape)
+    time = seconds_after(bases, seconds)
+    if not stated:
+        return time
+    by_units = decode_times(raw, offset.units)
+    known = np.flatnonzero(~np.isnat(bases) & ~np.isnat(by_units))
+    known = known[np.argsort(bases[known], kind="stable")]
+    for own in np.split(known, np.flatnonzero(np.diff(bases[known])) + 1) if known.size else []:
+        time[own] = _reconciled(bases[own[0]], time[own], by_units[own], offset.units)
+    return time
+
+
+def _reconciled(base: np.datetime64, added: Times, by_units: Times, units: str) -> Times:
+    """The units of an offset can name midnight when it counts from `base`. That is ARM's trap."""
+    midnight = base.astype("datetime64[D]")
+    base_s, seconds = (base - midnight) / _SECOND, (by_units - midnight) / _SECOND
+    middle = np.sort(seconds)[seconds.size // 2]
+    first_s = seconds[np.abs(seconds - middle) < 86400].min()  # whatever one wild stamp says
+    if (added == by_units).all() or (base_s > 60 and -1 <= first_s - base_s < 10):
+        return by_units
+    if units.endswith(" 0:00"):  # still ARM's own units
+        return added
+    # Decoded and saved again, the offsets have come to count from midnight.
+    early = first_s < base_s - 1
+    from_midnight = decode_times(0, units)[0] == midnight and first_s < _LONGEST_ARM_FILE_S
+    if first_s >= 0 and (from_midnight or (early and first_s < base_s - first_s + 2 * 3600)):
+        return base + (by_units - midnight)
+    return added if first_s < base_s - 60 else by_units

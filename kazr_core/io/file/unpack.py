@@ -1,83 +1,163 @@
-"""A file before any reader sees it: unzipped, checked for completeness, and told by content."""
+"""A file before any reader sees it: out of its archive, decompressed and checked for length."""
 
+import bz2
+import errno
 import gzip
-import re
+import lzma
+import tarfile
 import tempfile
+import zipfile
 import zlib
-from dataclasses import dataclass
-from enum import Enum, auto
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from pathlib import Path
-from typing import BinaryIO, cast
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
 
 from kazr_core.errors import InputError
 from kazr_core.io.file.declared_size import declared_size
-from kazr_core.io.file.limits import PARSED_SHARE, check_size
-from kazr_core.system.netcdf import begins_as_netcdf
-from kazr_core.system.text import decode_text
+from kazr_core.io.file.kinds import (
+    CUT_SHORT,
+    HEAD_BYTES,
+    ZARR_ADVICE,
+    ZARR_MARKS,
+    Kind,
+    NotSpectraError,
+    kind_of,
+)
+from kazr_core.io.file.limits import MOST_MEMBERS, PARSED_SHARE, check_growth, check_size
+from kazr_core.system.netcdf import check_not_held
 
-_RPG_LV0_CODES = (789346, 889346, 1889346)
-_RPG_LV1_CODES = (789345, 789347, 889347, 1889347, 889348, 1889348)
-_HEAD_BYTES = 65536
 _BLOCK_BYTES = 1 << 22
-
-CUT_SHORT = "the file is cut short. Download or copy it again."
-MOMENTS_ONLY = "the file holds moments, not Doppler spectra."
-
-
-class NotSpectraError(InputError):
-    """A file that is not meant to hold spectra, and so is no fault in a folder of them."""
-
-
-class Kind(Enum):
-    NETCDF = auto()
-    RPG_BINARY = auto()
-    MRR_TEXT = auto()
+_COMPRESSIONS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
+    b"\x1f\x8b": ("gzip", gzip.open),
+    b"BZh": ("bzip2", bz2.open),
+    b"\xfd7zXZ": ("xz", lzma.open),
+}
+_MOST_GROWTH = 300
+_MOST_NETCDF_GROWTH = 2000  # an hour of clear sky can be all fill values
+_DAMAGE = (zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Source:
-    path: Path
     kind: Kind
     plain: Path
-    """The file itself, or its unzipped copy, which lasts as long as this object."""
+    """The file itself, or its unpacked copy, which lasts as long as this object."""
+    packed_bytes: int
     scratch: tempfile.TemporaryDirectory[str] | None = None
+    members: dict[str, Any] = field(default_factory=dict)
+    """The files of a tar or zip archive."""
 
 
-def open_source(path: Path) -> Source:
+def open_source(path: Path, member: str = "") -> Source:
     if not path.is_file():
-        if path.is_dir():
-            raise InputError("this folder is a link, or cannot be listed. Give its real path.")
-        raise InputError("not a regular file." if path.exists() else "no such file.")
+        if not path.is_dir():
+            raise InputError("not a regular file." if path.exists() else "no such file.")
+        if any((path / mark).exists() for mark in ZARR_MARKS):
+            raise NotSpectraError(ZARR_ADVICE)
+        raise InputError("this folder is a link, or cannot be listed. Give its real path.")
     status = path.stat()
-    return _open_source(path, path.resolve(), status.st_size, status.st_mtime_ns)
+    source = _open_file(path.resolve(), status.st_size, status.st_mtime_ns)
+    return _open_member(source, member) if member else source
 
 
-@lru_cache(maxsize=1)  # a file is opened for its header, and then once for each hour
-def _open_source(path: Path, real: Path, size: int, modified: int) -> Source:
-    with real.open("rb") as file:
-        if file.read(2) != b"\x1f\x8b":
-            kind, expected = _inspect(file)
-            _check_length(kind, size, expected)
-            return Source(path, kind, real)
+@lru_cache(maxsize=2)  # a file is opened once for each hour, in turn with its cross channel's
+def _open_file(real: Path, size: int, modified: int) -> Source:
     try:
-        return _unzipped(path, real)
-    except EOFError:
-        raise InputError(CUT_SHORT) from None
-    except (gzip.BadGzipFile, zlib.error) as error:
-        raise InputError(f"the gzip data are damaged ({error}). Download it again.") from None
+        with real.open("rb") as file:
+            if _compression(file):
+                source = _unpacked(file, size)
+            else:
+                kind, expected = _inspect(file)
+                _check_length(kind, size, expected)
+                source = Source(kind, real, size)
+    except InputError:
+        check_not_held(real)  # a file that is being written is not yet whole
+        raise
+    return replace(source, members=_listing(source))
 
 
-def _unzipped(path: Path, real: Path) -> Source:
+@lru_cache(maxsize=2)
+def _open_member(archive: Source, name: str) -> Source:
+    """The member is copied under a name of our own, so its name can lead nowhere."""
+    if name not in archive.members:
+        raise InputError("it changed after it was indexed. Start again.")
+    entry = archive.members[name]
+    with _explaining(archive.kind.name.lower()):
+        if archive.kind is Kind.ZIP:
+            with zipfile.ZipFile(archive.plain) as zipped, zipped.open(entry) as file:
+                source = _unpacked(file, min(entry.compress_size, archive.packed_bytes))
+        else:
+            with tarfile.open(archive.plain, "r:") as tar, tarfile.ExFileObject(tar, entry) as file:
+                source = _unpacked(file, min(entry.size, archive.packed_bytes))
+    if source.kind in (Kind.TAR, Kind.ZIP):
+        raise InputError("this is an archive within an archive. Unpack the outer one.")
+    return source
+
+
+def _listing(source: Source) -> dict[str, Any]:
+    entries: list[tuple[str, int, Any]] = []
+    with _explaining(source.kind.name.lower()):
+        if source.kind is Kind.ZIP:
+            with zipfile.ZipFile(source.plain) as zipped:
+                entries = [
+                    (e.filename, e.file_size, e) for e in zipped.infolist() if not e.is_dir()
+                ]
+            if any(entry.flag_bits & 1 for *_, entry in entries):
+                raise InputError("this zip archive has a password. Unpack it.")
+        elif source.kind is Kind.TAR:
+            with tarfile.open(source.plain, "r:") as tar:
+                first = zip(range(MOST_MEMBERS + 1), tar, strict=False)
+                entries = [(e.name, e.size, e) for _, e in first if e.isreg()]
+                _check_count(len(tar.members))  # type: ignore[attr-defined]
+        else:
+            return {}
+    _check_count(len(entries))
+    check_size(sum(size for _, size, _ in entries), "the archive's content")
+    if any(PurePosixPath(name).name in ZARR_MARKS for name, *_ in entries):
+        raise NotSpectraError(ZARR_ADVICE)
+    shown = {name: e for name, _, e in entries if not PurePosixPath(name).name.startswith(".")}
+    if not shown:
+        raise NotSpectraError("the archive holds no files.")
+    return shown
+
+
+def _check_count(n_members: int) -> None:
+    if n_members > MOST_MEMBERS:
+        raise InputError(
+            f"the archive is too large (the limit is {MOST_MEMBERS:,} files). Unpack it."
+        )
+
+
+def _compression(file: IO[bytes]) -> tuple[str, Callable[[IO[bytes]], Any]] | None:
+    head = file.read(8)
+    file.seek(0)
+    return next((found for magic, found in _COMPRESSIONS.items() if head.startswith(magic)), None)
+
+
+def _unpacked(file: IO[bytes], packed_bytes: int) -> Source:
+    compression = _compression(file)
+    if compression is None:
+        return _copied(file, packed_bytes)
+    name, decompress = compression
+    with _explaining(name), decompress(file) as content:
+        return _copied(content, packed_bytes)
+
+
+def _copied(file: IO[bytes], packed_bytes: int) -> Source:
+    kind, expected = _inspect(file)
+    most = _MOST_NETCDF_GROWTH if kind is Kind.NETCDF else _MOST_GROWTH
+    file.seek(0)
     scratch = tempfile.TemporaryDirectory(prefix="kazr-", ignore_cleanup_errors=True)
-    plain = Path(scratch.name) / "unzipped"
+    plain = Path(scratch.name) / "unpacked"
     try:
-        with gzip.open(real) as zipped, plain.open("wb") as out:
-            kind, expected = _inspect(cast(BinaryIO, zipped))
-            zipped.seek(0)
-            while block := zipped.read(_BLOCK_BYTES):
+        with plain.open("wb") as out:
+            while block := file.read(_BLOCK_BYTES):
                 out.write(block)
                 _check_length(kind, out.tell(), None)
+                check_growth(out.tell(), packed_bytes, "what it unpacks to", most)
                 if expected is not None and out.tell() > 2 * expected + _BLOCK_BYTES:
                     raise InputError(
                         "it unpacks to far more than its header declares. Download it again."
@@ -86,13 +166,34 @@ def _unzipped(path: Path, real: Path) -> Source:
     except BaseException:
         scratch.cleanup()
         raise
-    return Source(path, kind, plain, scratch)
+    return Source(kind, plain, packed_bytes, scratch)
 
 
-def _inspect(file: BinaryIO) -> tuple[Kind, int | None]:
+@contextmanager
+def _explaining(packaging: str) -> Iterator[None]:
+    try:
+        yield
+    except EOFError:
+        raise InputError(CUT_SHORT) from None
+    except NotImplementedError as error:
+        raise InputError(f"this kind of {packaging} is not read ({error}). Unpack it.") from None
+    except (*_DAMAGE, OSError) as error:
+        code = getattr(error, "errno", None)  # gzip and bzip2 raise an OSError without one
+        if code in (errno.ENOSPC, errno.EDQUOT):
+            raise InputError(
+                f"there is no room to unpack it in {tempfile.gettempdir()}. "
+                "Name a larger folder in TMPDIR."
+            ) from error
+        if code:
+            raise
+        raise InputError(
+            f"the {packaging} data are damaged or cut short ({error}). Download it again."
+        ) from None
+
+
+def _inspect(file: IO[bytes]) -> tuple[Kind, int | None]:
     """What a file is, and how long it says it is."""
-    file.seek(0)
-    kind = _kind(file.read(_HEAD_BYTES))
+    kind = kind_of(file.read(HEAD_BYTES))
     if kind is not Kind.NETCDF:
         return kind, None
     file.seek(0)
@@ -112,27 +213,3 @@ def _check_length(kind: Kind, size: int, expected: int | None) -> None:
         raise InputError(
             f"the file is cut short ({size:,} of {expected:,} bytes). Download or copy it again."
         )
-
-
-def _kind(head: bytes) -> Kind:
-    if not head:
-        raise InputError("the file is empty. Download or copy it again.")
-    if begins_as_netcdf(head):
-        return Kind.NETCDF
-    code = int.from_bytes(head[:4], "little")
-    if code in _RPG_LV0_CODES:
-        return Kind.RPG_BINARY
-    if code in _RPG_LV1_CODES:
-        raise NotSpectraError(f"{MOMENTS_ONLY} Open the LV0 file of the same hour.")
-    text = decode_text(head)
-    if re.search(r"^[ \t]*(MRR\s+|T:\s*)\d{12}\b", text, re.MULTILINE):
-        return Kind.MRR_TEXT
-    if re.match(r"\s*<(!doctype|html|head|body|script|meta|!--|\?xml)", text, re.IGNORECASE):
-        raise InputError(
-            "this is a web page (HTML), probably a login page, not data. "
-            "Log in to the archive and download the file again."
-        )
-    raise InputError(
-        "the format is unknown: not netCDF, RPG LV0 or MRR-2 raw text. "
-        "Convert it to netCDF and describe it with --layout."
-    )

@@ -4,158 +4,208 @@ Both store rows of dBm only where there was signal, with falling negative.
 """
 
 import re
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
-import netCDF4
 import numpy as np
 from numpy.typing import NDArray
 
 from kazr_core.errors import InputError
-from kazr_core.io.file import netcdf
-from kazr_core.io.file.arrays import read_indexed
-from kazr_core.io.file.recording import (
-    Block,
-    Profiles,
-    Recording,
-    downward_axis,
-    fft_grid,
-    to_decibels,
-)
-from kazr_core.io.file.time_units import UNIX_EPOCH, decode_times, seconds_after
+from kazr_core.io.file import units
+from kazr_core.io.file.arrays import ONE_GATE, SpectraArray, bin_dimension
+from kazr_core.io.file.bins import Bins, downward_bins, fft_grid
+from kazr_core.io.file.recording import Block, Chirp, Profiles, Recording, in_parts, to_decibels
+from kazr_core.io.file.time_units import ONE_PROFILE, UNIX_EPOCH, offset_times, read_times
+from kazr_core.io.file.variables import File, Variable
 from kazr_core.spectra import Origin
 from kazr_core.times import Times
 
 _DATASTREAM = re.compile(r"([a-z0-9]+)\.[a-z0]\d(?:\.|$)", re.IGNORECASE)
 _CFRADIAL_PREFIX = "radar_power_spectrum_of_"
+_GEOMETRY = ("range", "velocity_bins", "nyquist_velocity")
 _NO_CALIBRATION = "The file has no {}, so there is signal power in place of reflectivity."
+_CROSS_ALONE = (
+    "This is the cross-polar channel, so its reflectivity is only the depolarised part of the "
+    "echo. Open it together with its copol file for LDR."
+)
+
+_Constant = Callable[[Profiles], float | NDArray[np.float64]]
 
 
-def open_legacy(file: netCDF4.Dataset, name: str) -> Recording | None:
-    names = [n for n in ("spectra", "spectra_magnitude") if n in file.variables]
-    if "locator_mask" not in file.variables or not names:
-        return None
+def open_legacy(file: File) -> list[Recording]:
+    spectra = file.first("spectra", "spectra_magnitude")
+    if "locator_mask" not in file or spectra is None:
+        return []
     notes = []
-    constant = netcdf.number(file, "cal_constant")
-    if names[0] == "spectra_magnitude":
+    constant = file.number("cal_constant")
+    if "spectra" not in file:
         constant = None
         notes.append("This is the magnitude of a cross spectrum: taken as dB, and uncalibrated.")
     elif constant is None:
         notes.append(_NO_CALIBRATION.format("readable cal_constant"))
-    if netcdf.number(file, "radar_constant_offset"):
+    if file.number("radar_constant_offset"):
         notes.append("radar_constant_offset is not 0 and was not applied: its meaning is unknown.")
-    if "wacr" in _radar(file, name):
+    if "wacr" in _radar(file):
         notes.append("The sign and calibration of WACR spectra are assumed to be those of KAZR.")
-    spectra = netcdf.variable(file, names[0])
-    upward = _legacy_velocities(file, spectra.shape[-1], notes)
-    return _recording(file, name, "ARM legacy", spectra, "locator_mask", upward, constant, notes)
+    channel = (spectra, None if constant is None else lambda _: constant)
+    return _recordings(file, "ARM legacy", file["locator_mask"], [channel], notes)
 
 
-def open_cfradial(file: netCDF4.Dataset, name: str) -> Recording | None:
-    names = sorted(n for n in file.variables if n.startswith(_CFRADIAL_PREFIX))
-    if "spectrum_index" not in file.variables or not names:
-        return None
-    spectra = netcdf.variable(file, names[0])
+def open_cfradial(file: File) -> list[Recording]:
+    names = sorted(name for name in file.variables if name.startswith(_CFRADIAL_PREFIX))
+    if "spectrum_index" not in file or not names:
+        return []
     notes = ["Zero velocity is assumed at bin N/2; a clutter line will show whether it is."]
-    if len(names) > 1:
+    crossed = [name for name in names if "crosspolar" in name][:1]
+    if crossed == names[:1]:
+        crossed = []
+        notes.append(_CROSS_ALONE)
+    elif crossed:
+        notes.append(f"{crossed[0]} is taken to share spectrum_index, which is unverified.")
+    elif len(names) > 1:
         notes.append(f"Of several channels, {names[0]} was read.")
-    constants = (f"r_calib_radar_constant_{channel}" for channel in (names[0][-1], "h"))
-    stated = (netcdf.typical_value(file, constant) for constant in constants)
-    constant = next((value for value in stated if value is not None), None)
-    if constant is None:
+    channels = [(file[name], _radar_constant(file, name[-1])) for name in (names[0], *crossed)]
+    if channels[0][1] is None:
         notes.append(_NO_CALIBRATION.format("r_calib_radar_constant_h"))
-    upward = fft_grid(spectra.shape[-1], _nyquist(file))
-    return _recording(
-        file, name, "ARM CfRadial", spectra, "spectrum_index", upward, constant, notes
-    )
+    return _recordings(file, "ARM CfRadial", file["spectrum_index"], channels, notes)
 
 
-def _recording(
-    file: netCDF4.Dataset,
-    name: str,
+def co_polar_radar(radar: str) -> str | None:
+    """The label of the radar whose cross channel has this one, if it is a cross channel."""
+    return radar.replace(" xpol", "").replace("xpol", "copol") if "xpol" in radar else None
+
+
+def _recordings(
+    file: File,
     layout: str,
-    spectra: netCDF4.Variable,
-    index_name: str,
-    upward: NDArray[np.float64],
-    constant: float | None,
+    index: Variable,
+    channels: list[tuple[Variable, _Constant | None]],
     notes: list[str],
-) -> Recording:
-    ranges, time = netcdf.values(file, "range"), _time(file)
-    if netcdf.text(file["range"], "units").lower() == "km":
-        ranges = ranges * 1000
-    if file[index_name].shape != (time.size, ranges.size) or spectra.shape[1:] != upward.shape:
-        raise InputError(f"{index_name} or the spectra have the wrong shape. Download it again.")
-    axis, order = downward_axis(-upward)
-    near_field = _stated_near_field_db(file, ranges)
-    if near_field is None and constant is not None:
+) -> list[Recording]:
+    channels[0][0].check_size()
+    time, along = _time(file, notes), _time_dimension(file)
+    calibrated = channels[0][1] is not None
+    near_field = _near_field(file)
+    if near_field is None and calibrated:
         notes.append("No near-field correction: the antenna diameter or the frequency is missing.")
+    if co_polar_radar(_radar(file)):
+        notes.append(_CROSS_ALONE)
 
-    def read(profiles: Profiles) -> Block:
-        index = netcdf.values(file, index_name, profiles)
-        return Block(
-            [read_indexed(spectra, index, axis, order)],
-            netcdf.number(file, "num_spectral_averages"),
-            None if constant is None else constant + 2 * to_decibels(ranges),
+    def describe(part: File) -> Recording:
+        ranges, gate = units.metres(part["range"]), part["range"].dimension(ONE_GATE)
+        spectra = channels[0][0]
+        stated = part.first("velocity_bins")
+        usual = "spectrum_n_samples" if stated is None else stated.dimension("")
+        across = bin_dimension(spectra, usual, along)
+        own_notes = list(notes)
+        bins = _bins(part, spectra.sizes[across], own_notes)
+
+        def read_channel(variable: Variable, constant: _Constant | None, wanted: Profiles) -> Block:
+            return Block(
+                SpectraArray(variable, along, gate, across, True, index).read(wanted, bins),
+                file.number("num_spectral_averages"),
+                constant(wanted) + 2 * to_decibels(ranges) if constant else None,
+            )
+
+        def read(profiles: Profiles) -> Block:
+            co, *cross = (read_channel(*channel, profiles) for channel in channels)
+            return replace(co, cross=cross[0]) if cross else co
+
+        return Recording(
+            Origin(_radar(file), layout, notes=tuple(own_notes), power_unit="dBm"),
+            time,
+            (Chirp(ranges, bins.axis, read),),
+            "the radar constant" if calibrated else None,
+            stores_clear_sky=False,
+            has_cross=len(channels) > 1,
+            elevation=file["elevation"].values([along]) if "elevation" in file else None,
+            near_field_db=near_field,
         )
 
-    return Recording(
-        Origin(_radar(file, name), layout, notes=tuple(notes), power_unit="dBm"),
-        time,
-        ranges,
-        (axis,),
-        read,
-        calibrated=constant is not None,
-        stores_clear_sky=False,
-        elevation=netcdf.optional_values(file, "elevation"),
-        near_field_db=near_field,
-    )
+    return in_parts(file, along, _GEOMETRY, describe)
 
 
-def _radar(file: netCDF4.Dataset, name: str) -> str:
+def _radar(file: File) -> str:
     """The datastream names the site, radar, mode and polarisation."""
-    match = _DATASTREAM.match(netcdf.text(file, "datastream")) or _DATASTREAM.match(name)
-    return match[1].lower() if match else "ARM radar"
+    match = _DATASTREAM.match(file.text("datastream")) or _DATASTREAM.match(file.name)
+    radar = match[1].lower() if match else "ARM radar"
+    unsaid = "xpol" in file.name.lower() and "pol" not in radar
+    return f"{radar} xpol" if unsaid else radar
 
 
-def _time(file: netCDF4.Dataset) -> Times:
-    base = netcdf.typical_value(file, "base_time")
-    if base is None or "time_offset" not in file.variables:
-        return decode_times(netcdf.values(file, "time"), netcdf.text(file["time"], "units"))
-    # Not by the units of time_offset, which can name midnight when base_time does not.
-    offset = netcdf.values(file, "time_offset")
-    start = seconds_after(UNIX_EPOCH, base)[0]
-    return seconds_after(start, np.where(offset == -9999, np.nan, offset))
+def _time_dimension(file: File) -> str:
+    return (file.first("time_offset") or file["time"]).dimension(ONE_PROFILE)
 
 
-def _nyquist(file: netCDF4.Dataset) -> float:
-    name = "nyquist_velocity"
-    nyquist = netcdf.typical_value(file, name) or netcdf.number(file, name)
+def _time(file: File, notes: list[str]) -> Times:
+    base, offset = file.first("base_time"), file.first("time_offset")
+    if base and offset:
+        time = offset_times(base, offset)
+        if "time" not in file or not np.isnat(time).all():
+            return time
+    if offset and "time" not in file:
+        notes.append("Without base_time, the times rest on units that ARM can have hours off.")
+        return read_times(offset)
+    time = read_times(file["time"])
+    # xarray drops the time of day from ARM's units, and saves what is left.
+    too_early = base and (time < read_times(base, UNIX_EPOCH) - np.timedelta64(1, "m")).all()
+    return offset_times(base, file["time"]) if base and too_early else time
+
+
+def _radar_constant(file: File, polarisation: str) -> _Constant | None:
+    names = (f"r_calib_radar_constant_{each}" for each in (polarisation, "h"))
+    name = next((name for name in names if file.constant(name) is not None), None)
+    if name is None:
+        return None
+    table, along = file[name], _time_dimension(file)
+    entry = next((each for each in table.sizes if each != along), "r_calib")
+
+    def constant(profiles: Profiles) -> NDArray[np.float64]:
+        values = table.measured((along, entry), {along: profiles})
+        if values.shape[1] == 1:
+            return values
+        if "r_calib_index" not in file:  # any entry may be meant, so they must agree
+            return np.where(np.ptp(values, axis=1) == 0, values[:, 0], np.nan)[:, None]
+        chosen = file["r_calib_index"].values((along, entry), {along: profiles})
+        is_chosen = chosen == np.arange(values.shape[1])
+        picked = np.where(is_chosen, values, 0).sum(axis=1)
+        return np.where(is_chosen.any(axis=1), picked, np.nan)[:, None]
+
+    return constant
+
+
+def _bins(file: File, n_bins: int, notes: list[str]) -> Bins:
+    nyquist = file.constant("nyquist_velocity") or file.number("nyquist_velocity")
+    stated = units.velocities(file["velocity_bins"]) if "velocity_bins" in file else None
+    if stated is not None and stated.size != n_bins:
+        raise InputError("velocity_bins does not match the spectra. Use the file as ARM wrote it.")
+    if stated is not None and n_bins > 1 and np.isfinite(stated).all():
+        bin_width = np.ptp(stated) / (n_bins - 1)
+        centred = abs(stated[0] + stated[-1]) < 0.5 * bin_width
+        if not centred or np.abs(stated).min() < 0.05 * bin_width:
+            return downward_bins(-stated, nyquist)
+        notes.append("velocity_bins has no zero; zero velocity is assumed at bin N/2.")
+        upward = fft_grid(n_bins, nyquist or bin_width * n_bins / 2)
+        return downward_bins(-np.sign(stated[-1] - stated[0]) * upward)
     if not nyquist or nyquist < 0:
-        raise InputError(f"it states no {name}, so its velocities are unknown. Download it again.")
-    return nyquist
+        raise InputError(
+            "it states no nyquist_velocity, so its velocities are unknown. Give one in a layout."
+        )
+    if (file.number("fft_len") or n_bins) != n_bins:
+        raise InputError(
+            f"it has {n_bins} of the radar's {file.number('fft_len'):.0f} velocity bins, and does "
+            "not say which. Use a copy with all of them."
+        )
+    return downward_bins(-fft_grid(n_bins, nyquist))
 
 
-def _legacy_velocities(file: netCDF4.Dataset, n_bins: int, notes: list[str]) -> NDArray[np.float64]:
-    stated = netcdf.optional_values(file, "velocity_bins")
-    if stated is None or not np.isfinite(stated).all():
-        return fft_grid(n_bins, _nyquist(file))
-    bin_width = np.ptp(stated) / max(n_bins - 1, 1)
-    if np.abs(stated).min() < 0.05 * bin_width:
-        return stated
-    notes.append("velocity_bins has no zero; zero velocity is assumed at bin N/2.")
-    nyquist = netcdf.number(file, "nyquist_velocity") or bin_width * n_bins / 2
-    return np.sign(stated[-1] - stated[0]) * fft_grid(n_bins, nyquist)
-
-
-def _stated_near_field_db(
-    file: netCDF4.Dataset, ranges: NDArray[np.float64]
-) -> NDArray[np.float32] | None:
-    diameter = netcdf.number(file, "antenna_diameter")
-    frequency = netcdf.number(file, "radar_operating_frequency")
-    frequency = frequency or netcdf.typical_value(file, "frequency")
+def _near_field(file: File) -> Callable[[NDArray[np.float64]], NDArray[np.float32]] | None:
+    diameter = file.number("antenna_diameter")
+    frequency = file.number("radar_operating_frequency") or file.constant("frequency")
     if not diameter or not frequency:
         return None
-    # By its size, since files label gigahertz as "Hz".
-    hertz = frequency * (1e9 if frequency < 1e3 else 1e6 if frequency < 1e6 else 1)
-    return near_field_db(ranges, diameter, hertz)
+    return partial(near_field_db, diameter=diameter, hertz=units.hertz(frequency))
 
 
 def near_field_db(

@@ -1,70 +1,100 @@
 """Finds the reader for a file, and makes sure that every failure names the file."""
 
+import errno
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
-
-import netCDF4
+from pathlib import Path, PurePosixPath
 
 from kazr_core.errors import InputError, KazrError
-from kazr_core.io.file import netcdf
+from kazr_core.io.file import station
+from kazr_core.io.file.kinds import MOMENTS_ONLY, Kind, NotSpectraError
 from kazr_core.io.file.recording import Recording
-from kazr_core.io.file.unpack import MOMENTS_ONLY, Kind, NotSpectraError, open_source
-from kazr_core.io.formats import arm, described, mira, mrr2, mrr_pro, rpg
+from kazr_core.io.file.unpack import Source, open_source
+from kazr_core.io.file.variables import File, from_netcdf
+from kazr_core.io.formats import arm, mira, mrr2, mrr_pro
+from kazr_core.io.formats.described import open_described
 from kazr_core.io.formats.layout import Layout
-from kazr_core.io.formats.layout_guess import guess_layout
-from kazr_core.system.netcdf import NETCDF_LOCK
+from kazr_core.io.formats.roles import candidates
+from kazr_core.io.formats.rpg import padded, per_chirp
+from kazr_core.system.netcdf import NETCDF_LOCK, open_netcdf
 
-# Each returns None for a file that is not its own.
+# Each returns nothing for a file that is not its own.
 _NETCDF_READERS = (
     arm.open_legacy,
     arm.open_cfradial,
     mira.open_znc,
     mrr_pro.open_netcdf,
-    rpg.open_rpg2nc,
-    rpg.open_per_chirp,
+    padded.open_rpg2nc,
+    per_chirp.open_zspec,
+    per_chirp.open_export,
 )
-_MOMENT_NAMES = re.compile(r"reflectivity|mean_doppler|^(z[ehg]?a?|dbz\w*)$", re.IGNORECASE)
+_MOMENT_NAMES = re.compile(r"reflectivity|mean_doppler|(^|/)(z[ehg]?a?|dbz\w*)$", re.IGNORECASE)
+_ADVICE = {
+    errno.EBUSY: "Close it there, or open a copy.",
+    errno.EACCES: "Check that you may read it, and that no other program holds it.",
+}
 
 
 class UnknownLayoutError(InputError):
     """A netCDF file that may hold spectra, in a layout that we do not know."""
 
-    guess = ""
-    """A layout file for the user to edit."""
+
+class UnavailableError(InputError):
+    """The fault lies outside the file, and may pass: a lock, a permission, a disk, memory."""
+
+
+def members_of(path: Path) -> list[str]:
+    """The files in a tar or zip archive. Any other file has one member, with an empty name."""
+    with naming(path):
+        return list(open_source(path).members) or [""]
 
 
 @contextmanager
-def open_recordings(path: Path, layout: Layout | None) -> Iterator[list[Recording]]:
-    """A file's recordings: one, unless its gates change part of the way through."""
-    with _naming(path):
-        source = open_source(path)
+def open_recordings(
+    path: Path, layout: Layout | None, member: str = ""
+) -> Iterator[list[Recording]]:
+    """A file's recordings: one, unless its gates or velocities change part of the way through."""
+    name = PurePosixPath(member).name or path.name
+    with naming(path, member):
+        source = open_source(path, member)
         if source.kind is Kind.MRR_TEXT:
-            yield _named(mrr2.open_text(source), path)
+            yield [_from(each, name) for each in mrr2.open_text(source)]
         elif source.kind is Kind.RPG_BINARY:
-            yield _named([rpg.open_lv0(source.plain)], path)
+            yield [_from(padded.open_lv0(source.plain), name)]
         else:
-            with NETCDF_LOCK, netCDF4.Dataset(source.plain) as file:
-                recording = _open_netcdf(file, path.name, layout)
-                yield _named([recording], path, netcdf.says_simulated(file.__dict__))
+            with netcdf_file(source, name) as file:
+                yield [_from(each, name) for each in recordings_in(file, layout)]
 
 
-def _open_netcdf(file: netCDF4.Dataset, name: str, layout: Layout | None) -> Recording:
-    if netcdf.text(file, "history").startswith("Processed by kazr-explorer"):
+@contextmanager
+def netcdf_file(source: Source, name: str) -> Iterator[File]:
+    if source.kind is not Kind.NETCDF:
+        raise InputError("it is not a netCDF file, and only those have layouts.")
+    with NETCDF_LOCK, open_netcdf(source.plain) as dataset:
+        yield from_netcdf(dataset, name, source.plain.stat().st_size)
+
+
+def recordings_in(file: File, layout: Layout | None) -> list[Recording]:
+    if file.text("history").startswith("Processed by kazr-explorer"):
         raise NotSpectraError(f"{MOMENTS_ONLY} It is an output of kazr; open its input instead.")
     if layout is not None:
-        return described.open_netcdf(file, layout)
-    for reader in _NETCDF_READERS:
-        if recording := reader(file, name):
-            return recording
-    if guess := guess_layout(file):
-        error = UnknownLayoutError(
-            "its layout is unknown. `kazr info` prints a layout file to edit and give to --layout."
+        return [_at_its_station(each, file) for each in open_described(file, layout)]
+    recordings, read = [], list[str]()
+    for path in ("", *file.groups):
+        if not any(f"{path}/".startswith(f"{done}/".lstrip("/")) for done in read):
+            group = file.group(path)
+            found = next(filter(None, (reader(group) for reader in _NETCDF_READERS)), [])
+            recordings += [_at_its_station(each, group) for each in found]
+            read += [path] if found else []  # the groups within would inherit its spectra
+    if recordings:
+        return recordings
+    if likely := candidates(file):
+        raise UnknownLayoutError(
+            f"its layout is unknown, though {likely[0].spectra.name} may hold spectra. "
+            "`kazr info FILE > layout.toml` writes a guess to give to --layout."
         )
-        error.guess = guess
-        raise error
     if any(_MOMENT_NAMES.search(variable) for variable in file.variables):
         raise NotSpectraError(
             f"{MOMENTS_ONLY} Use the radar's spectra files (at ARM, those with spec or spc "
@@ -73,40 +103,55 @@ def _open_netcdf(file: netCDF4.Dataset, name: str, layout: Layout | None) -> Rec
     raise NotSpectraError("the file holds no array of spectra. Use the radar's spectra files.")
 
 
-def _named(recordings: list[Recording], path: Path, simulated: bool = False) -> list[Recording]:
-    return [
-        replace(each, origin=replace(each.origin, files=(path.name,), simulated=simulated))
-        for each in recordings
-    ]
+def _at_its_station(recording: Recording, file: File) -> Recording:
+    simulated, position = station.says_simulated(file), station.position(file)
+    return replace(
+        recording,
+        origin=replace(recording.origin, simulated=simulated, position=position),
+        instrument=station.instrument(file, recording.instrument),
+    )
+
+
+def _from(recording: Recording, name: str) -> Recording:
+    return replace(recording, origin=replace(recording.origin, files=(name,)))
 
 
 @contextmanager
-def _naming(path: Path) -> Iterator[None]:
+def naming(path: Path, member: str = "") -> Iterator[None]:
     try:
-        with _as_input_error():
+        with as_input_error():
             yield
     except InputError as error:
-        error.args, error.path = (f"{path}: {error}",), path
+        where = f"{path}, {member}" if member else path
+        error.args, error.path = (f"{where}: {' '.join(str(error).split())}",), path
         raise
 
 
 @contextmanager
-def _as_input_error() -> Iterator[None]:
+def as_input_error() -> Iterator[None]:
     try:
         yield
     except KazrError:
         raise
     except MemoryError:
-        raise InputError(
+        raise UnavailableError(
             "there is not enough memory. Read less of it with start and end."
         ) from None
     except OSError as error:
-        cause = error.strerror or error
-        raise InputError(f"cannot be read ({cause}). Check it, or download it again.") from error
-    except (RuntimeError, ValueError, IndexError, KeyError, TypeError) as error:
+        cause, code = error.strerror or error, error.errno or 0
+        if code <= 0 or code == errno.EINVAL:  # netCDF's own
+            raise InputError(f"it is damaged ({cause}). Download or copy it again.") from error
+        raise UnavailableError(f"cannot be read ({cause}). {_ADVICE.get(code, '')}") from error
+    except (
+        RuntimeError,
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        ArithmeticError,
+    ) as error:
         # What a library or NumPy raises when a file's arrays are not what its format promises.
-        cause = " ".join(str(error).split())
         raise InputError(
-            f"it is damaged or not laid out as expected ({cause}). "
-            "Download it again, or describe it with --layout."
+            f"it is not laid out as its format promises ({error!s:.200}). If it was changed, use "
+            "the original or describe it with --layout; if not, download it again."
         ) from error

@@ -1,61 +1,104 @@
 """METEK MIRA .znc files: linear spectra in FFT order, positive toward the radar."""
 
-import netCDF4
-import numpy as np
+import re
+from dataclasses import replace
 
-from kazr_core.io.file import netcdf
-from kazr_core.io.file.arrays import read_grid
-from kazr_core.io.file.recording import Block, Profiles, Recording, downward_axis, to_decibels
-from kazr_core.io.file.time_units import UNIX_EPOCH, seconds_after
+import numpy as np
+from numpy.typing import NDArray
+
+from kazr_core.io.file import units
+from kazr_core.io.file.arrays import ONE_GATE, SpectraArray
+from kazr_core.io.file.bins import downward_bins
+from kazr_core.io.file.recording import Block, Chirp, Profiles, Recording, in_parts, to_decibels
+from kazr_core.io.file.time_units import ONE_PROFILE, UNIX_EPOCH, counted_times
+from kazr_core.io.file.variables import File
 from kazr_core.io.formats import starting_settings
 from kazr_core.spectra import Origin
 
 _REFERENCE_RANGE_M = 5000
-_CALIBRATION = ("RadarConst", "npw1", "SNRCorFaCo")
+_CO = ("SPCco", "RadarConst", "npw1", "SNRCorFaCo")
+_CROSS = ("SPCcx", "RadarConst", "npw2", "SNRCorFaCx")
+_OVERLAP_CORRELATION = 1 / 36
+"""Of the powers of two Hann-windowed FFTs that share half of their samples."""
 
 
-def open_znc(file: netCDF4.Dataset, name: str) -> Recording | None:
-    if "SPCco" not in file.variables or "doppler" not in file.variables:
-        return None
-    spectra, ranges = netcdf.variable(file, "SPCco"), netcdf.values(file, "range")
-    axis, order = downward_axis(netcdf.values(file, "doppler"))
-    seconds = netcdf.values(file, "time")
-    seconds[seconds <= 0] = np.nan
-    if "microsec" in file.variables:
-        seconds += np.nan_to_num(netcdf.values(file, "microsec")) * 1e-6
-    elevation = netcdf.optional_values(file, "elv")
+def open_znc(file: File) -> list[Recording]:
+    if "SPCco" not in file or "doppler" not in file:
+        return []
+    file["SPCco"].check_size()
+    geometry = ("range", "doppler", "NyquistVelocity")
+    return in_parts(file, file["time"].dimension(ONE_PROFILE), geometry, _recording)
+
+
+def _recording(file: File) -> Recording:
+    along, gate = file["time"].dimension(ONE_PROFILE), file["range"].dimension(ONE_GATE)
+    ranges = units.metres(file["range"])
+    bins = downward_bins(units.velocities(file["doppler"]), file.constant("NyquistVelocity"))
+    elevation = file["elv"].values([along]) if "elv" in file else None
     if elevation is not None:
         elevation[elevation > 370] -= 720
 
-    notes = ["The co-polar channel was read."]
-    absent = [variable for variable in _CALIBRATION if variable not in file.variables]
+    absent = [name for name in _CO if name not in file]
+    has_cross, notes = _cross_channel(file)
     if absent:
         notes.append(f"Without {absent[0]} there is signal power in place of reflectivity.")
-    if netcdf.typical_value(file, "ovl"):
-        notes.append("The FFTs overlap, so nave may understate the number of averages.")
+    if file.constant("ovl"):
+        notes.append("The FFTs overlap, so nearly twice nave is taken as the number of averages.")
 
-    def read(profiles: Profiles) -> Block:
-        def grid(span: slice) -> np.ndarray:
-            return netcdf.unpack(spectra, spectra[span], np.float32)
+    def read_channel(names: tuple[str, ...], profiles: Profiles) -> Block:
+        def on_grid(name: str, otherwise: float = np.nan) -> NDArray[np.float64]:
+            if name not in file:
+                return np.array(otherwise)
+            return file[name].measured((along, gate), {along: profiles})
 
         calibration = None
         if not absent:
-            constant, noise_power, factor = (
-                to_decibels(netcdf.values(file, variable, profiles)) for variable in _CALIBRATION
-            )
+            constant, noise_power, factor = (to_decibels(on_grid(name)) for name in names[1:])
             spreading = 2 * to_decibels(ranges / _REFERENCE_RANGE_M)
-            calibration = (constant - noise_power)[:, None] + factor + spreading
-        stored = read_grid(grid, profiles, range(ranges.size), axis, order)
-        return Block([stored], netcdf.typical_value(file, "nave"), calibration)
+            calibration = constant - noise_power + factor + spreading
+        spectra = file[names[0]]
+        decibels = units.is_decibels(spectra.units)
+        array = SpectraArray(spectra, along, gate, file["doppler"].dimension(""), decibels)
+        n_averages = _independent(on_grid("nave"), on_grid("ovl", 0) > 0)
+        return Block(array.read(profiles, bins), n_averages, calibration)
 
-    radar = f"MIRA {netcdf.text(file, 'system')}".strip()
+    def read(profiles: Profiles) -> Block:
+        cross = read_channel(_CROSS, profiles) if has_cross else None
+        return replace(read_channel(_CO, profiles), cross=cross)
+
     return Recording(
-        Origin(radar, "METEK MIRA", notes=tuple(notes)),
-        seconds_after(UNIX_EPOCH, seconds),
-        ranges,
-        (axis,),
-        read,
-        calibrated=not absent,
+        Origin(f"MIRA {file.text('system')}".strip(), "METEK MIRA", notes=tuple(notes)),
+        counted_times(file["time"], UNIX_EPOCH, file.first("microsec"), 1e-6),
+        (Chirp(ranges, bins.axis, read),),
+        None if absent else "RadarConst, npw1 or SNRCorFaCo",
+        has_cross=has_cross,
         elevation=elevation,
         settings=starting_settings.MIRA,
+        instrument=_in_header(file, "SN"),
     )
+
+
+def _independent(nave: NDArray[np.float64], overlap: NDArray[np.bool_]) -> NDArray[np.float64]:
+    """`nave` leaves out the overlapping FFTs, which are as many again."""
+    n = 2 * np.where(nave >= 1, nave, np.nan)
+    return np.where(overlap, n / (1 + 2 * _OVERLAP_CORRELATION * (1 - 1 / n)), nave)
+
+
+def _cross_channel(file: File) -> tuple[bool, list[str]]:
+    """Whether SPCcx gives LDR, and what the user should know."""
+    if "SPCcx" not in file or _in_header(file, "POL") == "0":
+        return False, []
+    if "LDRh2l" in file or "Zh2l" in file or "H-Channel" in file["SPCcx"].text("long_name"):
+        return False, [
+            "In STSR mode SPCco is the V channel, which was read. There is no LDR, since it needs "
+            "the gain and phase between H and V, which only the site knows."
+        ]
+    absent = [name for name in _CROSS if name not in file]
+    if absent or any(name not in file for name in _CO):
+        return False, ["There is no LDR, since the file lacks the calibration of a channel."]
+    return True, []
+
+
+def _in_header(file: File, name: str) -> str:
+    match = re.search(rf"^{name}:[ \t]*(.*?)\s*$", file.text("hrd"), re.MULTILINE)
+    return match[1] if match else ""

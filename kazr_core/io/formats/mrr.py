@@ -12,9 +12,10 @@ WAVELENGTH_M = 0.012369
 
 ETA_TO_DBZ = 10 * math.log10(1e18 * WAVELENGTH_M**4 / (math.pi**5 * 0.92))
 DROOPING_BINS = 2
+RAW_CALIBRATION = "the transfer function or the calibration constant"
 
 
-def bin_width(sampling_hz: float, n_gates: int, n_bins: int) -> float:
+def bin_width(sampling_hz: float, n_gates: float, n_bins: int) -> float:
     return WAVELENGTH_M * sampling_hz / (4 * n_gates * n_bins)
 
 

@@ -1,15 +1,18 @@
 """METEK MRR-PRO netCDF: spectra in dB, either raw or calibrated with the noise removed."""
 
 import re
+from dataclasses import replace
+from typing import NamedTuple
 
-import netCDF4
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.io.file import netcdf
-from kazr_core.io.file.arrays import check_index, read_grid
-from kazr_core.io.file.recording import Block, Profiles, Recording
-from kazr_core.io.file.time_units import decode_times
+from kazr_core.io.file import units
+from kazr_core.io.file.arrays import ONE_GATE, SpectraArray, bin_dimension
+from kazr_core.io.file.bins import Bins
+from kazr_core.io.file.recording import Block, Chirp, Profiles, Recording, in_parts
+from kazr_core.io.file.time_units import ONE_PROFILE, read_times
+from kazr_core.io.file.variables import File, Variable
 from kazr_core.io.formats import mrr, starting_settings
 from kazr_core.spectra import Origin, VelocityAxis
 from kazr_core.times import Times
@@ -18,62 +21,126 @@ _SAMPLING_HZ = 500_000
 _INVALID_TRANSFER = 9e9
 
 
-def open_netcdf(file: netCDF4.Dataset, name: str) -> Recording | None:
+class _Gates(NamedTuple):
+    numbers: NDArray[np.float64]
+    """The radar's own, from 1, even where the file holds only some gates."""
+    spacing_m: float
+
+
+def open_netcdf(file: File) -> list[Recording]:
     # Not by the attribute field_names, which can list the one that is absent.
-    names = [n for n in ("spectrum_raw", "spectrum_reflectivity") if n in file.variables]
-    if not names or "index_spectra" not in file.variables:
-        return None
-    raw = names[0] == "spectrum_raw"
-    spectra, ranges = netcdf.variable(file, names[0]), netcdf.values(file, "range")
-    time = decode_times(netcdf.values(file, "time"), netcdf.text(file["time"], "units"))
-    # The radar's own number of gates, even if the file was cut down to fewer.
-    n_gates, n_bins = max(spectra.shape[1], ranges.size), spectra.shape[2]
+    if not file.first("spectrum_raw", "spectrum_reflectivity") or "index_spectra" not in file:
+        return []
+    return in_parts(file, file["time"].dimension(ONE_PROFILE), ["range"], _recording)
+
+
+def _recording(file: File) -> Recording:
+    raw = "spectrum_raw" in file
+    spectra = file["spectrum_raw" if raw else "spectrum_reflectivity"]
+    along, gate = file["time"].dimension(ONE_PROFILE), file["range"].dimension(ONE_GATE)
+    across = bin_dimension(spectra, "spectrum_n_samples", along)
+    array = SpectraArray(spectra, along, gate, across, True, file["index_spectra"])
+    time, ranges = read_times(file["time"]), units.metres(file["range"])
+    rows = np.fmax.reduce(file["index_spectra"].values((along, gate)), axis=0, initial=np.nan)
+    gates, n_bins, notes = _gates(file["range"], ranges, rows), spectra.sizes[across], []
+
+    n_rows = spectra.size // max(n_bins * spectra.sizes.get(along, 1), 1)
+    if (rows >= n_rows).any() and np.unique(rows).size == rows.size == n_rows:
+        # Range and n_spectra were cut alike, and the index still counts the gates of the whole.
+        array = replace(array, index=None, gate=array.row_dimension)
+        notes.append("index_spectra is out of date; the spectra are taken in the gates' order.")
+    n_gates = _radar_gates(
+        file, n_bins, max(n_rows, int(np.nanmax(gates.numbers, initial=1))), notes
+    )
     axis = VelocityAxis(n_bins, mrr.bin_width(_SAMPLING_HZ, n_gates, n_bins), 0.0)
-    notes = [f"The bin width, {axis.bin_width:.4f} m/s, follows from an assumed wavelength."]
+    notes.append(f"The bin width, {axis.bin_width:.4f} m/s, follows from an assumed wavelength.")
     if raw:
         notes.append("The range correction takes the first gate as number 1; readers disagree.")
-
-    def read(profiles: Profiles) -> Block:
-        index = netcdf.values(file, "index_spectra")
-        check_index(index, spectra.shape[1])
-
-        def grid(span: slice) -> NDArray[np.float64]:
-            stored = netcdf.unpack(spectra, spectra[span], np.float64)
-            present = index[span, :, None] >= 0
-            position = np.where(present, index[span, :, None], 0).astype(np.intp)
-            return np.where(present, np.take_along_axis(stored, position, axis=1), np.nan)
-
-        gates, order = range(ranges.size), np.arange(n_bins)
-        return Block(
-            [read_grid(grid, profiles, gates, axis, order, decibels=True)],
-            _SAMPLING_HZ * _interval_s(time) / (2 * n_gates * n_bins),
-            _raw_calibration_db(file, ranges) if raw else mrr.ETA_TO_DBZ,
+    interval_s = _interval_s(time)
+    if np.isfinite(interval_s):
+        notes.append(f"The number of averages follows from profiles being {interval_s:g} s apart.")
+    offset = float(np.fmax.reduce(ranges - gates.numbers * gates.spacing_m, initial=0))
+    if offset < 0.5:
+        offset = 0.0
+    else:
+        notes.append(
+            f"The file's range includes the site's altitude. {offset:.0f} m were taken off, which "
+            "gives heights above the radar to within a gate."
         )
 
-    identity = re.search(r"ID:\s*([^,]+)", netcdf.text(file, "instrument_name"))
+    def read(profiles: Profiles) -> Block:
+        def on_grid(name: str) -> NDArray[np.float64]:
+            return file[name].measured((along, gate), {along: profiles})
+
+        calibration: NDArray[np.float64] = np.array(mrr.ETA_TO_DBZ)
+        if raw:
+            transfer = on_grid("transfer_function")
+            transfer[transfer > _INVALID_TRANSFER] = np.nan
+            calibration = mrr.raw_calibration_db(on_grid("calibration_constant"), *gates, transfer)
+        return Block(
+            array.read(profiles, Bins(axis, np.arange(n_bins))),
+            _SAMPLING_HZ * interval_s / (2 * n_gates * n_bins),
+            calibration,
+        )
+
+    identity = re.search(r"ID:\s*([^,]+)", file.text("instrument_name"))
+    serial = re.search(r"Serial Number:\s*([^,]+)", file.text("instrument_name"))
     radar = f"MRR-PRO {identity[1]}" if identity else "MRR-PRO"
     return Recording(
         Origin(radar, "METEK MRR-PRO", notes=tuple(notes)),
         time,
-        ranges,
-        (axis,),
-        read,
+        (Chirp(ranges - offset, axis, read),),
+        mrr.RAW_CALIBRATION,
         noise_removed=not raw,
-        elevation=netcdf.optional_values(file, "elevation"),
+        averages_inferred=True,
+        elevation=file["elevation"].values([along]) if "elevation" in file else None,
+        range_offset=offset,
         drooping_bins=mrr.DROOPING_BINS,
         settings=starting_settings.MRR,
+        instrument=serial[1] if serial else "",
     )
 
 
+def _gates(variable: Variable, ranges: NDArray[np.float64], rows: NDArray[np.float64]) -> _Gates:
+    """By what the range states of the radar's gates, else by the index, else by the range."""
+    first = variable.number("meters_to_center_of_first_gate")
+    spacing = variable.number("meters_between_gates")
+    if first is not None and spacing:
+        return _Gates(np.round((ranges - first) / spacing) + 1, spacing)
+    known = np.isfinite(ranges) & (rows >= 0)
+    if np.unique(rows[known]).size > 1:
+        slope, at_first = np.polyfit(rows[known], ranges[known], 1)
+        if slope > 0 and np.allclose(rows[known] * slope + at_first, ranges[known], atol=0.1):
+            return _Gates(np.round((ranges - at_first) / slope) + 1, float(slope))
+    ascending = np.unique(ranges[np.isfinite(ranges)])
+    steps = np.diff(ascending) if ascending.size > 1 else np.append(ascending, np.nan)[:1]
+    spacing = spacing or float(np.median(steps))
+    lowest = np.append(ascending, np.nan)[0] / spacing
+    first_number = round(lowest) if lowest > 1 and np.isclose(lowest, round(lowest)) else 1
+    return _Gates(np.round(ranges / spacing - lowest) + first_number, spacing)
+
+
+def _radar_gates(file: File, n_bins: int, at_least: int, notes: list[str]) -> float:
+    """How many gates the radar made, which sets its velocities. The file may have fewer."""
+    limit = file["VEL"].number("fold_limit_upper") if "VEL" in file else None
+    if not limit or limit < 0:
+        notes.append(
+            f"Without VEL's fold_limit_upper, the velocities assume that the radar had {at_least} "
+            "gates. They are too large if the file was cut down to that."
+        )
+        return at_least
+    n_gates = mrr.bin_width(_SAMPLING_HZ, 1, n_bins) * (n_bins - 1) / limit
+    usual = 2 ** round(np.log2(n_gates))
+    if abs(n_gates / usual - 1) < 0.004:
+        return usual
+    notes.append(
+        f"{n_bins} bins up to {limit:.2f} m/s fit no usual mode. If bins were cut from the file, "
+        "its velocities are wrong."
+    )
+    return n_gates
+
+
 def _interval_s(time: Times) -> float:
-    steps = np.diff(np.unique(time[~np.isnat(time)])) / np.timedelta64(1, "s")
-    return round(float(np.median(steps)), 1) if steps.size else np.nan
-
-
-def _raw_calibration_db(file: netCDF4.Dataset, ranges: NDArray[np.float64]) -> NDArray[np.float64]:
-    transfer = netcdf.values(file, "transfer_function")
-    transfer[transfer > _INVALID_TRANSFER] = np.nan
-    stated = file["range"].__dict__.get("meters_between_gates", ranges[0])
-    spacing = float(np.median(np.diff(ranges)) if ranges.size > 1 else stated)
-    constant = netcdf.values(file, "calibration_constant")
-    return mrr.raw_calibration_db(constant, np.arange(1, ranges.size + 1), spacing, transfer)
+    """A lower quartile, since profiles may have been left out."""
+    steps = np.sort(np.diff(np.unique(time[~np.isnat(time)])) / np.timedelta64(1, "s"))
+    return round(float(steps[steps.size // 4]), 1) if steps.size else np.nan

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -9,54 +10,93 @@ import numpy as np
 from kazr_core.io.file.recording import Recording
 from kazr_core.io.formats.detect import open_recordings
 from kazr_core.io.formats.layout import Layout
-from kazr_core.io.series.assemble import usable_profiles
+from kazr_core.io.series.share import SAME_TIME, usable_profiles
 from kazr_core.settings import Settings
-from kazr_core.times import hour_of
+from kazr_core.spectra import Position
+from kazr_core.times import Times, hour_of
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Header:
+    """Times and settings are text, so that headers can be kept as JSON."""
+
     path: Path
+    member: str
+    """Its name in a tar or zip archive, if that is what `path` is."""
     part: int
+    stamp: str
     radar: str
+    instrument: str
+    position: Position
     geometry: str
     """The gates and bins, in words."""
     fingerprint: str
     """Equal for the recordings of one radar whose profiles can be joined."""
+    has_cross: bool
     first: str
     last: str
     hours: tuple[str, ...]
-    """Times are ISO text, so that headers can be kept as JSON."""
-    settings: Settings
+    counts: tuple[int, ...]
+    """Of the profiles in each of those hours."""
+    interval_s: float | None
+    settings: str
 
 
-def read_headers(path: Path, layout: Layout | None) -> list[Header]:
-    with open_recordings(path, layout) as recordings:
-        return [_header(path, part, recording) for part, recording in enumerate(recordings)]
+def read_headers(path: Path, member: str, stamp: str, layout: Layout | None) -> list[Header]:
+    with open_recordings(path, layout, member) as recordings:
+        times = [each.time[usable_profiles(each)[0]] for each in recordings]
+        return [
+            _header(path, member, part, stamp, recordings[part], time)
+            for part, time in enumerate(times)
+            if time.size
+        ]
 
 
-def _header(path: Path, part: int, recording: Recording) -> Header:
-    time = recording.time[usable_profiles(recording)[0]]
+def _header(
+    path: Path, member: str, part: int, stamp: str, recording: Recording, time: Times
+) -> Header:
     bins = "/".join(str(axis.n_bins) for axis in recording.axes)
+    hours, counts = np.unique(hour_of(time), return_counts=True)
     return Header(
         path,
+        member,
         part,
+        stamp,
         recording.origin.radar,
+        recording.instrument,
+        recording.origin.position,
         f"{recording.range.size} gates, {bins} bins",
         fingerprint(recording),
+        recording.has_cross,
         str(time.min()),
         str(time.max()),
-        tuple(str(hour) for hour in np.unique(hour_of(time))),
-        recording.settings,
+        tuple(map(str, hours)),
+        tuple(counts.tolist()),
+        usual_interval_s(time),
+        _as_text(recording.settings),
     )
+
+
+_as_text = lru_cache(Settings.to_toml)
+
+
+def usual_interval_s(time: Times) -> float | None:
+    steps = np.diff(np.sort(time))
+    steps = np.sort(steps[steps >= SAME_TIME])
+    return float(steps[(steps.size - 1) // 2] / np.timedelta64(1, "s")) if steps.size else None
 
 
 def fingerprint(recording: Recording) -> str:
+    """Links and the names of batch files hold this, so what goes into it must never change."""
     facts = (
         recording.origin.format,
-        np.round(recording.range.astype(np.float32), 1).tolist(),
+        np.round((recording.range + recording.range_offset).astype(np.float32), 1).tolist(),
         [(axis.n_bins, f"{axis.bin_width:.4g}", round(axis.zero, 1)) for axis in recording.axes],
-        recording.calibrated,
+        recording.calibration is not None,
         recording.noise_removed,
     )
+    return digest(facts)
+
+
+def digest(facts: object) -> str:
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:6]

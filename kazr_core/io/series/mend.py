@@ -83,3 +83,12 @@ def _interpolated(level: NDArray[np.float64], good: NDArray[np.bool_]) -> NDArra
     before, after = np.where(before < 0, after, before), np.where(after == n, before, after)
     left, right = np.take_along_axis(level, before, 1), np.take_along_axis(level, after, 1)
     return left + (right - left) * (bins - before) / np.maximum(after - before, 1)
+
+
+def constant_rows(section: Section) -> NDArray[np.intp]:
+    """Those with one value in every bin, which no measurement has."""
+    rows = section.rows
+    alike = (rows[:, 0] == rows[:, -1]) & (rows[:, 0] == rows[:, rows.shape[1] // 2])
+    suspects = np.flatnonzero(alike if section.packing else alike & (rows[:, 0] > 0))
+    blocks = np.array_split(suspects, suspects.size * rows.shape[1] // _BINS_PER_BLOCK + 1)
+    return np.concatenate([each[(rows[each] == rows[each, :1]).all(axis=1)] for each in blocks])

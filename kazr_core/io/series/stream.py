@@ -1,29 +1,36 @@
 """The files of one radar, mode and geometry, read as one series of profiles."""
 
-import re
-from collections import Counter, defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kazr_core.errors import InputError
 from kazr_core.io.file.recording import Recording
 from kazr_core.io.formats.detect import open_recordings
 from kazr_core.io.formats.layout import Layout
-from kazr_core.io.series.assemble import (
-    assemble,
+from kazr_core.io.series.assemble import assemble
+from kazr_core.io.series.cross import nearest, with_cross, with_empty_cross
+from kazr_core.io.series.header import Header, fingerprint, usual_interval_s
+from kazr_core.io.series.share import (
+    SAME_TIME,
     new_times,
     read_profiles,
     usable_profiles,
     with_notes,
 )
-from kazr_core.io.series.header import Header, fingerprint
 from kazr_core.settings import Settings
 from kazr_core.spectra import Spectra
 from kazr_core.times import HOUR, Times, format_instant
+
+_MOST_SKEW_S = 2.0
+"""Between the stamps of two channels' profiles."""
+
+_Choice = Callable[[Times], NDArray[np.bool_]]
 
 
 class NoProfilesError(InputError):
@@ -63,23 +70,28 @@ ALWAYS = Span()
 class Stream:
     name: str
     """Unique among the streams found together."""
+    key: str
+    """Safe in a file name or a link. It depends on other files only if they would share it."""
     headers: tuple[Header, ...]
+    """In order of their first profile."""
     layout: Layout | None
-
-    @property
-    def settings(self) -> Settings:
-        return self.headers[0].settings
-
-    @cached_property
-    def key(self) -> str:
-        """Safe in a file name or a link, and the same whatever other files are about."""
-        first = self.headers[0]
-        return f"{re.sub(r'[^A-Za-z0-9]+', '-', first.radar).strip('-')[:60]}.{first.fingerprint}"
+    settings: Settings
+    """To start from, in every hour."""
+    aliases: tuple[str, ...] = ()
+    """Every key that it can have, whatever other instruments are found with it."""
+    instrument: str = ""
+    """Its serial number, owner and site, as far as the files state them."""
+    notes: tuple[str, ...] = ()
+    has_cross: bool = False
+    cross: "Stream | None" = None
+    """The cross channel, where that has files of its own."""
+    is_cross: bool = False
+    """Whether it is another stream's `cross`."""
 
     @property
     def summary(self) -> str:
         first = format_instant(np.datetime64(self.headers[0].first))
-        last = format_instant(max(np.datetime64(header.last) for header in self.headers))
+        last = format_instant(np.datetime64(max(header.last for header in self.headers)))
         return f"{self.name}, {first} to {last} UTC"
 
     @cached_property
@@ -92,79 +104,103 @@ class Stream:
 
     def hours(self, span: Span = ALWAYS) -> list[np.datetime64]:
         """The clock hours that have profiles."""
-        return [
-            hour
-            for hour in np.array(list(self._by_hour), "datetime64[h]")
-            if (span.start is None or hour + HOUR > span.start)
-            and (span.end is None or hour < span.end)
-        ]
+        hours = np.array(list(self._by_hour), "datetime64[h]")
+        hours = hours if span.start is None else hours[hours + HOUR > span.start]
+        return list(hours if span.end is None else hours[hours < span.end])
+
+    def profile_count(self, hour: np.datetime64) -> int:
+        """Too many where files overlap."""
+        headers = self._by_hour.get(str(hour), [])
+        return sum(header.counts[header.hours.index(str(hour))] for header in headers)
 
     def in_hour(self, hour: np.datetime64) -> "Stream":
         """Only the files that have profiles in that hour."""
-        return replace(self, headers=tuple(self._by_hour[str(hour)]))
+        headers = tuple(self._by_hour.get(str(hour), ()))
+        return replace(self, headers=headers, cross=self.cross and self.cross.in_hour(hour))
+
+    def without(self, path: Path | None) -> "Stream":
+        """Less one file. None, for a fault that is no one file's, leaves none."""
+        headers = tuple(header for header in self.headers if path not in (header.path, None))
+        return replace(self, headers=headers, cross=self.cross and self.cross.without(path))
+
+    @property
+    def _all_headers(self) -> tuple[Header, ...]:
+        return self.headers + (self.cross.headers if self.cross else ())
 
     @property
     def paths(self) -> list[Path]:
-        return list(dict.fromkeys(header.path for header in self.headers))
+        return list(dict.fromkeys(header.path for header in self._all_headers))
+
+    @property
+    def stamps(self) -> tuple[str, ...]:
+        """They change when a file does."""
+        return tuple(dict.fromkeys(header.stamp for header in self._all_headers))
 
     def read_hour(self, hour: np.datetime64, span: Span = ALWAYS) -> Spectra:
-        return self.in_hour(hour).read(span.within_hour(hour))
+        in_hour = self.in_hour(hour)
+        if not in_hour.headers and self.headers:
+            raise self.nothing_in_span()
+        return in_hour.read(span.within_hour(hour))
 
     def read(self, span: Span = ALWAYS) -> Spectra:
-        shares: list[Spectra] = []
+        spectra = self._read(span, span.holds)
+        if spectra is None:
+            raise self.nothing_in_span()
+        spectra = with_notes(replace(spectra, settings=self.settings), self.notes)
+        if self.cross:
+            spectra = self.cross._as_cross_of(spectra)
+        return with_empty_cross(spectra) if self.has_cross else spectra
+
+    def _read(self, span: Span, choose: _Choice) -> Spectra | None:
+        shares = Shares()
         for header in filter(span.meets, self.headers):
-            with open_recordings(header.path, self.layout) as recordings:
+            with open_recordings(header.path, self.layout, header.member) as recordings:
                 recording = recordings[min(header.part, len(recordings) - 1)]
                 if fingerprint(recording) != header.fingerprint:
                     raise InputError("it changed after it was indexed. Start again.")
-                shares += read_share(recording, span, shares)
-        if not shares:
-            raise self.nothing_in_span()
-        return with_notes(assemble(shares), self._notes)
+                shares.add(recording, choose, span.stride)
+        return assemble(shares.spectra) if shares.spectra else None
 
-    @property
-    def _notes(self) -> list[str]:
-        first = self.headers[0]
-        note = (
-            "The gates or the FFT length change between this radar's files, and each part is "
-            f"handled on its own. This one has {first.geometry}."
-        )
-        return [] if self.name == first.radar else [note]
+    def _as_cross_of(self, co: Spectra) -> Spectra:
+        """A fault in these files costs only the LDR."""
+        skew_s = min((usual_interval_s(co.time) or 2) / 2, _MOST_SKEW_S)
+        reach = np.timedelta64(round(1000 * skew_s), "ms")
+        span = Span(co.time[0] - reach, co.time[-1] + reach + SAME_TIME)
+        try:
+            other = self._read(span, lambda time: nearest(time, co.time, reach) >= 0)
+            if other is None:
+                raise InputError("no xpol file has these times.")
+            return with_notes(*with_cross(co, other, reach))
+        except InputError as error:
+            return with_notes(co, [f"There is no LDR: {error}"])
 
     def nothing_in_span(self) -> NoProfilesError:
-        return NoProfilesError(
-            f"No profile lies between start and end; the files hold {self.summary}."
-        )
+        held = f"; the files hold {self.summary}" if self.headers else ""
+        return NoProfilesError(f"No profile lies between start and end{held}.")
 
 
-def read_share(recording: Recording, span: Span, earlier: list[Spectra]) -> list[Spectra]:
-    """A recording's profiles in `span` that the `earlier` shares lack: one share, or none."""
-    profiles, notes = usable_profiles(recording)
-    profiles = profiles[span.holds(recording.time[profiles])][:: span.stride]
-    if not profiles.size:
-        return []
-    taken = np.concatenate([recording.time[:0], *(share.time for share in earlier)])
-    new = new_times(recording.time[profiles], taken)
-    repeated = f"Skipped {np.count_nonzero(~new)} profiles whose time is repeated."
-    if not new.any():
-        note = f"Skipped {recording.origin.files[0]}, all of whose times are repeated."
-        earlier[-1] = with_notes(earlier[-1], [note])
-        return []
-    return [read_profiles(recording, profiles[new], notes if new.all() else [*notes, repeated])]
+@dataclass
+class Shares:
+    """Gathers the shares of recordings that come in order of their first profile."""
 
+    spectra: list[Spectra] = field(default_factory=list)
+    _recent: Times = field(default_factory=lambda: np.array([], "datetime64[ns]"))
+    """The times taken that a later recording can still repeat."""
 
-def group_streams(headers: Iterable[Header], layout: Layout | None) -> list[Stream]:
-    groups = defaultdict(list)
-    for header in sorted(headers, key=lambda header: (header.first, header.path)):
-        groups[header.radar, header.fingerprint].append(header)
-    firsts = [group[0] for group in groups.values()]
-    radars = Counter(first.radar for first in firsts)
-    geometries = Counter((first.radar, first.geometry) for first in firsts)
-
-    def name(first: Header) -> str:
-        if radars[first.radar] == 1:
-            return first.radar
-        alike = geometries[first.radar, first.geometry] > 1
-        return f"{first.radar} ({first.geometry}{f', {first.fingerprint}' if alike else ''})"
-
-    return [Stream(name(group[0]), tuple(group), layout) for group in groups.values()]
+    def add(self, recording: Recording, choose: _Choice, stride: int = 1) -> None:
+        """Its chosen profiles that are not yet there."""
+        profiles, notes = usable_profiles(recording)
+        time = recording.time[profiles]
+        profiles = profiles[choose(time)][::stride]
+        if not profiles.size:
+            return
+        self._recent = self._recent[self._recent > time.min() - SAME_TIME]
+        new = new_times(recording.time[profiles], self._recent)
+        if not new.any():
+            note = f"Skipped {recording.origin.files[0]}, all of whose times are repeated."
+            self.spectra[-1] = with_notes(self.spectra[-1], [note])
+            return
+        if not new.all():
+            notes.append(f"Skipped {np.count_nonzero(~new)} profiles whose time is repeated.")
+        self.spectra.append(read_profiles(recording, profiles[new], notes))
+        self._recent = np.append(self._recent, self.spectra[-1].time)

@@ -41,11 +41,11 @@ def test_a_second_scan_opens_only_what_changed(tree, monkeypatch):
     monkeypatch.setattr(
         archive,
         "read_headers",
-        lambda p, layout: (opened.append(p.name), read_headers(p, layout))[1],
+        lambda p, *more: (opened.append(p.name), read_headers(p, *more))[1],
     )
     second = scan([tree])
-    assert set(opened) == {changed.name, "broken.nc", "README.md"}
-    assert [s.headers for s in second.streams] == [s.headers for s in first.streams]
+    assert set(opened) == {changed.name}
+    assert [s.paths for s in second.streams] == [s.paths for s in first.streams]
 
 
 def test_a_long_file_is_read_an_hour_at_a_time(tmp_path):

@@ -5,6 +5,7 @@ import xarray as xr
 
 from kazr_core import InputError, SettingsError, open_spectra
 from kazr_core.io.formats.detect import UnknownLayoutError
+from kazr_core.io.opening import guess_layout
 from tests.core.io import files
 from tests.helpers import native
 
@@ -73,9 +74,9 @@ def test_a_channel_a_marker_and_a_calibration_variable(tmp_path):
 
 
 def test_the_guess_for_an_unknown_file_works_as_it_stands(foreign, expected, tmp_path):
-    with pytest.raises(UnknownLayoutError, match="kazr info") as caught:
+    with pytest.raises(UnknownLayoutError, match="kazr info"):
         open_spectra(foreign)
-    (tmp_path / "l.toml").write_text(caught.value.guess)
+    (tmp_path / "l.toml").write_text(guess_layout(foreign).to_toml())
     found = native(open_spectra(foreign, layout=tmp_path / "l.toml"))
     xr.testing.assert_equal(found.mean_velocity, expected.mean_velocity)
 

@@ -114,7 +114,10 @@ def test_crossing_the_hour_or_midnight(variant, mixed, later_s):
     spectra = open_spectra(variant(replace={"base_time": lambda v, _: (np.int32(v + later_s),)}))
     for product in PRODUCTS:
         ours, clean = (
-            process(s, product=product).drop_vars("continuity_flag") for s in (spectra, mixed)
+            process(s, product=product).drop_vars(
+                ["continuity_flag", "time_bounds"], errors="ignore"
+            )
+            for s in (spectra, mixed)
         )
         xr.testing.assert_equal(
             ours.assign_coords(time=ours.time - np.timedelta64(later_s, "s")), clean

@@ -1,0 +1,129 @@
+"""What a sample of spectra shows by its values alone, whatever its file or its layout says."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kazr_core.io.file.arrays import SpectraArray
+from kazr_core.io.file.recording import Profiles
+
+_MOST_GATES = 150
+_USUAL_MARKERS = (-99999, -32768, -32767, -9999, -999.9, -999, 999, 9999, 32767, 65535)
+_LARGEST_DB = 200
+_ECHO_OVER_FLOOR = 5
+_FEWEST_ECHOES = 5
+
+Rows = NDArray[np.floating[Any]]
+"""(spectrum, bin)."""
+
+
+class Finding(NamedTuple):
+    value: Any
+    why: str
+    sure: bool
+
+
+def sample(array: SpectraArray, profiles: Profiles, n_profiles: int) -> Rows:
+    """Spectra from all over the grid, on the file's own scale. Wholly missing ones are left out."""
+    chosen = np.unique(profiles[np.linspace(0, profiles.size - 1, n_profiles).astype(int)])
+    every = max(array.n_gates // _MOST_GATES, 1)
+    rows = np.concatenate([array.values(np.array([at]))[0, ::every] for at in chosen])
+    rows[~(np.abs(rows) < 1e30)] = np.nan
+    return rows[np.isfinite(rows).any(axis=1)].astype(np.float64)
+
+
+def undeclared_marker(rows: Rows) -> Finding | None:
+    """A value that is repeated too often to be a measurement."""
+    values, counts = np.unique(rows[np.isfinite(rows)], return_counts=True)
+    if values.size < 2:
+        return None
+    for at in (0, -1):
+        if np.isclose(values[at], _USUAL_MARKERS, 1e-6).any() and counts[at] > 1:
+            return Finding(float(f"{values[at]:.7g}"), "it is a usual marker of empty bins", True)
+    at, runner_up = int(counts.argmax()), np.sort(counts)[-2]
+    share = counts[at] / counts.sum()
+    outermost = at in (0, values.size - 1)
+    if share > 0.1 and counts[at] > 10 * runner_up and (outermost or values[at] == 0):
+        return Finding(float(f"{values[at]:.7g}"), f"{share:.0%} of the bins hold just this", False)
+    return None
+
+
+def scale(rows: Rows) -> Finding | None:
+    values = rows[np.isfinite(rows) & (rows != 0)]
+    if not values.size:
+        return None
+    low, high = np.percentile(values, [0.01, 99.99])
+    extent, typical = f"the values run from {low:.3g} to {high:.3g}", np.median(np.abs(values))
+    negative = (values < 0).mean()
+    if negative > 0.8 and low > -2 * _LARGEST_DB:
+        return Finding("dB", f"{extent}, and power cannot be negative", True)
+    if high > _LARGEST_DB or max(high, -low) < 1 or high > 100 * typical:
+        return Finding("linear", f"{extent}, as decibels do not", True)
+    if negative > 0.01:
+        return Finding("dB", f"{extent}, and power cannot be negative", bool(low < -3))
+    if high > 20 * typical:
+        return Finding("linear", f"{extent}, and most are small", False)
+    # Averaged noise has its long tail upward in power, and downward in decibels.
+    deviations = -np.diff(rows, 2, axis=1)
+    deviations = deviations[np.isfinite(deviations)]
+    if deviations.size:
+        deviations = deviations[np.abs(deviations) < 8 * np.median(np.abs(deviations))]
+    linear = not deviations.size or np.mean((deviations - deviations.mean()) ** 3) > 0
+    return Finding("linear" if linear else "dB", f"{extent}; the noise is skewed that way", False)
+
+
+def noise_removed(power: Rows) -> Finding | None:
+    """`power` is linear, with 0 for empty bins."""
+    power = power[power.any(axis=1)]
+    if not power.size:
+        return None
+    empty = float((power == 0).mean())
+    gapped = float(((power == 0).mean(axis=1) > 0.05).mean())
+    if gapped > 0.5:
+        return Finding(True, f"{empty:.0%} of the bins of its spectra are empty", gapped > 0.7)
+    return Finding(
+        False, f"{1 - empty:.0%} of the bins are filled, as noise fills them", gapped < 0.1
+    )
+
+
+def echo_bins(power: Rows) -> NDArray[np.intp]:
+    """The strongest bin of each spectrum that has an echo wider than a clutter line."""
+    broad = np.min([np.roll(power, by, axis=1) for by in (-1, 0, 1)], axis=0)
+    strong = broad.max(axis=1, initial=0) > _ECHO_OVER_FLOOR * np.quantile(power, 0.25, axis=1)
+    return broad[strong].argmax(axis=1)
+
+
+def echo_velocities(power: Rows, velocities: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Of the echoes that move."""
+    found = velocities[echo_bins(power)]
+    return found[np.abs(found) > 1.5 * np.ptp(velocities) / velocities.size]
+
+
+def falling_sign(echoes: NDArray[np.float64], unit: str = "m/s") -> Finding | None:
+    """The layout's `positive`, from the velocities of echoes with the file's own sign."""
+    if echoes.size < _FEWEST_ECHOES:
+        return None
+    middle, positive = float(np.median(echoes)), float((echoes > 0).mean())
+    share, sign = (positive, "positive") if positive > 0.5 else (1 - positive, "negative")
+    return Finding(
+        "down" if positive > 0.5 else "up",
+        f"{share:.0%} of the echoes are {sign}, typically {middle:.2g} {unit}, and precipitation "
+        "falls",
+        share >= 0.8 and abs(middle) >= 0.4,
+    )
+
+
+def zero_bin(power: Rows) -> Finding:
+    """Where there are no velocities to tell: at a clutter line, or else next to the echoes."""
+    n = power.shape[1]
+    sides = np.maximum(np.roll(power, 2, axis=1), np.roll(power, -2, axis=1))
+    tops = power >= np.maximum(np.roll(power, 1, axis=1), np.roll(power, -1, axis=1))
+    lines = (tops & (sides > 0) & (power > 10 * sides)).sum(axis=0)
+    if lines.max() >= 3 and lines.max() >= 0.5 * lines.sum():
+        at = int(lines.argmax())
+        return Finding(at, f"a narrow line, as of clutter, stays at bin {at}", at in (0, n // 2))
+    echoes = echo_bins(power)
+    if echoes.size and np.median(np.abs(echoes - n // 2)) > n / 4:
+        return Finding(0, "the echoes lie near the ends of the axis", False)
+    return Finding(n // 2, "the middle is usual, and no clutter line shows it", False)

@@ -1,0 +1,202 @@
+"""Which variables of an unknown file may hold spectra, and which of their dimensions is which."""
+
+import itertools
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kazr_core.io.file import units
+from kazr_core.io.file.limits import FEWEST_BINS, MOST_BINS
+from kazr_core.io.file.time_units import states_epoch
+from kazr_core.io.file.variables import File, Variable
+
+_TIME = re.compile(r"time|date|^t$|epoch|profile", re.IGNORECASE)
+_RANGE = re.compile(
+    r"range|height|hgt|alt|gate|level|dist|^n?_?(rg|rng|[hrz])_?\d*$", re.IGNORECASE
+)
+_VELOCITY = re.compile(r"vel|dopp|speed|^n?_?[vw]_?\d*$", re.IGNORECASE)
+_BINS = re.compile(r"spec|fft|bin|line|sample|freq|point", re.IGNORECASE)
+_INDEX = re.compile(r"ind(ex|ic)|idx|locat|row|pointer", re.IGNORECASE)
+_SPECTRA = re.compile(r"spec|spc|pow|psd|eta|^s?z|refl", re.IGNORECASE)
+_DERIVED = re.compile(
+    r"dwr|ldr|zdr|ratio|phase|phi|rho|corr|cov|noise|mask|flag|vel|^(re|im)(?![a-z])"
+    r"|(real|imag|_re|_im|cxre|cxim)$",
+    re.IGNORECASE,
+)
+CROSS = re.compile(r"cross|x_?pol|cx|_x\d*$|hv|vh|depol", re.IGNORECASE)
+_LONGEST_LOOKED_AT = 1_000_000
+_MOST_DIMENSIONS = 6
+
+
+@dataclass(frozen=True)
+class Axis:
+    dimension: str | None
+    variable: Variable | None = None
+    score: float = 0.0
+    """How much its names, units and values speak for this role."""
+
+
+@dataclass(frozen=True)
+class Candidate:
+    file: File
+    """As seen from the group of the spectra."""
+    spectra: Variable
+    time: Axis
+    range: Axis
+    bins: Axis
+    index: Variable | None = None
+
+    @property
+    def further(self) -> list[str]:
+        """The dimensions that have no role."""
+        known = (self.time.dimension, self.range.dimension, self.bins.dimension)
+        others = [
+            name for name, size in self.spectra.sizes.items() if name not in known and size > 1
+        ]
+        return others[1:] if self.index else others
+
+    @property
+    def promise(self) -> tuple[bool, bool, bool, int]:
+        """Larger for what is more likely the co-polar power."""
+        name = self.spectra.name.rpartition("/")[2]
+        described = f"{name} {self.spectra.text('long_name')}"
+        named = bool(_SPECTRA.search(name) or "spectr" in described.lower())
+        return not _DERIVED.search(name), not CROSS.search(name), named, self.spectra.size
+
+
+def candidates(file: File) -> list[Candidate]:
+    """The most promising first."""
+    found = []
+    for path in ("", *file.groups):
+        group = file.group(path)
+        finder = _Finder(group)
+        for name, variable in file.variables.items():
+            if name.rpartition("/")[0] == path and (candidate := finder.candidate(variable)):
+                found.append(candidate)
+    return sorted(found, key=lambda candidate: candidate.promise, reverse=True)
+
+
+def own_name(variable: Variable) -> str:
+    return variable.name.rpartition("/")[2]
+
+
+def _line(variable: Variable) -> NDArray[np.float64]:
+    """The finite values along the last dimension."""
+    if not variable.is_numeric or not 0 < variable.size <= _LONGEST_LOOKED_AT:
+        return np.zeros(0)
+    values = np.atleast_1d(variable.measured())
+    values = values.reshape(-1, values.shape[-1])[0]
+    return values[np.isfinite(values)]
+
+
+def _as_time(variable: Variable) -> float:
+    values = _line(variable)
+    counts_from_an_epoch = values.size > 0 and values.min() > 1e8
+    named = bool(_TIME.search(own_name(variable))) and "base" not in variable.name
+    return 3 * states_epoch(variable.units) + 2 * named + 1.5 * counts_from_an_epoch
+
+
+def _as_range(variable: Variable) -> float:
+    values = _line(variable)
+    steps = np.diff(values)
+    if not values.size or not ((steps > 0).all() or (steps < 0).all()):
+        return 0
+    length = units.metres_in(variable.units) in (1, 1000, 0.3048)
+    name = own_name(variable)
+    return (
+        2 * length
+        + 2 * bool(_RANGE.search(name))
+        + 0.5 * ("range" in name)
+        + 0.3 * (values.min() >= 0)
+    )
+
+
+def _as_velocity(variable: Variable) -> float:
+    values = np.unique(_line(variable))
+    steps = np.diff(
+        values[np.abs(values) < 900] if units.metres_a_second_in(variable.units) == 1 else values
+    )
+    if steps.size < FEWEST_BINS - 1 or np.ptp(np.quantile(steps, [0.1, 0.9])) > 0.2 * steps.mean():
+        return 0
+    speed = units.metres_a_second_in(variable.units) is not None
+    named = bool(_VELOCITY.search(own_name(variable)))
+    return (
+        3 * speed
+        + 2 * named
+        + 1.5 * (values[0] < 0 < values[-1] and not units.metres_in(variable.units))
+    )
+
+
+class _Finder:
+    def __init__(self, file: File) -> None:
+        self._file = file
+        self._variables = [v for name, v in file.variables.items() if "/" not in name]
+        self._axis = cache(self._best_axis)
+
+    def candidate(self, spectra: Variable) -> Candidate | None:
+        if not spectra.is_numeric or not 2 <= len(spectra.sizes) <= _MOST_DIMENSIONS:
+            return None
+        scored = [*self._as_rows(spectra), *self._as_grid(spectra)]
+        return max(scored, key=lambda pair: pair[0])[1] if scored else None
+
+    def _as_grid(self, spectra: Variable) -> Iterator[tuple[float, Candidate]]:
+        names = spectra.dimensions
+        for along, gate, across in itertools.permutations([*names, None], 3):
+            if across is None or not FEWEST_BINS <= spectra.sizes[across] <= MOST_BINS:
+                continue
+            time, gates, bins = self._axes(along, gate, across)
+            if len(names) == 2 and not (bins.score >= 1 and gates.score >= 0.3 + 2 * (not gate)):
+                continue
+            if len(names) > 2 and gate is None:
+                continue
+            usual = [name for name in (along, gate, across) if name]
+            in_usual_order = usual == [name for name in names if name in usual]
+            score = time.score + gates.score + bins.score + 0.2 * in_usual_order + 0.1 * len(usual)
+            yield score, Candidate(self._file, spectra, time, gates, bins)
+
+    def _as_rows(self, spectra: Variable) -> Iterator[tuple[float, Candidate]]:
+        *others, across = spectra.dimensions
+        if not FEWEST_BINS <= spectra.sizes[across] <= MOST_BINS:
+            return
+        for index in self._variables:
+            if len(index.sizes) != 2 or not index.is_numeric or not _INDEX.search(own_name(index)):
+                continue
+            for along, gate in itertools.permutations(index.sizes):
+                time, gates, bins = self._axes(along, gate, across)
+                if gate not in spectra.sizes and others[-1] != along and bins.score >= 1:
+                    score = time.score + gates.score + bins.score + 1
+                    yield score, Candidate(self._file, spectra, time, gates, bins, index)
+
+    def _axes(self, along: str | None, gate: str | None, across: str) -> tuple[Axis, Axis, Axis]:
+        time, gates = self._axis(along, _as_time, _TIME), self._axis(gate, _as_range, _RANGE)
+        bins = self._axis(across, _as_velocity, _VELOCITY)
+        if not bins.score and _BINS.search(across) and not _RANGE.search(across):
+            bins = Axis(across, None, 1)
+        return time, gates, bins
+
+    def _best_axis(
+        self, dimension: str | None, rate: Callable[[Variable], float], named: re.Pattern[str]
+    ) -> Axis:
+        """A coordinate may be repeated for each profile or chirp, and so have two dimensions."""
+        rated = []
+        for variable in self._variables:
+            names = variable.dimensions
+            repeated = names[1:] == (dimension,) and rate is not _as_time
+            if names == ((dimension,) if dimension else ()):
+                bonus = 0.4 * (own_name(variable) == dimension)
+                rated.append((score + bonus if (score := rate(variable)) else 0, variable))
+            elif repeated and named.search(own_name(variable)) and (score := rate(variable)) >= 2:
+                rated.append((score - 0.5, variable))
+        score, best = max(rated, key=lambda pair: pair[0], default=(0, None))
+        if not dimension:
+            return Axis(None, best, score if rate is _as_range else 0) if score >= 2 else Axis(None)
+        if not score:
+            own = self._file.first(dimension)
+            best = (
+                own if rate is not _as_velocity and own and own.dimensions == (dimension,) else None
+            )
+        return Axis(dimension, best, score + 2 * bool(named.search(dimension)))

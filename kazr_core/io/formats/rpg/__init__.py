@@ -1,0 +1,1 @@
+"""RPG FMCW radars. Spectra are linear reflectivity per bin, with falling negative."""

@@ -1,0 +1,154 @@
+"""netCDF with an array for each chirp: RPG's own export, and the layout of LIMRAD94 and PEAKO."""
+
+import re
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kazr_core.errors import InputError
+from kazr_core.io.file import units
+from kazr_core.io.file.arrays import ONE_GATE, SpectraArray, bin_dimension, linear_power
+from kazr_core.io.file.bins import downward_bins, fft_grid
+from kazr_core.io.file.recording import Block, Chirp, Profiles, Recording, in_parts
+from kazr_core.io.file.time_units import ONE_PROFILE, UNIX_EPOCH, counted_times
+from kazr_core.io.file.variables import File
+from kazr_core.io.formats import starting_settings
+from kazr_core.io.formats.rpg.channels import CALIBRATION, EPOCH, HALF_BIN, Channels, Mode
+from kazr_core.spectra import Origin
+
+_EXPORTED = {
+    "total": "VSpec",
+    "h": "HSpec",
+    "real": "ReVHSpec",
+    "imaginary": "ImVHSpec",
+    "total_noise": "VNoisePow",
+    "h_noise": "HNoisePow",
+}
+_NO_SNR = "The noise was removed and its power is not stated, so there is no SNR."
+
+
+def open_zspec(file: File) -> list[Recording]:
+    numbers = _chirp_numbers(file, "Zspec")
+    if not numbers:
+        return []
+    along = file["time"].dimension(ONE_PROFILE)
+
+    def describe(part: File) -> Recording:
+        notes = (HALF_BIN, _NO_SNR)
+        return Recording(
+            Origin(f"RPG {part.text('system')}".strip(), "RPG per-chirp", (), notes, False, "dBZ"),
+            counted_times(part["time"], UNIX_EPOCH, None, 0),
+            tuple(_zspec_chirp(part, f"C{i}", along) for i in numbers),
+            CALIBRATION,
+            noise_removed=True,
+            settings=starting_settings.RPG,
+        )
+
+    return in_parts(file, along, [f"C{i}{n}" for i in numbers for n in ("range", "vel")], describe)
+
+
+def _zspec_chirp(file: File, prefix: str, along: str) -> Chirp:
+    gates, velocity, spectra = (file[prefix + name] for name in ("range", "vel", "Zspec"))
+    upward = units.velocities(velocity)
+    if upward.size > 1:
+        bin_width = np.ptp(upward) / (upward.size - 1)
+        if abs(upward[0] / bin_width % 1 - 0.5) < 0.25:
+            upward = upward - bin_width / 2
+    bins, decibels = downward_bins(-upward), units.is_decibels(spectra.units)
+    array = SpectraArray(
+        spectra, along, gates.dimension(ONE_GATE), velocity.dimension(""), decibels
+    )
+    return Chirp(
+        units.metres(gates),
+        bins.axis,
+        lambda profiles: Block(array.read(profiles, bins), None, 0.0),
+    )
+
+
+def open_export(file: File) -> list[Recording]:
+    numbers = _chirp_numbers(file, "VSpec")
+    if not numbers or "MaxVel" not in file or "Time" not in file:
+        return []
+    along = file["Time"].dimension(ONE_PROFILE)
+
+    def describe(part: File) -> Recording:
+        has = frozenset(role for role, name in _EXPORTED.items() if f"C{numbers[0]}{name}" in part)
+        removed = "total_noise" in has or _has_empty_bins(part, numbers, along)
+        mode = Mode(part.constant("DualPol"), part.constant("SWVersion"), removed, has)
+        notes = [*mode.notes, "RPG's own export is read by a description, and is unverified."]
+        if removed and "total_noise" not in has:
+            notes.append(_NO_SNR)
+        frequency = part.constant("Freq")
+        radar = f"RPG {frequency:.0f} GHz" if frequency else "RPG"
+        elevation = part.first("Elv", "Elev")
+        return Recording(
+            Origin(radar, "RPG export", notes=tuple(notes), power_unit="dBZ"),
+            counted_times(part["Time"], EPOCH, part.first("Timems"), 1e-3),
+            tuple(_exported_chirp(part, mode, i, along) for i in numbers),
+            CALIBRATION,
+            noise_removed=removed,
+            stores_clear_sky=False,
+            has_cross=mode.has_cross,
+            slanted=mode.slanted,
+            elevation=elevation.values([along]) if elevation else None,
+            settings=starting_settings.RPG,
+        )
+
+    geometry = ["MaxVel", "DoppLen", "DualPol", "SWVersion", *(f"C{i}Range" for i in numbers)]
+    return in_parts(file, along, geometry, describe)
+
+
+def _exported_array(file: File, number: int, name: str, along: str) -> SpectraArray:
+    spectra, gate = file[f"C{number}{name}"], file[f"C{number}Range"].dimension(ONE_GATE)
+    across = bin_dimension(spectra, f"C{number}Vel", along, gate)
+    return SpectraArray(spectra, along, gate, across, units.is_decibels(spectra.units))
+
+
+def _exported_chirp(file: File, mode: Mode, number: int, along: str) -> Chirp:
+    total = _exported_array(file, number, "VSpec", along)
+    n, ranges = total.variable.sizes[total.bin], units.metres(file[f"C{number}Range"])
+    if "DoppLen" in file and file["DoppLen"].values().reshape(-1)[number - 1] != n:
+        raise InputError(
+            f"chirp {number} has {n} velocity bins, which is not what DoppLen says. "
+            "Use a copy with all of them."
+        )
+    bins = downward_bins(-fft_grid(n, units.velocities(file["MaxVel"])[number - 1]))
+
+    def values(name: str, profiles: Any) -> NDArray[Any]:
+        if name.endswith("NoisePow"):
+            return file[f"C{number}{name}"].measured((along, total.gate), {along: profiles})
+        array = _exported_array(file, number, name, along)
+        stored = array.values(profiles)
+        stored[stored == -999] = np.nan
+        return linear_power(stored, decibels=True) if array.decibels else stored
+
+    def read(profiles: Profiles) -> Block:
+        n_averages = None
+        if "AvgNum" in file:
+            dimensions = (along, file["MaxVel"].dimension("Chirp"))
+            counted = file["AvgNum"].measured(dimensions, {along: profiles})[:, [number - 1]]
+            # It counts chirps, as LV0 does, unless that would leave less than one spectrum.
+            n_averages = np.where(counted >= n, counted / n, counted)
+        readers = {role: partial(values, name) for role, name in _EXPORTED.items()}
+        return Channels(mode, readers, ranges.size, bins, n).read(profiles, n_averages)
+
+    return Chirp(ranges, bins.axis, read)
+
+
+def _has_empty_bins(file: File, numbers: list[int], along: str) -> bool:
+    """Whether a sample of the spectra lacks a noise floor. An empty sky lacks one too."""
+    for number in numbers:
+        array = _exported_array(file, number, "VSpec", along)
+        n_profiles = array.variable.sizes.get(along, 1)
+        for profile in range(0, n_profiles, max(n_profiles // 4, 1)):
+            filled = linear_power(array.values(np.array([profile])), decibels=array.decibels) > 0
+            if filled.any():
+                return bool(filled[filled.any(axis=2)].mean() < 0.95)
+    return True
+
+
+def _chirp_numbers(file: File, suffix: str) -> list[int]:
+    matches = (re.fullmatch(rf"C([1-9]\d?){suffix}", name) for name in file.variables)
+    return sorted(int(match[1]) for match in matches if match)

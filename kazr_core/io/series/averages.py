@@ -1,0 +1,80 @@
+"""The number of averaged spectra: what a file says of it, against the scatter between bins."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kazr_core.method.machinery.scatter import estimate_n_averages
+from kazr_core.spectra import NO_SPECTRUM, Section, Spectra
+
+_ROWS_FOR_ESTIMATE = 4000
+_ROWS_FOR_CHECK = 400
+_FEWEST_BINS_FOR_CHECK = 4000
+_AVERAGES_WHEN_UNKNOWN = 10.0
+_DISAGREEMENT = 1.6  # a measured MRR-2 hour differs by 1.4, and overlapping FFTs by 1.9
+
+
+def measured_averages(
+    spectra: Spectra, section: Section, pixels: NDArray[np.bool_], most: int = _ROWS_FOR_ESTIMATE
+) -> float | None:
+    rows = spectra.index[:, section.columns][pixels]
+    rows = rows[rows != NO_SPECTRUM]
+    if not rows.size:
+        return None
+    sample = section.power(rows[:: max(rows.size // most, 1)])
+    estimate = estimate_n_averages(sample, noise_removed=spectra.noise_removed)
+    return None if estimate is None else float(f"{estimate:.2g}")
+
+
+def _stated_and_measured(spectra: Spectra, section: Section) -> tuple[float, float] | None:
+    """Where the noise is enough to tell, and they disagree."""
+    stated = spectra.n_averages[:, section.columns]
+    known = np.isfinite(stated)
+    if spectra.noise_removed or section.rows.size < _FEWEST_BINS_FOR_CHECK or not known.any():
+        return None
+    usual = float(np.quantile(stated[known][:: max(stated.size // 999, 1)], 0.5, method="lower"))
+    measured = measured_averages(
+        spectra, section, np.abs(stated / usual - 1) < 0.2, _ROWS_FOR_CHECK
+    )
+    if measured is None or 1 / _DISAGREEMENT < usual / measured < _DISAGREEMENT:
+        return None
+    return usual, measured
+
+
+def allow_for_thinning(spectra: Spectra) -> Iterator[str]:
+    """Mend, in place, a number that was inferred from the time between thinned profiles."""
+    for section in spectra.sections:
+        both = _stated_and_measured(spectra, section)
+        if both and (step := round(both[0] / both[1])) > 1:
+            spectra.n_averages[:, section.columns] /= step
+            yield (
+                f"By the scatter between bins, only one profile in {step} was kept, so "
+                f"{both[0] / step:.0f} averages are taken; n_averages overrides it."
+            )
+
+
+def settle_averages(spectra: Spectra) -> Iterator[str]:
+    """Fill in, in place, the numbers that are not stated, and check those that are."""
+    for section in spectra.sections:
+        where = f" from {spectra.range[section.gates.start]:.0f} m up" * (len(spectra.sections) > 1)
+        if both := _stated_and_measured(spectra, section):
+            effect = "weak echoes are lost" if both[0] < both[1] else "noise passes for echoes"
+            yield (
+                f"{both[0]:.3g} averages are taken, as stated, but the scatter between bins{where} "
+                f"is that of about {both[1]:g}. If so, {effect}; n_averages overrides it."
+            )
+        n_averages = spectra.n_averages[:, section.columns]
+        if (unknown := np.isnan(n_averages)).any():
+            estimate = measured_averages(spectra, section, unknown)
+            n_averages[unknown] = estimate or _AVERAGES_WHEN_UNKNOWN
+            how = "estimated from the scatter between bins" if estimate else "assumed"
+            if len(section.rows):
+                yield (
+                    f"The file does not state the number of averages: {n_averages[unknown][0]:g} "
+                    f"{how}{where}; n_averages overrides it."
+                )
+    if spectra.cross:
+        np.copyto(
+            spectra.cross.n_averages, spectra.n_averages, where=np.isnan(spectra.cross.n_averages)
+        )

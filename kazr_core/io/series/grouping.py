@@ -1,0 +1,109 @@
+"""From the headers of many files to streams, each with its name, key and starting settings."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from kazr_core.io.formats.arm import co_polar_radar
+from kazr_core.io.formats.layout import Layout
+from kazr_core.io.series.header import Header, digest, usual_interval_s
+from kazr_core.io.series.instruments import Instrument, tell_apart
+from kazr_core.io.series.stream import Stream
+from kazr_core.method.windows import fitting_window
+from kazr_core.settings import Settings
+
+
+def group_streams(headers: Iterable[Header], layout: Layout | None) -> list[Stream]:
+    groups = defaultdict(list)
+    for header in sorted(headers, key=lambda each: (each.first, str(each.path), each.member)):
+        groups[header.radar, header.fingerprint].append(header)
+    radars = Counter(radar for radar, _ in groups)
+    geometries = Counter((group[0].radar, group[0].geometry) for group in groups.values())
+    streams = []
+    for (radar, fingerprint), group in groups.items():
+        geometry, details, notes = group[0].geometry, [], []
+        if radars[radar] > 1:
+            details = [geometry, *[fingerprint] * (geometries[radar, geometry] > 1)]
+            notes.append(
+                "The gates or the FFT length change between this radar's files, and each part is "
+                f"handled on its own. This one has {geometry}."
+            )
+        instruments = tell_apart(group)
+        streams += [
+            _stream(each, len(instruments) > 1, details, notes, layout) for each in instruments
+        ]
+    return _paired(streams)
+
+
+def _stream(
+    instrument: Instrument,
+    shared: bool,
+    details: list[str],
+    notes: list[str],
+    layout: Layout | None,
+) -> Stream:
+    headers = instrument.headers
+    first = headers[0]
+    plain_key = f"{re.sub(r'[^A-Za-z0-9]+', '-', first.radar).strip('-')[:60]}.{first.fingerprint}"
+    own_key = f"{plain_key}-{digest(instrument.label)}"
+    if shared:
+        details = [*details, instrument.label]
+        notes = [*notes, f"Several radars share these gates and bins. This is {instrument.label}."]
+    settings, window_notes = starting_settings(
+        Settings.from_toml(first.settings), _interval_s(headers)
+    )
+    return Stream(
+        f"{first.radar} ({', '.join(details)})" if details else first.radar,
+        own_key if shared else plain_key,
+        tuple(headers),
+        layout,
+        settings,
+        (own_key, plain_key),
+        instrument.stated,
+        (*window_notes, *notes),
+        any(header.has_cross for header in headers),
+    )
+
+
+def starting_settings(usual: Settings, interval_s: float | None) -> tuple[Settings, list[str]]:
+    """Those of the kind of radar, with a window that holds enough of these profiles; and notes."""
+    window = fitting_window(usual.average_s, interval_s or 0)
+    if window == usual.average_s:
+        return usual, []
+    note = f"Profiles are {interval_s:.3g} s apart, so average_s starts at {window:g}."
+    return usual.replace(average_s=window), [note]
+
+
+def _interval_s(headers: list[Header]) -> float | None:
+    """That of most profiles. Files of one profile each have it between them."""
+    known = sorted((each.interval_s, sum(each.counts)) for each in headers if each.interval_s)
+    if not known:
+        return usual_interval_s(np.array([each.first for each in headers], "datetime64[ns]"))
+    so_far = np.cumsum([count for _, count in known])
+    return known[np.searchsorted(so_far, so_far[-1] / 2)][0]
+
+
+def _paired(streams: list[Stream]) -> list[Stream]:
+    """Each co-polar stream with its cross channel's, which stays a stream too, and goes last."""
+    crosses = defaultdict(list)
+    for stream in streams:
+        if stream.layout is None and (radar := co_polar_radar(stream.headers[0].radar)):
+            crosses[radar].append(stream)
+    paired, used = [], set()
+    for stream in streams:
+        others = crosses.get(stream.headers[0].radar, [])
+        others = [each for each in others if _fit(stream, each)[1]]
+        if cross := max(others, key=lambda each: _fit(stream, each), default=None):
+            used.add(cross)
+        paired.append(replace(stream, cross=cross, has_cross=True) if cross else stream)
+    kept = [each for each in paired if each not in used]
+    return kept + [replace(each, is_cross=True) for each in paired if each in used]
+
+
+def _fit(co: Stream, cross: Stream) -> tuple[bool, int, bool]:
+    shared_hours = len(set(co.hours()) & set(cross.hours()))
+    alike = co.headers[0].fingerprint == cross.headers[0].fingerprint
+    return co.instrument == cross.instrument, shared_hours, alike

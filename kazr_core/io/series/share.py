@@ -1,0 +1,182 @@
+"""From what a reader hands over to one file's checked and mended share of a Spectra."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kazr_core.errors import InputError
+from kazr_core.io.file.limits import check_pixels
+from kazr_core.io.file.recording import Block, Profiles, Recording
+from kazr_core.io.series.averages import allow_for_thinning, measured_averages
+from kazr_core.io.series.mend import constant_rows, mend
+from kazr_core.spectra import NO_SPECTRUM, Section, Spectra
+from kazr_core.times import Times, format_instant, hour_of
+
+SAME_TIME = np.timedelta64(1, "ms")
+_MOST_TILT_DEG = 5
+_FAR_OFF = np.timedelta64(1, "D")
+
+
+def usable_profiles(recording: Recording) -> tuple[Profiles, list[str]]:
+    """The profiles that have a time and point up, and notes on those left out."""
+    notes = []
+    usable = ~np.isnat(recording.time)
+    if not usable.any():
+        raise InputError("it has no profile with a valid time. Check the file's time variable.")
+    if not usable.all():
+        notes.append(f"Skipped {np.count_nonzero(~usable)} profiles without a time.")
+    if recording.elevation is not None:
+        elevation = np.broadcast_to(recording.elevation, usable.shape)
+        is_an_angle = (elevation >= -95) & (elevation <= 360)  # others mark a missing one
+        tilted = usable & is_an_angle & (np.abs(elevation - 90) > _MOST_TILT_DEG)
+        if 2 * tilted.sum() > usable.sum():
+            raise InputError(
+                f"the radar does not point up (elevation {np.median(elevation[tilted]):.0f}°). "
+                "Use its vertically pointing files, not scans."
+            )
+        if tilted.any():
+            notes.append(f"Skipped {tilted.sum()} profiles that do not point up.")
+        usable &= ~tilted
+    notes += _far_off(np.sort(recording.time[usable]))
+    profiles = np.flatnonzero(usable)
+    if recording.members is not None:
+        profiles = np.intersect1d(profiles, recording.members)
+    _, per_hour = np.unique(hour_of(recording.time[profiles]), return_counts=True)
+    check_pixels(int(per_hour.max(initial=0)), recording.range.size)
+    return profiles, notes
+
+
+def _far_off(time: Times) -> list[str]:
+    runs = np.split(time, np.flatnonzero(np.diff(time) > _FAR_OFF) + 1)
+    fewest = min(runs, key=len)
+    if 4 * fewest.size > time.size:
+        return []
+    return [
+        f"{fewest.size} of its profiles, from {format_instant(fewest[0])}, lie over a day from "
+        "the others. They were kept there; check the radar's clock."
+    ]
+
+
+def new_times(time: Times, taken: Times) -> NDArray[np.bool_]:
+    """Which of `time` repeat neither an earlier one of them nor one already `taken`."""
+    both = np.concatenate([taken, time])
+    order = np.argsort(both, kind="stable")
+    starts_group = np.append(True, np.diff(both[order]) >= SAME_TIME)
+    first_given = np.minimum.reduceat(order, np.flatnonzero(starts_group))
+    return np.isin(np.arange(taken.size, both.size), first_given)
+
+
+def read_profiles(recording: Recording, profiles: Profiles, notes: Sequence[str]) -> Spectra:
+    """In the file's order of time, and with NaN for an unknown number of averages."""
+    blocks = [chirp.read(profiles) for chirp, _ in recording.gates]
+    spectra = _channel(recording, profiles, blocks)
+    expected = not recording.noise_removed and (recording.stores_clear_sky or _has_any(spectra))
+    notes = [*notes, *(note for block in blocks for note in block.notes)]
+    if lost := sum(chirp.range.size for chirp in recording.chirps) - recording.range.size:
+        notes.append(f"Left out {lost} gates whose range is missing, or is covered already.")
+    if recording.averages_inferred:
+        notes += allow_for_thinning(spectra)
+    notes += _mend(spectra)
+    if expected and not _has_any(spectra):
+        raise InputError(
+            "its spectra are blank: every value, or most of each spectrum, is missing. "
+            "Use a file that was recorded, and archived, with its spectra."
+        )
+    notes += [*_drop_constant(spectra), *_uncalibrated(spectra, recording.calibration)]
+    if crosses := [block.cross for block in blocks if block.cross]:
+        cross = _channel(recording, profiles, crosses)
+        notes += [f"Cross channel: {note}" for note in (*_mend(cross), *_drop_constant(cross))]
+        spectra = replace(spectra, cross=cross, slanted=recording.slanted)
+    return with_notes(spectra, notes)
+
+
+def _has_any(spectra: Spectra) -> bool:
+    return bool((spectra.index != NO_SPECTRUM).any())
+
+
+def _channel(recording: Recording, profiles: Profiles, blocks: list[Block]) -> Spectra:
+    """The chirps side by side, each with its gates in ascending order."""
+    sections, start = [], 0
+    for (chirp, gates), block in zip(recording.gates, blocks, strict=True):
+        rows, row_at, packing = block.stored
+        if row_at.shape != (profiles.size, chirp.range.size):
+            raise InputError("its spectra do not match its times and ranges.")
+        sections.append(Section(range(start, start + gates.size), chirp.axis, rows, packing))
+        start += gates.size
+
+    def grid(parts: list[Any], dtype: Any = np.float32) -> NDArray[Any]:
+        whole = np.empty((profiles.size, start), dtype)
+        for (chirp, gates), section, part in zip(recording.gates, sections, parts, strict=True):
+            with np.errstate(over="ignore"):
+                values = np.asarray(np.nan if part is None else part, dtype)
+            shape = (profiles.size, chirp.range.size)
+            whole[:, section.columns] = np.broadcast_to(values, shape)[:, gates]
+        return whole
+
+    def optional(parts: list[Any]) -> NDArray[np.float32] | None:
+        return None if all(part is None for part in parts) else grid(parts)
+
+    n_averages = grid([block.n_averages for block in blocks])
+    n_averages[(n_averages < 1) | np.isinf(n_averages)] = np.nan
+    return Spectra(
+        recording.time[profiles],
+        recording.range,
+        grid([block.stored.row_at for block in blocks], np.int32),
+        tuple(sections),
+        n_averages,
+        recording.origin,
+        optional([block.calibration_db for block in blocks]),
+        recording.near_field_db(recording.range) if recording.near_field_db else None,
+        recording.noise_removed,
+        optional([block.removed_noise for block in blocks]),
+        recording.drooping_bins,
+        recording.settings,
+    )
+
+
+def _mend(spectra: Spectra) -> Iterator[str]:
+    bins = dropped = 0
+    for section in () if spectra.noise_removed else spectra.sections:
+        stated = spectra.n_averages[:, section.columns]
+        n_averages = measured_averages(spectra, section, np.isnan(stated))
+        mended = mend(section, n_averages or float(np.nan_to_num(stated, nan=1).min()))
+        bins += mended.bins
+        dropped += _drop(spectra, section, mended.unusable_rows)
+    if bins:
+        yield f"Interpolated over {bins:,} missing or dropped-out bins."
+    if dropped:
+        yield f"Left out {dropped:,} spectra with most of their bins missing."
+
+
+def _drop_constant(spectra: Spectra) -> Iterator[str]:
+    if dropped := sum(_drop(spectra, each, constant_rows(each)) for each in spectra.sections):
+        yield f"Left out {dropped:,} spectra that have one value in every bin."
+
+
+def _drop(spectra: Spectra, section: Section, rows: NDArray[np.intp]) -> int:
+    if not rows.size:
+        return 0
+    index = spectra.index[:, section.columns]
+    unusable = np.isin(index, rows)
+    index[unusable] = NO_SPECTRUM
+    return int(unusable.sum())
+
+
+def _uncalibrated(spectra: Spectra, cause: str | None) -> Iterator[str]:
+    if spectra.calibration_db is None:
+        return
+    lacking = ~np.isfinite(spectra.calibration_db) & (spectra.index != NO_SPECTRUM)
+    if (ranges := spectra.range[lacking.any(axis=0)]).size:
+        where = f"{ranges.size} gates from {ranges[0]:.0f} to " if ranges.size > 1 else ""
+        yield (
+            f"Reflectivity is missing at {where}{ranges[-1]:.0f} m, wherever {cause} is missing "
+            "or invalid."
+        )
+
+
+def with_notes(spectra: Spectra, notes: Sequence[str]) -> Spectra:
+    all_notes = tuple(dict.fromkeys([*spectra.origin.notes, *notes]))
+    return replace(spectra, origin=replace(spectra.origin, notes=all_notes))
