@@ -1,115 +1,167 @@
-"""Plans a batch run, does only what is missing or has changed, and accounts for everything."""
+"""Carries out a plan, a day at a time: lock it, make the hours that it lacks, and finish it."""
 
-from collections import deque
-from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import count
 from pathlib import Path
 from typing import Any
 
-from kazr_core.batch.tasks import Day, Hour, finish_day, process_hour, tidy
+from kazr_core.batch.day import Holdings
+from kazr_core.batch.day_task import finish_day
+from kazr_core.batch.hour_task import make_hour
+from kazr_core.batch.plan import DayPlan, HourPlan, Request
+from kazr_core.batch.report import Report, report_day
+from kazr_core.batch.settle import Wish
 from kazr_core.batch.workers import Workers
 from kazr_core.errors import KazrError, OutputError
-from kazr_core.io.series.archive import Archive
-from kazr_core.io.series.stream import Span, Stream
-from kazr_core.settings import Settings
+
+_PATIENCE_S = 0.1  # between looks at whether the run was stopped
+_STOPPED = Report(problems=("Stopped early, since output cannot be written.",))
 
 
-@dataclass
-class DayPlan:
-    day: Day
-    inputs: list[Path]
-    to_do: list[Hour]
-    ready: list[Path]
-    """Hours that are processed, and wait to go into the day's file."""
-    up_to_date: int
+def run(
+    plans: list[DayPlan],
+    request: Request,
+    workers: Workers,
+    hour_done: Callable[[bool], None],
+    tell: Callable[[str], None],
+) -> Report:
+    """`hour_done` learns whether each hour needed work, and `tell` what the run is waiting for."""
+    this = _Run(request, workers, hour_done, tell)
+    with ThreadPoolExecutor(workers.days_at_once) as days:
+        try:
+            return Report.total(days.map(this.do_day, plans))
+        finally:
+            this.stop.set()  # as on Ctrl+C, which only this thread hears
 
 
-@dataclass
-class Summary:
-    hours_processed: int = 0
-    hours_up_to_date: int = 0
-    days_written: int = 0
-    problems: list[str] = field(default_factory=list)
+class _StoppedError(Exception):
+    """The run has ended, and waits for nothing more."""
 
 
-def plan(
-    archive: Archive, span: Span, choose: Callable[[Settings], Settings], product: str, folder: Path
-) -> list[DayPlan]:
-    """`choose` turns a radar's starting settings into those to use. Hours are taken whole."""
-    plans = []
-    for stream in archive.streams:
-        settings = choose(stream.settings)
-        for date, hours in groupby(stream.hours(span), lambda hour: hour.astype("datetime64[D]")):
-            day = Day.of(stream, date, settings, product, folder)
-            plans.append(_plan_day(day, stream, list(hours)))
-    return plans
+@dataclass(frozen=True)
+class _Run:
+    request: Request
+    workers: Workers
+    hour_done: Callable[[bool], None]
+    tell: Callable[[str], None]
+    stop: threading.Event = field(default_factory=threading.Event)
+
+    def do_day(self, plan: DayPlan) -> Report:
+        reports = []
+        try:
+            with self._turn_at(plan) as ours:
+                for report in self._steps(plan) if ours else ():
+                    reports.append(report)
+        except _StoppedError:
+            reports.append(_STOPPED)
+        except Exception as error:
+            reports.append(self._failure(error, plan.day.path.name))
+        return Report.total(reports)
+
+    @contextmanager
+    def _turn_at(self, plan: DayPlan) -> Iterator[bool]:
+        """Wait for another run, unless the day is only in the plan for the hours that wait."""
+        for attempt in count():
+            if self.stop.is_set():
+                raise _StoppedError
+            with plan.day.locked(_PATIENCE_S) as ours:
+                if ours or not plan.hours:
+                    yield ours
+                    return
+            if attempt == 0:
+                self.tell(f"Waiting for another run to finish {plan.day.path.name}.")
+
+    def _steps(self, plan: DayPlan) -> Iterator[Report]:
+        over_damage = self.request.replace and bool(plan.hours)
+        holdings = plan.day.holdings(over_damage=over_damage)
+        wishes = _wishes(plan, holdings, self.request.replace)
+        rows = _hours_to_make(plan, holdings, wishes)
+        for _ in range(up_to_date := len(plan.hours) - len(rows)):
+            self.hour_done(False)
+        yield Report(hours_up_to_date=up_to_date)
+
+        parts = plan.day.new_parts([str(each.hour) for each, _ in rows])
+        futures = {
+            part: self.workers.submit(make_hour, each, part, row)
+            for (each, row), part in zip(rows, parts, strict=True)
+        }
+        written: list[Path] = []
+        try:
+            for part, future in futures.items():
+                report = self._hour_report(future, f"{plan.day.path.name}, {part.name}")
+                written += [part] * report.hours_processed
+                self.hour_done(True)
+                yield report
+        finally:
+            for future in futures.values():
+                future.cancel()
+        if self.stop.is_set():
+            raise _StoppedError
+        finishing = self.workers.submit(finish_day, plan.day, wishes, written, over_damage)
+        yield report_day(plan, self.request, wishes, self._result(finishing))
+
+    def _hour_report(self, future: Future[Any], what: str) -> Report:
+        try:
+            written, problems = self._result(future)
+        except _StoppedError:
+            raise
+        except Exception as error:  # a dead worker or a bug must not cost the other hours
+            return self._failure(error, what)
+        return Report(hours_processed=written, problems=problems)
+
+    def _result(self, future: Future[Any]) -> Any:
+        while not wait([future], _PATIENCE_S).done:
+            if self.stop.is_set():
+                raise _StoppedError
+        return future.result()
+
+    def _failure(self, error: Exception, what: str) -> Report:
+        if isinstance(error, OutputError):
+            self.stop.set()
+        return Report(
+            problems=(str(error) if isinstance(error, KazrError) else f"{what}: {error!r}",)
+        )
 
 
-def _plan_day(day: Day, stream: Stream, hours: list[Any]) -> DayPlan:
-    ledger = day.ledger()
-    tasks = [Hour.of(day, stream, hour) for hour in hours]
-    missing = [task for task in tasks if not task.is_in(ledger)]
-    ready = [task.path for task in missing if task.is_waiting]
-    to_do = [task for task in missing if task.path not in ready]
-    inputs = [path for task in tasks for path in task.stream.paths]
-    return DayPlan(day, inputs, to_do, ready, len(tasks) - len(to_do))
+def _wishes(plan: DayPlan, holdings: Holdings, replace: bool) -> dict[str, Wish]:
+    """For each hour that was asked for. A run with no inputs for a day wishes nothing of it."""
+    if not plan.hours:
+        return {}
+    stamps = {str(each.hour): frozenset(each.stamps.values()) for each in plan.hours}
+
+    def may_be_unreadable(hour: str) -> bool:
+        return any(
+            not path.is_file() or made.came_from(path)  # a folder may hide anything
+            for made in holdings.of_hour(hour)
+            for path in plan.unreadable
+        )
+
+    return {
+        hour: Wish(
+            plan.hours[0].recipe,
+            stamps.get(hour, frozenset()),
+            replace and not may_be_unreadable(hour),
+        )
+        for hour in plan.asked
+    }
 
 
-def run(plans: list[DayPlan], workers: Workers, hour_done: Callable[[], None]) -> Summary:
-    summary = Summary(hours_up_to_date=sum(plan.up_to_date for plan in plans))
-    queue: deque[tuple[DayPlan, Hour | None]] = deque()
-    running: dict[Future[Any], tuple[DayPlan, Hour | None]] = {}
-
-    def finish(plan: DayPlan) -> None:
-        if plan.ready or (plan.day.ledger() and not plan.day.quicklook.exists()):
-            queue.appendleft((plan, None))
+def _hours_to_make(
+    plan: DayPlan, holdings: Holdings, wishes: Mapping[str, Wish]
+) -> list[tuple[HourPlan, int]]:
+    """Each with the row at which it is expected to begin in the day."""
+    at_hand = {str(each.hour): each for each in plan.hours}
+    to_make, row = [], 0
+    for hour in sorted({*at_hand, *holdings.day, *holdings.parts}):
+        made = holdings.of_hour(hour)
+        if hour in at_hand and not any(wishes[hour].met_by(each.entry) for each in made):
+            each = at_hand[hour]
+            to_make.append((each, row if each.product == "native" else 0))  # windows are few
+            row += each.stream.profile_count(each.hour)
         else:
-            tidy(plan.day)
-
-    for plan in plans:
-        queue.extend((plan, hour) for hour in plan.to_do)
-        if not plan.to_do:
-            finish(plan)
-
-    while queue or running:
-        while queue and len(running) < workers.capacity:
-            plan, hour = job = queue.popleft()
-            if hour is None:
-                running[workers.submit(finish_day, plan.day, plan.ready, plan.inputs)] = job
-            else:
-                running[workers.submit(process_hour, hour)] = job
-        for future in wait(running, return_when=FIRST_COMPLETED).done:
-            plan, hour = running.pop(future)
-            if isinstance(_account(future, plan, hour, summary), OutputError):
-                summary.problems += ["Stopped early, since output cannot be written."] * bool(queue)
-                queue.clear()
-            elif hour is not None:
-                hour_done()
-                plan.to_do.remove(hour)
-                if not plan.to_do:
-                    finish(plan)
-    summary.problems = list(dict.fromkeys(summary.problems))
-    return summary
-
-
-def _account(
-    future: Future[Any], plan: DayPlan, hour: Hour | None, summary: Summary
-) -> Exception | None:
-    try:
-        outcome = future.result()
-    except Exception as error:  # a dead worker or a bug must not cost the other hours
-        what = f"{plan.day.path.name}, hour {hour.hour}" if hour else plan.day.path.name
-        known = isinstance(error, KazrError)
-        summary.problems.append(str(error) if known else f"{what}: {error!r}")
-        return error
-    if hour is None:
-        summary.days_written += 1
-        return None
-    written, problems = outcome
-    summary.problems += problems
-    if written:
-        summary.hours_processed += 1
-        plan.ready.append(hour.path)
-    return None
+            row += made[-1].time.size
+    return to_make

@@ -2,21 +2,21 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple
 
 from kazr_core.errors import SettingsError
 from kazr_core.system.threads import thread_count
 
-_SCHEDULER_BACKLOG = 2000  # enough for an adaptive cluster to see that it should grow
+_DAYS_ON_A_SCHEDULER = 100  # enough for an adaptive cluster to see that it should grow
+_HOURS_HERE = 2  # one is read, on one core, while the other is processed and written
 _CONNECT_TIMEOUT_S = 15
 
 
 class Workers(NamedTuple):
     submit: Callable[..., Future[Any]]
-    capacity: int
-    """How many tasks to have under way at once."""
+    days_at_once: int
 
 
 @contextmanager
@@ -24,7 +24,8 @@ def open_workers(count: int | None, scheduler: str | None) -> Iterator[Workers]:
     if count is not None and scheduler is not None:
         raise SettingsError("Give --workers or --scheduler, not both.")
     if count is None and scheduler is None:
-        yield Workers(_run_here, 1)
+        with ThreadPoolExecutor(min(_HOURS_HERE, thread_count())) as here:
+            yield Workers(here.submit, 1)
         return
     try:
         import distributed
@@ -52,13 +53,4 @@ def open_workers(count: int | None, scheduler: str | None) -> Iterator[Workers]:
         except (OSError, ValueError) as error:
             raise SettingsError(f"Cannot reach the scheduler {scheduler}: {error}") from None
         executor = client.get_executor(pure=False)
-        yield Workers(executor.submit, 2 * count if count else _SCHEDULER_BACKLOG)
-
-
-def _run_here(task: Callable[..., Any], *arguments: Any) -> Future[Any]:
-    future: Future[Any] = Future()
-    try:
-        future.set_result(task(*arguments))
-    except Exception as error:
-        future.set_exception(error)
-    return future
+        yield Workers(executor.submit, count + 1 if count else _DAYS_ON_A_SCHEDULER)

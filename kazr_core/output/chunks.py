@@ -86,7 +86,7 @@ class Chunks:
         size = self.dtype.itemsize * int(np.prod(self.shape))
         try:
             unpacked = isal_zlib.decompress(packed, bufsize=size)
-        except isal_zlib.error as error:
+        except isal_zlib.error as error:  # type: ignore[misc]
             raise ValueError(f"its {self.name} is damaged") from error
         return np.frombuffer(unpacked, self.dtype).reshape(self.shape)
 
@@ -113,15 +113,14 @@ def put_rows(file: h5py.File, rows: range, dataset: xr.Dataset, packed: Packed |
 
     def make(name: str, chunks: Chunks, offset: Offset) -> bytes | None:
         start, stop = offset[0] - rows.start, offset[0] - rows.start + chunks.shape[0]
-        whole = start >= 0 and stop <= len(rows)
-        if whole and packed and (ready := packed(name, (start, *offset[1:]), chunks)):
+        if start >= 0 and packed and (ready := packed(name, (start, *offset[1:]), chunks)):
             return ready
         further = (slice(o, o + n) for o, n in zip(offset[1:], chunks.shape[1:], strict=True))
         # Indexing first keeps the expanded values from being cached in the Dataset.
         values = dataset.variables[name][slice(max(start, 0), stop), *further].values
         if np.isnan(values).all():
             return None
-        if whole:
+        if len(values) == chunks.shape[0]:
             return chunks.pack(values)
         shared = chunks.unpack(chunks.get(offset)).copy()  # with the hour before, or the next
         shared[max(-start, 0) :][: len(values)] = values

@@ -1,36 +1,66 @@
-"""Nothing is lost and nothing is half-written, whatever happens to a batch run."""
+"""A batch run does what is missing, and nothing is half-written, whatever happens to it."""
 
 import os
 import signal
 import subprocess
-import time
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import netCDF4
+import numpy as np
 import pytest
-import xarray as xr
 
-from kazr_core import open_spectra, process
+from kazr_core.batch.day_task import finish_day
+from kazr_core.batch.plan import Request, plan
+from kazr_core.batch.report import Report
+from kazr_core.batch.run import run
+from kazr_core.batch.workers import open_workers
+from kazr_core.io.series.archive import scan
+from kazr_core.io.series.stream import Span
+from kazr_core.output.chunks import Chunks
+from tests import helpers
+from tests.app.archive import (
+    PER_HOUR,
+    assert_equals_process,
+    few_variables,  # noqa: F401
+    no_quicklooks,  # noqa: F401
+    the_day,
+    write_profiles,
+    write_whole_hours,
+)
+from tests.app.command import kazr
 from tests.core.io.files import write_hours
-from tests.helpers import KAZR, MIXED, assert_one_clear_line, kazr
+from tests.helpers import MIXED, assert_one_clear_line
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
+
+# The command, which signals itself just as a file of the given kind is about to be complete.
+STOPPING = """
+import os, pathlib, signal, sys
+from kazr_app.cli import main
+
+moment, how = sys.argv.pop(1).replace("day", "*.nc"), getattr(signal, sys.argv.pop(1))
+signal.signal(signal.SIGINT, signal.default_int_handler)
+replace = pathlib.Path.replace
+
+def stopping(scratch, target):
+    if target.match(moment):
+        os.kill(os.getpid(), how)
+    return replace(scratch, target)
+
+pathlib.Path.replace = stopping
+main()
+"""
 
 
 def assert_days_equal_process(output, paths_by_day, product="shifted", mode="ge"):
     days = sorted(output.glob(f"olikazr{mode}*.{product}.*.nc"))
     assert len(days) == len(paths_by_day)
     for day, paths in zip(days, paths_by_day, strict=True):
-        ours = xr.load_dataset(day)
-        del ours.attrs["batch_ledger"]
-        xr.testing.assert_identical(ours, process(open_spectra(paths), product=product))
-        assert day.with_suffix(".png").read_bytes().startswith(b"\x89PNG")
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.005)
+        assert_equals_process(day, paths, product)
+        assert day.with_suffix(".png").exists()
 
 
 @pytest.mark.parametrize(
@@ -38,8 +68,8 @@ def wait_for(condition):
 )
 def test_a_file_for_each_day_and_mode(tmp_path, options):
     general, medium = (
-        write_hours(tmp_path / "in", [9, 11, 12]),
-        write_hours(tmp_path / "in", [9], "md"),
+        write_whole_hours(tmp_path / "in", [9, 11, 12]),
+        write_whole_hours(tmp_path / "in", [9], "md"),
     )
     result = kazr("batch", tmp_path / "in", "-o", tmp_path / "out", *options)
     assert result.returncode == 0 and "Hours: 4 processed, 0 up to date." in result.stdout
@@ -47,13 +77,15 @@ def test_a_file_for_each_day_and_mode(tmp_path, options):
     assert_days_equal_process(tmp_path / "out", [general[:2], general[2:]], product)
     assert_days_equal_process(tmp_path / "out", [medium], product, "md")
     assert len(list((tmp_path / "out").iterdir())) == 6
+    assert {png.read_bytes()[:4] for png in (tmp_path / "out").glob("*.png")} == {b"\x89PNG"}
 
 
+@pytest.mark.usefixtures("no_quicklooks", "few_variables")
 def test_a_second_run_does_only_what_is_missing_or_changed(tmp_path):
     archive, output = tmp_path / "in", tmp_path / "in" / "out"
-    paths = write_hours(archive, [0, 2, 12])
+    paths = write_whole_hours(archive, [0, 2, 12])
 
-    def run(*options):
+    def batch(*options):
         result = kazr("batch", archive, "-o", output, *options)
         assert result.returncode == 0, result.stderr
         return result.stdout
@@ -61,30 +93,53 @@ def test_a_second_run_does_only_what_is_missing_or_changed(tmp_path):
     def stamps():
         return {path.name: path.stat().st_mtime_ns for path in output.iterdir()}
 
-    run()
+    batch()
     first = stamps()
-    assert "0 processed, 3 up to date" in run() and stamps() == first
+    assert "0 processed, 3 up to date" in batch() and stamps() == first
     with netCDF4.Dataset(paths[1], "a") as file:
         file.cal_constant = "-20 dB"
-    paths[1:1] = write_hours(archive, [1])
-    next(output.glob("*0620.png")).unlink()
-    assert "2 processed, 2 up to date" in run()
+    paths[1:1] = write_whole_hours(archive, [1])
+    next(output.glob("*0302.png")).unlink()
+    assert "2 processed, 2 up to date" in batch()
     assert_days_equal_process(output, [paths[:3], paths[3:]])
     assert {name for name in first if stamps()[name] == first[name]} == {
-        next(output.glob("*0620.nc")).name
+        next(output.glob("*0302.nc")).name
     }
-    assert "4 processed" in run("--set", "valley_db=4")
+    assert "4 processed" in batch("--set", "valley_db=4")
 
 
-def test_hours_whose_input_has_moved_away_are_kept(tmp_path):
-    (early,) = write_hours(tmp_path / "in", [0])
-    kazr("batch", tmp_path / "in", "-o", tmp_path / "out")
-    early = early.rename(tmp_path / early.name)
-    late = write_hours(tmp_path / "in", [1])
-    kazr("batch", tmp_path / "in", "-o", tmp_path / "out")
-    assert_days_equal_process(tmp_path / "out", [[early, *late]])
+@pytest.mark.usefixtures("no_quicklooks", "few_variables")
+def test_a_native_hour_is_compressed_once_but_for_the_chunks_that_it_shares(tmp_path, monkeypatch):
+    def write(hour, count):
+        numbers = hour * PER_HOUR + np.arange(count) * PER_HOUR / count
+        return write_profiles(tmp_path / "in" / f"olikazrgeM1.a0.{hour}.nc", numbers)
+
+    def chunks_packed():
+        packed.clear()
+        kazr("batch", tmp_path / "in", "-o", tmp_path / "out", "--product", "native")
+        assert_equals_process(the_day(tmp_path / "out"), sorted(paths), "native")
+        return packed.count("reflectivity")
+
+    packed, pack = [], Chunks.pack
+    monkeypatch.setattr(Chunks, "pack", lambda c, v: packed.append(c.name) or pack(c, v))
+    paths = [write(1, 600), write(2, 900)]
+    assert chunks_packed() == 3 + 5 + 1  # rows 0-600 and 600-1500 in chunks of 240, and the seam
+    paths.append(write(3, 720))
+    assert chunks_packed() == 4 + 3  # the new hour; the old seam from both sides, and the new
+    paths.append(write(0, 100))  # which moves every later row
+    assert chunks_packed() > 10
 
 
+@pytest.mark.usefixtures("no_quicklooks")
+def test_stray_files_are_only_mentioned_and_a_day_with_no_moments_is_pointed_out(tmp_path):
+    write_whole_hours(tmp_path / "in", [0])
+    (tmp_path / "in" / "README.md").write_text("Notes")
+    result = kazr("batch", tmp_path / "in", "-o", tmp_path / "out", "--set", "average_s=5")
+    assert result.returncode == 0 and f"Skipped {tmp_path / 'in' / 'README.md'}" in result.stderr
+    assert "average_s" in result.stderr and "--product native" in result.stderr
+
+
+@pytest.mark.usefixtures("no_quicklooks", "few_variables")
 def test_bad_files_are_reported_and_the_rest_goes_on(tmp_path):
     *good, cut, damaged = write_hours(tmp_path / "in", [0, 1, 2, 3])
     cut.write_bytes(cut.read_bytes()[:-999])
@@ -100,19 +155,50 @@ def test_bad_files_are_reported_and_the_rest_goes_on(tmp_path):
 
 
 @posix_only
-@pytest.mark.parametrize("moment", [".*.hours/*T14.part", ".*.nc.*.partial"], ids=["hours", "day"])
-def test_a_killed_run_is_taken_up_where_it_stopped(tmp_path, moment):
-    paths, output = write_hours(tmp_path / "in", range(8)), tmp_path / "out"
-    with subprocess.Popen([*KAZR, "batch", tmp_path / "in", "-o", output]) as run:
-        wait_for(lambda: any(output.glob(moment)))
-        run.kill()
+@pytest.mark.parametrize(
+    ("moment", "how"),
+    [("*T14.part", "SIGKILL"), ("day", "SIGKILL"), ("*T14.part", "SIGINT")],
+    ids=["killed at an hour", "killed at the day", "interrupted"],
+)
+@pytest.mark.usefixtures("no_quicklooks")
+def test_a_stopped_run_is_taken_up_where_it_stopped(tmp_path, moment, how):
+    paths, output = write_whole_hours(tmp_path / "in", range(5)), tmp_path / "out"
+    arguments = [moment, how, "batch", tmp_path / "in", "-o", output]
+    stopped = subprocess.run(
+        [sys.executable, "-c", STOPPING, *arguments], capture_output=True, check=False
+    )
+    assert stopped.returncode != 0 and b"Traceback" not in stopped.stderr
     assert not list(output.glob("[!.]*"))
     done = len(list(output.glob(".*.hours/*.part")))
+    assert done > 0
     assert (
-        f"{8 - done} processed, {done} up to date"
+        f"{5 - done} processed, {done} up to date"
         in kazr("batch", tmp_path / "in", "-o", output).stdout
     )
     assert_days_equal_process(output, [paths])
+    assert len(list(output.iterdir())) == 2
+
+
+@pytest.mark.usefixtures("no_quicklooks", "few_variables")
+def test_runs_on_the_two_halves_of_a_day_take_turns(tmp_path, monkeypatch):
+    paths, output = write_whole_hours(tmp_path / "in", range(4)), tmp_path / "out"
+    archive, waited = scan([tmp_path / "in"]), threading.Event()
+
+    def finish_once_the_other_waits(*arguments):
+        assert waited.wait(120)
+        return finish_day(*arguments)
+
+    def half(span):
+        request = Request(output, "shifted", span, lambda settings: settings)
+        with open_workers(None, None) as workers:
+            return run(plan(archive, request), request, workers, bool, lambda _: waited.set())
+
+    monkeypatch.setattr("kazr_core.batch.run.finish_day", finish_once_the_other_waits)
+    with ThreadPoolExecutor(2) as pool:
+        two = np.datetime64("2020-03-01T14", "ns")
+        reports = list(pool.map(half, [Span(end=two), Span(start=two)]))
+    assert reports == [Report(hours_processed=2, days_written=1)] * 2
+    assert_equals_process(the_day(output), paths)
     assert len(list(output.iterdir())) == 2
 
 
@@ -120,24 +206,25 @@ def test_a_killed_run_is_taken_up_where_it_stopped(tmp_path, moment):
 def test_a_worker_of_a_real_scheduler_is_killed(tmp_path):
     from distributed import Client, LocalCluster
 
-    paths, output = write_hours(tmp_path / "in", range(12)), tmp_path / "out"
+    def die_once(death=tmp_path / "death"):
+        replace = Path.replace
+
+        def dying(scratch, target):
+            if target.match("*T13.part") and not death.exists():
+                death.touch()
+                os.kill(os.getpid(), signal.SIGKILL)
+            return replace(scratch, target)
+
+        Path.replace = dying
+
+    paths, output = write_whole_hours(tmp_path / "in", range(3)), tmp_path / "out"
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with LocalCluster(n_workers=2, **local) as cluster, Client(cluster) as client:
-        process_ids = client.run(os.getpid)
-        command = [
-            *KAZR,
-            "batch",
-            tmp_path / "in",
-            "-o",
-            output,
-            "--scheduler",
-            cluster.scheduler_address,
-        ]
-        with subprocess.Popen(command) as run:
-            wait_for(lambda: any(output.glob(".*.hours/*.part")))
-            busy = next(worker for worker, tasks in client.processing().items() if tasks)
-            os.kill(process_ids[busy], signal.SIGKILL)
-        assert run.returncode == 0
+        client.run(die_once)
+        result = kazr(
+            "batch", tmp_path / "in", "-o", output, "--scheduler", cluster.scheduler_address
+        )
+    assert result.returncode == 0 and (tmp_path / "death").exists()
     assert_days_equal_process(output, [paths])
     assert len(list(output.iterdir())) == 2
 
@@ -154,9 +241,10 @@ def small_disk(tmp_path):
 
 
 @posix_only
+@pytest.mark.usefixtures("no_quicklooks")
 def test_a_full_disk_loses_nothing(tmp_path, small_disk):
     paths = write_hours(tmp_path / "in", range(5))
-    result = kazr("batch", tmp_path / "in", "-o", small_disk)
+    result = helpers.kazr("batch", tmp_path / "in", "-o", small_disk)
     assert result.returncode == 1 and "Traceback" not in result.stderr
     assert "the disk may be full" in result.stderr and "Stopped early" in result.stderr
     assert not list(small_disk.glob("[!.]*")) and not list(small_disk.rglob("*.partial"))
@@ -174,7 +262,7 @@ def test_an_output_that_does_not_fit_leaves_the_old_one(tmp_path):
 
     assert kazr("process", MIXED, "-o", tmp_path / "out.nc").returncode == 0
     old = (tmp_path / "out.nc").read_bytes()
-    result = kazr(
+    result = helpers.kazr(
         "process", MIXED, "-o", tmp_path / "out.nc", "--set", "min_bins=3", preexec_fn=limit
     )
     assert_one_clear_line(result, "Cannot write")

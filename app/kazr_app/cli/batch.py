@@ -4,7 +4,15 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from kazr_app.cli import options
-from kazr_app.cli.terminal import announce_compiling, complain, progress, remark, say, track
+from kazr_app.cli.terminal import (
+    announce_compiling,
+    complain,
+    mention_strays,
+    progress,
+    remark,
+    say,
+    track,
+)
 from kazr_core import InputError
 from kazr_core.io.formats.layout import as_layout
 from kazr_core.io.opening import parse_span
@@ -27,38 +35,43 @@ def batch(
     start: options.Start = None,
     end: options.End = None,
     layout: options.LayoutFile = None,
+    replace: Annotated[
+        bool, Option("--replace", help="Drop finished profiles that the inputs no longer give.")
+    ] = False,
 ) -> None:
     """Process an archive into a file and a quicklook for each day and radar mode.
 
-    A second run does only what is missing or has changed. Hours are taken whole.
+    A second run does only what is missing or has changed, and removes no finished profile that
+    it does not make again. Hours are taken whole.
     """
     # Here, so that other commands do not wait for Matplotlib.
-    from kazr_core.batch.run import plan, run
+    from kazr_core.batch.plan import Request, plan
+    from kazr_core.batch.run import run
     from kazr_core.batch.workers import open_workers
 
     choose = options.settings_chooser(preset, settings_file, assignments)
-    span, output = parse_span(start, end), output.absolute()
+    request = Request(output.absolute(), product, parse_span(start, end), choose, replace)
     archive = scan(
         [path.absolute() for path in folders], as_layout(layout), track=track("Indexing")
     )
     unreadable = [str(failure.error) for failure in archive.failures if not failure.harmless]
-    for failure in archive.failures:
-        if failure.harmless and not failure.path.is_relative_to(output):
-            remark(f"Skipped {failure.error}")
-    plans = plan(archive, span, choose, product, output)
+    mention_strays(f for f in archive.failures if not f.path.is_relative_to(request.folder))
+    plans = plan(archive, request)
     if not plans and not unreadable:
         raise InputError(f"No spectra to process in {', '.join(map(str, folders))}.")
 
     announce_compiling()
-    to_do = sum(len(day.to_do) for day in plans)
-    with open_workers(workers, scheduler) as pool, progress("Hours", to_do) as hour_done:
-        summary = run(plans, pool, hour_done)
-    problems = [*unreadable, *summary.problems]
+    hours = sum(len(day.hours) for day in plans)
+    with open_workers(workers, scheduler) as pool, progress("Hours", hours) as hour_done:
+        report = run(plans, request, pool, hour_done, remark)
+    problems = [*unreadable, *report.problems]
+    for line in report.remarks:
+        remark(line)
     for problem in problems:
         complain(problem)
     say(
-        f"Hours: {summary.hours_processed} processed, {summary.hours_up_to_date} up to date. "
-        f"Days written to {output}: {summary.days_written}. Failed: {len(problems)}."
+        f"Hours: {report.hours_processed} processed, {report.hours_up_to_date} up to date. "
+        f"Days written to {request.folder}: {report.days_written}. Failed: {len(problems)}."
     )
     if problems:
         raise Exit(1)

@@ -10,6 +10,7 @@ from typing import TextIO, TypeVar
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeRemainingColumn
 
+from kazr_core.io.series.archive import Failure
 from kazr_core.method.machinery.compiled import is_compiled
 
 _Item = TypeVar("_Item")
@@ -32,14 +33,23 @@ def complain(line: str) -> None:
     remark(f"Error: {line}")
 
 
+def mention_strays(failures: Iterable[Failure]) -> None:
+    for failure in failures:
+        if failure.harmless:
+            remark(f"Skipped {failure.error}")
+
+
 def announce_compiling() -> None:
     if not is_compiled():
         remark("Compiling the kernels. This happens once, and takes some 15 seconds.")
 
 
 @contextmanager
-def progress(what: str, total: int) -> Iterator[Callable[[], None]]:
-    """Yields the function that counts one item done. In a log, a bar becomes a line at times."""
+def progress(what: str, total: int) -> Iterator[Callable[[bool], None]]:
+    """Yields the function that counts one item, as done or else as needing no work.
+
+    In a log, a bar becomes a line at times.
+    """
     console = Console(stderr=True)
     *columns, _ = Progress.get_default_columns()
     bar = Progress(
@@ -54,11 +64,12 @@ def progress(what: str, total: int) -> Iterator[Callable[[], None]]:
     task = bar.add_task(what, total=total)
     started = logged = time.monotonic()
 
-    def advance() -> None:
-        nonlocal logged
-        bar.advance(task)
+    def advance(worked: bool) -> None:
+        nonlocal logged, total
+        total -= not worked
+        bar.update(task, advance=worked, total=total)
         done, now = bar.tasks[0].completed, time.monotonic()
-        if not console.is_terminal and now - logged > _LOG_EVERY_S and done < total:
+        if not console.is_terminal and now - logged > _LOG_EVERY_S and 0 < done < total:
             logged, left = now, (now - started) * (total / done - 1)
             remark(f"{what}: {done:.0f} of {total}, about {left:.0f} s remaining")
 
@@ -71,6 +82,6 @@ def track(what: str) -> Callable[[Sequence[_Item]], Iterable[_Item]]:
         with progress(what, len(items)) as advance:
             for item in items:
                 yield item
-                advance()
+                advance(True)
 
     return tracked

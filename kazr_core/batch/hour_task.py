@@ -1,0 +1,56 @@
+"""The first task of a batch run: one hour of spectra into a part. It can run anywhere."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from kazr_core.batch.ledger import Entry, ledger_attributes
+from kazr_core.batch.plan import HourPlan
+from kazr_core.batch.profiles import Profiles
+from kazr_core.errors import InputError
+from kazr_core.io.series.stream import Stream
+from kazr_core.output.chunks import TIMES_PER_CHUNK
+from kazr_core.output.netcdf import LISTED_ATTRIBUTES, writing
+from kazr_core.pipeline import Pipeline
+from kazr_core.spectra import Spectra
+from kazr_core.version import VERSION
+
+
+class HourOutcome(NamedTuple):
+    written: bool
+    problems: tuple[str, ...]
+
+
+def make_hour(plan: HourPlan, part: Path, row_in_day: int) -> HourOutcome:
+    """Files that cannot be read are left out, and so are tried again by the next run.
+
+    If the hour does begin at `row_in_day`, its chunks go into the day as they are.
+    """
+    stream, problems = plan.stream, []
+    while stream.headers:
+        try:
+            spectra = stream.read_hour(plan.hour)
+        except InputError as error:
+            problems.append(str(error))
+            stream = stream.without(error.path if error.path in stream.paths else None)
+        else:
+            _write(plan, stream, spectra, part, row_in_day % TIMES_PER_CHUNK)
+            return HourOutcome(True, tuple(problems))
+    return HourOutcome(False, tuple(problems))
+
+
+def _write(plan: HourPlan, stream: Stream, spectra: Spectra, part: Path, first_row: int) -> None:
+    moments = Pipeline(spectra).run(plan.settings, plan.product)
+    time = moments["time"].values
+    entry = Entry(
+        version=VERSION,
+        settings=plan.settings.to_toml(),
+        recipe=plan.recipe,
+        inputs=tuple(plan.stamps[path] for path in stream.paths),
+        instrument=stream.instrument,
+        profiles=Profiles.of(spectra).encode(),
+        span=(str(time[0]), str(time[-1])),
+        attributes={name: moments.attrs[name] for name in LISTED_ATTRIBUTES},
+    )
+    with writing(part, first_row=first_row) as writer:
+        writer.append(moments)
+        writer.attributes |= ledger_attributes({str(plan.hour): entry})

@@ -1,0 +1,129 @@
+"""What a day's file records of each of its hours, and says of them to its readers."""
+
+import json
+import os
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from contextlib import suppress
+from itertools import groupby
+from pathlib import Path
+from typing import Any, TypeVar
+from urllib.parse import quote
+
+import numpy as np
+from pydantic import BaseModel
+
+from kazr_core.settings import FORMAT_VERSION, Settings
+
+LEDGER = "batch_ledger"
+"""The attribute that holds, as JSON, an Entry for each hour such as "2016-06-19T12"."""
+
+
+class Entry(BaseModel, frozen=True):
+    version: str
+    settings: str
+    """As TOML, in the words of that version."""
+    recipe: str = ""
+    """A digest of all but the inputs that decides the numbers."""
+    inputs: tuple[str, ...] = ()
+    """The stamp of each file that was last read for it."""
+    instrument: str = ""
+    profiles: str | None = None
+    """Encoded Profiles. Format version 1 did not record them."""
+    pieced: bool = False
+    """Some rows were kept from an earlier run, since `inputs` no longer held their profiles."""
+    span: tuple[str, str]
+    """The times of its first and last row."""
+    attributes: dict[str, str]
+    """Its share of the attributes that list an item a line."""
+
+    @property
+    def parsed_settings(self) -> Settings:
+        return Settings.from_toml(self.settings, name="its ledger")
+
+
+Ledger = Mapping[str, Entry]
+_Key = TypeVar("_Key", bound=Hashable)
+
+
+def stamp(path: Path) -> str:
+    """Changes with the file, and stays the same wherever the archive is moved."""
+    with suppress(OSError):
+        status = path.stat()
+        return f"{_quoted_name(path)} {status.st_size} {status.st_mtime_ns}"
+    return _quoted_name(path)
+
+
+def is_stamp_of(stamp: str, path: Path) -> bool:
+    """Of that file as it is, or as it once was."""
+    return stamp.partition(" ")[0] == _quoted_name(path)
+
+
+def _quoted_name(path: Path) -> str:
+    return quote(os.fsencode(path.name))
+
+
+def read_ledger(attributes: Mapping[str, Any]) -> dict[str, Entry]:
+    if LEDGER not in attributes:
+        raise ValueError("kazr batch did not write it")
+    ledger = {}
+    for hour, fields in json.loads(attributes[LEDGER]).items():
+        if "version" not in fields:  # in format version 1, the file's attributes speak for all
+            fields = {name: fields[name] for name in ("span", "attributes")}
+            fields |= {
+                "version": attributes["software_version"],
+                "settings": attributes["settings"],
+            }
+        ledger[hour] = Entry(**fields)
+    hours_by_settings(ledger)  # raises now if a later version's settings mean nothing to us
+    return ledger
+
+
+def ledger_attributes(ledger: Ledger) -> dict[str, Any]:
+    """The ledger, and the attributes that would be untrue if they spoke for one hour alone."""
+    versions = _hours_by(ledger, lambda entry: entry.version)
+    history = [
+        f"Processed by kazr-explorer {version}" + f": {name_hours(hours)}" * (len(versions) > 1)
+        for version, hours in versions.items()
+    ]
+    entries = {hour: ledger[hour].model_dump(exclude_defaults=True) for hour in sorted(ledger)}
+    return {
+        "history": "\n".join(history),
+        "software_version": ", ".join(versions),
+        "format_version": np.int32(FORMAT_VERSION),
+        "settings": _settings_text(ledger),
+        LEDGER: json.dumps(entries),
+    }
+
+
+def hours_by_settings(ledger: Ledger) -> dict[Settings, list[str]]:
+    return _hours_by(ledger, lambda entry: entry.parsed_settings)
+
+
+def name_hours(hours: Iterable[str]) -> str:
+    """Such as "hour 09" or "hours 09, 12-15"."""
+    numbers = sorted(int(hour[-2:]) for hour in hours)
+    runs = [
+        [f"{number:02d}" for _, number in run]
+        for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])
+    ]
+    listing = ", ".join(run[0] if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs)
+    return f"hour{'s' * (len(numbers) > 1)} {listing}"
+
+
+def _settings_text(ledger: Ledger) -> str:
+    """Where hours differ, a table for each group: no one set may load as that of the day."""
+    groups = hours_by_settings(ledger)
+    if len(groups) == 1:
+        return next(iter(groups)).to_toml()
+    return "\n".join(
+        f'[by_hour."{name_hours(hours)}"]\n{settings.to_toml()}'
+        for settings, hours in groups.items()
+    )
+
+
+def _hours_by(ledger: Ledger, key: Callable[[Entry], _Key]) -> dict[_Key, list[str]]:
+    groups = defaultdict(list)
+    for hour in sorted(ledger):
+        groups[key(ledger[hour])].append(hour)
+    return groups

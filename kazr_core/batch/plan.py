@@ -1,0 +1,84 @@
+"""What a batch run is asked to do, from the archive alone. A plan never changes."""
+
+import hashlib
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+
+from kazr_core.batch.day import Day
+from kazr_core.batch.ledger import stamp
+from kazr_core.io.series.archive import Archive
+from kazr_core.io.series.stream import Span, Stream
+from kazr_core.settings import Settings
+from kazr_core.times import HOUR
+from kazr_core.version import VERSION
+
+
+@dataclass(frozen=True)
+class Request:
+    folder: Path
+    product: str
+    span: Span
+    choose: Callable[[Settings], Settings]
+    """Turns a radar's starting settings into those to use."""
+    replace: bool = False
+
+
+@dataclass(frozen=True)
+class HourPlan:
+    hour: np.datetime64
+    stream: Stream
+    """Only the files that have profiles in the hour."""
+    stamps: Mapping[Path, str]
+    settings: Settings
+    product: str
+    recipe: str
+
+
+@dataclass(frozen=True)
+class DayPlan:
+    day: Day
+    hours: tuple[HourPlan, ...]
+    """Those with files at hand. None has, if only hours that were left waiting are to go in."""
+    asked: tuple[str, ...]
+    """All of the day's hours that the request covers."""
+    unreadable: tuple[Path, ...]
+    """Files and folders of the archive that are there, but whose hours are unknown."""
+
+
+def plan(archive: Archive, request: Request) -> list[DayPlan]:
+    """Hours are taken whole."""
+    unreadable = tuple(failure.path for failure in archive.failures if not failure.harmless)
+    days: dict[Day, tuple[HourPlan, ...]] = {}
+    for stream in archive.streams:
+        hours = _hours(stream, request)
+        for date, of_day in groupby(hours, lambda each: each.hour.astype("datetime64[D]")):
+            days[Day.of(request.folder, stream.key, request.product, date)] = tuple(of_day)
+    for day in Day.unfinished(request.folder, request.product):
+        days.setdefault(day, ())
+    plans = (
+        DayPlan(day, of_day, _asked(day, request.span), unreadable) for day, of_day in days.items()
+    )
+    return [each for each in plans if each.asked]
+
+
+def _hours(stream: Stream, request: Request) -> Iterable[HourPlan]:
+    settings = request.choose(stream.settings)
+    facts = (settings.to_toml(), request.product, stream.layout, VERSION)
+    recipe = hashlib.sha256(ascii(facts).encode()).hexdigest()[:16]
+    for hour in stream.hours(request.span):
+        files = stream.in_hour(hour)
+        stamps = {path: stamp(path) for path in files.paths}
+        yield HourPlan(hour, files, stamps, settings, request.product, recipe)
+
+
+def _asked(day: Day, span: Span) -> tuple[str, ...]:
+    return tuple(
+        str(hour)
+        for hour in day.date + HOUR * np.arange(24)
+        if (span.start is None or hour + HOUR > span.start)
+        and (span.end is None or hour < span.end)
+    )
