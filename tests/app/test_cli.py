@@ -9,8 +9,11 @@ import tomli_w
 import xarray as xr
 
 from kazr_core import Settings, open_spectra, process
+from kazr_core.processed import processed_spectra
+from tests import helpers
+from tests.app.command import kazr
 from tests.core.io import files
-from tests.helpers import MIXED, RAIN, assert_one_clear_line, kazr
+from tests.helpers import DATA, MIXED, RAIN, assert_one_clear_line
 
 
 def test_later_settings_override_earlier_ones(tmp_path, mixed):
@@ -42,6 +45,40 @@ def test_parts_with_another_geometry_get_their_own_files(tmp_path):
     assert result.returncode == 0 and "each part gets its own file" in result.stderr
     sources = [xr.load_dataset(tmp_path / name).input_files for name in ("out.nc", "out.part2.nc")]
     assert sources == ["256.nc", "512.nc"]
+
+
+def test_spectra_are_added_on_request(tmp_path):
+    paths = [files.arm_legacy(tmp_path / f"{s}.nc", start=files.UNIX_START + s) for s in (-30, 30)]
+    kazr("process", *paths, "-o", tmp_path / "out.nc", "--spectra", "--set", "average_s=30")
+    spectra, settings = open_spectra(paths), Settings(average_s=30)
+    expected = process(spectra, settings).merge(
+        processed_spectra(spectra, settings), compat="identical"
+    )
+    xr.testing.assert_identical(xr.load_dataset(tmp_path / "out.nc"), expected)
+
+
+def test_stray_files_are_only_mentioned_and_an_empty_output_is_pointed_out(tmp_path):
+    files.arm_legacy(tmp_path / "in.nc")
+    (tmp_path / "README.md").write_text("Notes")
+    result = kazr("process", tmp_path, "-o", tmp_path / "out.nc", "--set", "average_s=5")
+    assert result.returncode == 0 and f"Skipped {tmp_path / 'README.md'}" in result.stderr
+    (warning,) = [line for line in result.stderr.splitlines() if line.startswith("Warning")]
+    assert "average_s" in warning and "--product native" in warning
+    result = kazr("process", tmp_path, "-o", tmp_path / "out.nc", "--product", "native")
+    assert result.returncode == 0 and "Warning" not in result.stderr
+    assert xr.load_dataset(tmp_path / "out.nc").product == "native"
+
+
+@pytest.mark.parametrize("fault", ["renamed", "held open"])
+def test_a_day_of_a_batch_run_is_not_written_over(tmp_path, fault):
+    (old,) = (DATA / "version1" / "day").glob("*.nc")
+    day = shutil.copy(old, tmp_path / ("day.nc" if fault == "renamed" else old.name))
+    with day.open("rb") as held:
+        if fault == "held open":
+            fcntl = pytest.importorskip("fcntl")
+            fcntl.flock(held, fcntl.LOCK_EX)
+        assert_one_clear_line(kazr("process", MIXED, "-o", day), "a day of kazr batch")
+    assert day.read_bytes() == old.read_bytes()
 
 
 def test_info_tells_what_was_assumed(tmp_path):
@@ -96,10 +133,11 @@ def test_simulate_then_tune(tmp_path):
         ("serve layout.toml", "format is unknown"),
     ],
 )
-def test_a_mistake_is_one_line_and_nothing_is_written(tmp_path, arguments, words):
+def test_a_mistake_is_one_line_and_nothing_is_written(tmp_path, monkeypatch, arguments, words):
+    monkeypatch.chdir(tmp_path)
     shutil.copy(RAIN, tmp_path / "in.nc")
     (tmp_path / "layout.toml").write_text(tomli_w.dumps({"scale": "dB"}))
-    assert_one_clear_line(kazr(*arguments.split(), cwd=tmp_path, timeout=100), words)
+    assert_one_clear_line(kazr(*arguments.split()), words)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in.nc", "layout.toml"]
     assert (tmp_path / "in.nc").read_bytes() == RAIN.read_bytes()
 
@@ -108,7 +146,7 @@ def test_a_port_in_use():
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
         assert_one_clear_line(
-            kazr("serve", MIXED, "--no-browser", "--port", port, timeout=100), port
+            helpers.kazr("serve", MIXED, "--no-browser", "--port", port, timeout=100), port
         )
 
 

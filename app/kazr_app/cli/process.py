@@ -1,20 +1,23 @@
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 import xarray as xr
 from typer import Option
 
-import kazr_core
 from kazr_app.cli import options
-from kazr_app.cli.terminal import announce_compiling, remark, say, track
-from kazr_core import Settings
+from kazr_app.cli.terminal import announce_compiling, mention_strays, remark, say, track
+from kazr_core.batch.protect import check_not_a_day
 from kazr_core.io.formats.layout import as_layout
-from kazr_core.io.opening import open_streams, parse_span
+from kazr_core.io.opening import parse_span, usable_streams
+from kazr_core.io.series.archive import scan
 from kazr_core.io.series.stream import NoProfilesError, Span, Stream
+from kazr_core.output.empty import why_no_moments
 from kazr_core.output.netcdf import write_netcdf
+from kazr_core.pipeline import Pipeline
+from kazr_core.processed import moments_and_spectra
 
 
 def process(
@@ -27,45 +30,57 @@ def process(
     start: options.Start = None,
     end: options.End = None,
     layout: options.LayoutFile = None,
+    spectra: Annotated[
+        bool, Option("--spectra", help="Add the processed spectra, from which the moments come.")
+    ] = False,
 ) -> None:
     """Process spectra into one netCDF file of moments."""
     choose = options.settings_chooser(preset, settings_file, assignments)
     span = parse_span(start, end)
-    streams = open_streams(files, span, as_layout(layout))
-    inputs = [*files, *(path for stream in streams for path in stream.paths)]
+    archive = scan(files, as_layout(layout))
+    mention_strays(failure for failure in archive.failures if failure.path != output)
+    streams = usable_streams(archive, span, files)
+    inputs = [*files, *(path for stream in archive.streams for path in stream.paths)]
     inputs += filter(None, (settings_file, layout))
+    further = (output.with_stem(f"{output.stem}.part{n + 1}") for n in range(1, len(streams)))
+    paths = [output, *further]
+    for path in paths:
+        check_not_a_day(path)
     if len(streams) > 1:
         remark("The radar, the gates or the FFT length change, so each part gets its own file.")
     announce_compiling()
-    for part, stream in enumerate(streams, start=1):
-        path = output if part == 1 else output.with_stem(f"{output.stem}.part{part}")
-        hours = track("Hours")(stream.hours(span))
-        results = _hour_by_hour(stream, hours, span, choose(stream.settings), product)
-        write_netcdf(_remarking(results), path, inputs)
-        say(f"Wrote {path}: {product} moments of {stream.name}.")
+    make = moments_and_spectra if spectra else Pipeline.run
+    for stream, path in zip(streams, paths, strict=True):
+        results = partial(make, settings=choose(stream.settings), product=product)
+        write_netcdf(_remarking(_hour_by_hour(stream, span, results)), path, inputs)
+        say(f"Wrote {path}: {product} moments{' and spectra' * spectra} of {stream.name}.")
 
 
 def _hour_by_hour(
-    stream: Stream, hours: Iterable[np.datetime64], span: Span, settings: Settings, product: str
+    stream: Stream, span: Span, results: Callable[[Pipeline], xr.Dataset]
 ) -> Iterator[xr.Dataset]:
     """So that memory does not grow with the length of the stream."""
     found_any = False
-    for hour in hours:
+    for hour in track("Hours")(stream.hours(span)):
         with suppress(NoProfilesError):
-            yield kazr_core.process(stream.read_hour(hour, span), settings, product)
+            yield results(Pipeline(stream.read_hour(hour, span)))
             found_any = True
     if not found_any:
         raise stream.nothing_in_span()
 
 
 def _remarking(results: Iterable[xr.Dataset]) -> Iterator[xr.Dataset]:
-    """Pass results on, and tell the user once of each thing that the reader had to assume."""
+    """Pass results on. Tell once of each thing that the reader assumed, and if all are empty."""
     told = {""}
+    why_empty: list[str | None] = []
     for result in results:
         simulated = "The spectra are simulated." * (result.attrs["simulated"] == "true")
         for note in (simulated, *result.attrs["reader_notes"].split("\n")):
             if note not in told:
                 told.add(note)
                 remark(f"Note: {note}")
+        why_empty.append(why_no_moments(result))
         yield result
         del result
+    for reason in dict.fromkeys(why_empty) if all(why_empty) else ():
+        remark(f"Warning: {reason}")
