@@ -1,0 +1,82 @@
+"""What each further hour costs `kazr batch`, file to file, beside rpgpy; and `--spectra`."""
+
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import netCDF4
+import psutil
+
+from benchmarks.dashboard import Row
+from benchmarks.peers import rpgpy_moments
+from kazr_core import open_spectra
+
+_HOURS = 7
+_ROUNDS = 3
+
+
+def cost_of(*arguments: object) -> tuple[float, float]:
+    """The seconds and the most gigabytes that a `kazr` command takes."""
+    started, peak = time.perf_counter(), 0
+    line = [sys.executable, "-m", "kazr_app", *map(str, arguments)]
+    with psutil.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as running:
+        while running.poll() is None:
+            peak = max(peak, running.memory_info().rss)
+            time.sleep(0.02)
+    assert running.returncode == 0
+    return time.perf_counter() - started, peak / 1e9
+
+
+def consecutive_hours(hour: Path, folder: Path, count: int) -> list[Path]:
+    paths = [Path(shutil.copy(hour, folder / f"{later}.nc")) for later in range(count)]
+    for later, path in enumerate(paths):
+        with netCDF4.Dataset(path, "a") as file:
+            file["base_time"][...] += 3600 * later
+    os.sync()
+    return paths
+
+
+def measure(hour: Path) -> Iterator[Row]:
+    """A further hour is the difference between a run on several hours and a run on one."""
+    spectra = open_spectra(hour)
+    peer, peer_count = rpgpy_moments(spectra)
+    peer_share = peer_count / spectra.count
+    del spectra
+    peer()
+    with tempfile.TemporaryDirectory(dir=hour.parent) as name:
+        hours, output = consecutive_hours(hour, Path(name), _HOURS), Path(name, "out")
+
+        def batch(paths: list[Path]) -> tuple[float, float]:
+            shutil.rmtree(output, ignore_errors=True)
+            return cost_of("batch", *paths, "-o", output, "--product", "native")
+
+        further, peers = [], []
+        for _ in range(_ROUNDS):  # in turns, so that a busy spell slows both alike
+            (one, _), (several, memory) = batch(hours[:1]), batch(hours)
+            further.append((several - one) / (_HOURS - 1))
+            started = time.perf_counter()
+            peer()
+            peers.append((time.perf_counter() - started) / peer_share)
+        seconds, ratio = (
+            statistics.median(further),
+            statistics.median(peers) / statistics.median(further),
+        )
+        yield (
+            "`kazr batch`, native, each further hour, file to file",
+            f"{seconds:.2f} s: {ratio:.1f} × rpgpy, {memory:.2f} GB",
+        )
+        for product in ("shifted", "native"):
+            written = output / "spectra.nc"
+            seconds, memory = cost_of(
+                "process", hour, "-o", written, "--product", product, "--spectra"
+            )
+            yield (
+                f"`kazr process --spectra`, {product}, one hour",
+                f"{seconds:.1f} s, {memory:.2f} GB, writes {written.stat().st_size / 1e6:.0f} MB",
+            )
