@@ -95,22 +95,23 @@ def echo_bins(power: Rows) -> NDArray[np.intp]:
 
 
 def echo_velocities(power: Rows, velocities: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Of the echoes that move."""
+    """With 0 for those that hardly move."""
     found = velocities[echo_bins(power)]
-    return found[np.abs(found) > 1.5 * np.ptp(velocities) / velocities.size]
+    return np.where(np.abs(found) > 1.5 * np.ptp(velocities) / velocities.size, found, 0)
 
 
-def falling_sign(echoes: NDArray[np.float64], unit: str = "m/s") -> Finding | None:
+def falling_sign(echoes: NDArray[np.float64]) -> Finding | None:
     """The layout's `positive`, from the velocities of echoes with the file's own sign."""
+    mostly_still, echoes = 3 * np.count_nonzero(echoes) < echoes.size, echoes[echoes != 0]
     if echoes.size < _FEWEST_ECHOES:
         return None
     middle, positive = float(np.median(echoes)), float((echoes > 0).mean())
     share, sign = (positive, "positive") if positive > 0.5 else (1 - positive, "negative")
     return Finding(
         "down" if positive > 0.5 else "up",
-        f"{share:.0%} of the echoes are {sign}, typically {middle:.2g} {unit}, and precipitation "
-        "falls",
-        share >= 0.8 and abs(middle) >= 0.4,
+        f"{share:.0%} of the moving echoes are {sign}, typically {middle:.2g} m/s, and "
+        "precipitation falls",
+        share >= 0.8 and abs(middle) >= 0.4 and not mostly_still,
     )
 
 

@@ -1,5 +1,6 @@
 """Tells apart the instruments behind files that agree in their kind of radar and geometry."""
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -11,7 +12,7 @@ from kazr_core.io.series.header import Header
 from kazr_core.spectra import Position
 
 _METRES_A_DEGREE = 111_200
-_SIDE_BY_SIDE_M = 10
+_ONE_PLACE_M = 10
 _GPS_SCATTER_M = 300
 _SHIP_M_S = 15
 _LONGEST_LEG_M = 700_000  # a ship's day; farther is another site, however long it took
@@ -29,9 +30,10 @@ class Instrument:
 
 def tell_apart(headers: Sequence[Header]) -> list[Instrument]:
     """`headers` are in order of time. A file that says nothing goes with those that do."""
+    farthest_m = min(_closest_neighbours_m(headers) / 2, _LONGEST_LEG_M)
     found: list[Instrument] = []
     for header in headers:
-        moves = [(_move_m(each, header), i) for i, each in enumerate(found)]
+        moves = [(_move_m(each, header, farthest_m), i) for i, each in enumerate(found)]
         metres, nearest = min(moves, default=(math.inf, 0))
         if metres == math.inf:
             nearest = len(found)
@@ -48,23 +50,39 @@ def _is_placed(position: Position) -> bool:
     return position.latitude is not None and position.longitude is not None
 
 
-def _move_m(instrument: Instrument, header: Header) -> float:
+def _are_named_apart(one: str, other: str) -> bool:
+    return bool(one and other and one != other)
+
+
+def _seconds(time: str) -> float:
+    return float(np.datetime64(time, "ms").astype(float)) / 1000
+
+
+def _closest_neighbours_m(headers: Sequence[Header]) -> float:
+    """Between radars that ran at once. No radar is then taken to have moved that far."""
+    closest = math.inf
+    for one, other in itertools.pairwise(h for h in headers if _is_placed(h.position)):
+        if one.position == other.position or _are_named_apart(one.instrument, other.instrument):
+            continue
+        start, end, next_start, next_end = map(
+            _seconds, (one.first, one.last, other.first, other.last)
+        )
+        at_once = min(end, next_end) - next_start >= 0.5 * min(end - start, next_end - next_start)
+        if at_once and (metres := _distance_m(one.position, other.position)) > _ONE_PLACE_M:
+            closest = min(closest, metres)
+    return closest
+
+
+def _move_m(instrument: Instrument, header: Header, farthest_m: float) -> float:
     """How far the instrument must have moved to make this file; infinite if it cannot have."""
-    if instrument.stated and header.instrument and instrument.stated != header.instrument:
+    if _are_named_apart(instrument.stated, header.instrument):
         return math.inf
     before = instrument.last_placed
-    if before is None or not _is_placed(header.position):
+    if before is None or not _is_placed(header.position) or before.position == header.position:
         return 0
     metres = _distance_m(before.position, header.position)
-    if metres <= _SIDE_BY_SIDE_M:
-        return metres
-    start, end, next_start, next_end = (
-        np.datetime64(time, "ms").astype(float) / 1000
-        for time in (before.first, before.last, header.first, header.last)
-    )
-    at_once = min(end, next_end) - next_start >= 0.5 * min(end - start, next_end - next_start)
-    reach = min(_GPS_SCATTER_M + _SHIP_M_S * (next_end - start), _LONGEST_LEG_M)
-    return math.inf if at_once or metres > reach else metres
+    reach = _GPS_SCATTER_M + _SHIP_M_S * (_seconds(header.last) - _seconds(before.first))
+    return metres if metres <= min(reach, farthest_m) else math.inf
 
 
 def _distance_m(one: Position, other: Position) -> float:

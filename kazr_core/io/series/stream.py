@@ -1,7 +1,7 @@
 """The files of one radar, mode and geometry, read as one series of profiles."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -52,6 +52,10 @@ class Span:
             start if self.start is None else max(self.start, start),
             end if self.end is None else min(self.end, end),
         )
+
+    def widened(self, by: np.timedelta64) -> "Span":
+        start = None if self.start is None else self.start - by
+        return Span(start, None if self.end is None else self.end + by)
 
     def holds(self, time: Times) -> np.ndarray:
         after = np.ones(time.shape, bool) if self.start is None else time >= self.start
@@ -142,32 +146,34 @@ class Stream:
             raise self.nothing_in_span()
         return in_hour.read(span.within_hour(hour))
 
-    def read(self, span: Span = ALWAYS) -> Spectra:
-        spectra = self._read(span, span.holds)
+    def read(self, span: Span = ALWAYS, *more: Span) -> Spectra:
+        """The profiles in any of the spans."""
+        spans = (span, *more)
+        spectra = self._read(spans, lambda time: np.any([s.holds(time) for s in spans], axis=0))
         if spectra is None:
             raise self.nothing_in_span()
         spectra = with_notes(replace(spectra, settings=self.settings), self.notes)
         if self.cross:
-            spectra = self.cross._as_cross_of(spectra)
+            spectra = self.cross._as_cross_of(spectra, spans)
         return with_empty_cross(spectra) if self.has_cross else spectra
 
-    def _read(self, span: Span, choose: _Choice) -> Spectra | None:
+    def _read(self, spans: Sequence[Span], choose: _Choice) -> Spectra | None:
         shares = Shares()
-        for header in filter(span.meets, self.headers):
+        for header in (h for h in self.headers if any(span.meets(h) for span in spans)):
             with open_recordings(header.path, self.layout, header.member) as recordings:
                 recording = recordings[min(header.part, len(recordings) - 1)]
                 if fingerprint(recording) != header.fingerprint:
                     raise InputError("it changed after it was indexed. Start again.")
-                shares.add(recording, choose, span.stride)
+                shares.add(recording, choose, spans[0].stride)
         return assemble(shares.spectra) if shares.spectra else None
 
-    def _as_cross_of(self, co: Spectra) -> Spectra:
+    def _as_cross_of(self, co: Spectra, spans: Sequence[Span]) -> Spectra:
         """A fault in these files costs only the LDR."""
         skew_s = min((usual_interval_s(co.time) or 2) / 2, _MOST_SKEW_S)
         reach = np.timedelta64(round(1000 * skew_s), "ms")
-        span = Span(co.time[0] - reach, co.time[-1] + reach + SAME_TIME)
+        wider = [span.widened(reach + SAME_TIME) for span in spans]
         try:
-            other = self._read(span, lambda time: nearest(time, co.time, reach) >= 0)
+            other = self._read(wider, lambda time: nearest(time, co.time, reach) >= 0)
             if other is None:
                 raise InputError("no xpol file has these times.")
             return with_notes(*with_cross(co, other, reach))

@@ -15,15 +15,16 @@ DBZ, VELOCITY, WIDTH = 10.0, 2.0, 0.45
 START = datetime(2020, 3, 1, 12)
 UNIX_START = 1583064000
 N_TIMES, SECONDS = 6, 10.0 * np.arange(6)
+TIMES = np.datetime64(START, "s") + SECONDS.astype("timedelta64[s]")
 RANGES = 1500.0 + 150 * np.arange(8)
 
 
-def weather(downward, per_dbz, noise=True, n_times=N_TIMES):
+def weather(downward, per_dbz, noise=True, n_times=N_TIMES, averages=20):
     """(time, range, bin) at these velocities. `per_dbz` (range) is the power that is 0 dBZ."""
     shape = np.exp(-0.5 * ((downward - VELOCITY) / WIDTH) ** 2)
     power = np.tile(shape / shape.sum(), (n_times, len(per_dbz), 1))
     if noise:
-        power += 1e-7 * np.random.default_rng(0).gamma(20, 1 / 20, power.shape)
+        power += 1e-7 * np.random.default_rng(0).gamma(averages, 1 / averages, power.shape)
     else:
         power[power < 1e-7] = 0
     zero = np.abs(downward).argmin()
@@ -36,10 +37,11 @@ def fft_grid(n_bins, nyquist):
     return (np.arange(n_bins) - n_bins // 2) * 2 * nyquist / n_bins
 
 
-def write(path, variables, attributes=None, format="NETCDF4", unlimited=(), **options):
+def write(path, variables, attributes=None, format="NETCDF4", unlimited=(), group="", **options):
     """`variables` maps a name to (dimensions, values) or (dimensions, values, attributes)."""
-    with netCDF4.Dataset(path, "w", format=format) as file:
-        file.setncatts(attributes or {})
+    with netCDF4.Dataset(path, "w", format=format) as root:
+        root.setncatts(attributes or {})
+        file = root.createGroup(group) if group else root
         for name, (dimensions, values, *more) in variables.items():
             values, dimensions, own = np.asarray(values), dimensions.split(), dict(*more)
             for dimension, size in zip(dimensions, values.shape, strict=True):
@@ -54,6 +56,18 @@ def write(path, variables, attributes=None, format="NETCDF4", unlimited=(), **op
             if values.size:
                 created[...] = values
     return path
+
+
+def rewrite(path, to=None, attributes=None, drop=(), **changes):
+    """Each change is a variable as `write` takes it, or a function of the old values."""
+    variables, usual = read(path)
+    for name, change in changes.items():
+        if callable(change):
+            dimensions, values, own = variables[name]
+            change = (dimensions, change(values), own)
+        variables[name] = change
+    kept = {name: variable for name, variable in variables.items() if name not in drop}
+    return write(to or path, kept, usual | (attributes or {}))
 
 
 def read(path):
@@ -125,6 +139,7 @@ def mira(path, elevation=90.0):
         "range": ("range", RANGES),
         "doppler": ("doppler", doppler.astype("f4")),
         "elv": ("time", np.broadcast_to(elevation, N_TIMES)),
+        "NyquistVelocity": ("", 10.66),
         "nave": ("", np.int32(20)),
         "npw1": ("time", np.full(N_TIMES, 210.0)),
         "RadarConst": ("time", constant),
@@ -138,14 +153,16 @@ ETA_PER_DBZ = 10 ** (-7.9198)
 MRR_BINS = np.arange(64) * 0.188735
 
 
-def mrr_pro(path, raw=True):
+def mrr_pro(path, raw=True, altitude=0):
+    gates = {"meters_to_center_of_first_gate": altitude + 50.0, "meters_between_gates": 50.0}
     n, transfer = np.arange(1, 129), np.linspace(0.1, 1, 128)
     per_dbz = ETA_PER_DBZ * (transfer * 1e20 / (5163000 * n**2 * 50) if raw else np.ones(128))
     with np.errstate(divide="ignore"):
-        decibels = 10 * np.log10(weather(MRR_BINS, per_dbz, noise=raw))
+        decibels = 10 * np.log10(weather(MRR_BINS, per_dbz, noise=raw, averages=305))
     variables = {
         "time": ("time", UNIX_START + SECONDS, {"units": "seconds since 1970-01-01T00:00:00Z"}),
-        "range": ("range", 50.0 * n),
+        "range": ("range", altitude + 50.0 * n, gates),
+        "VEL": ("time range", np.zeros((N_TIMES, 128), "f4"), {"fold_limit_upper": 11.890331}),
         "transfer_function": ("range", transfer),
         "calibration_constant": ("", 5163000.0),
         "index_spectra": ("time range", np.tile(np.arange(128, dtype="i4")[::-1], (N_TIMES, 1))),
@@ -203,8 +220,36 @@ def rpg_per_chirp(path):
     return write(path, variables, {"_FillValue": -999.0})
 
 
-def rpg_lv0(path, compressed=False, unfolded_by=0):
-    """File version 2.0. `unfolded_by` is how many bins the radar moved each spectrum's axis."""
+LDR_DB = -21.0
+
+
+def rpg_channels(co, mode, version, compressed):
+    """What RPG stores for this co-polar power and LDR_DB: the total, H and the covariance."""
+    rng = np.random.default_rng(1)
+    cross = co * 10 ** (LDR_DB / 10)
+    if mode < 2:
+        floor = 0 if compressed else 1e-6 * rng.gamma(20, 1 / 20, co.shape)
+        return [co, cross + floor, 0 * co, 0 * co][: 1 + 3 * mode]
+    h, covariance = co + cross, (co - cross) * np.exp(0.02j)
+    total = (2 * h + 2 * covariance.real) / (4 if (version or 0) >= 540 else 2)
+    return [total, h, covariance.real, covariance.imag]
+
+
+def rpg_lv0(
+    path,
+    compressed=False,
+    unfolded_by=0,
+    mode=0,
+    version=None,
+    owner="owner",
+    latitude=0.0,
+    seconds=SECONDS,
+    noise=0.1,
+):
+    """`unfolded_by` is how many bins the radar moved each spectrum's axis.
+
+    File version 3.5 with a software `version`, whose header promises the usual times; else 2.0.
+    """
 
     def floats(*values):
         return np.array(values, "<f4").tobytes()
@@ -213,27 +258,58 @@ def rpg_lv0(path, compressed=False, unfolded_by=0):
         return np.array(values, "<i4").tobytes()
 
     ranges = np.concatenate([gates for *_, gates in CHIRPS])
-    n = len(ranges)
-    header = integers(1, 0) + b"program\0owner\0" + floats(94, 0.5, 0.5, 1, 0.5, 1)
-    header += bytes([0, compressed, bool(unfolded_by)]) + floats(1, 0, 0) + integers(1, n, 1, 1, 2)
+    n, start = len(ranges), UNIX_START - 978307200
+    header = integers(start, start + SECONDS[-1]) if version else b""
+    header += integers(1, 0) + f"program\0{owner}\0".encode() + floats(94, 0.5, 0.5, 1, 0.5, 1)
+    header += bytes([mode, compressed, bool(unfolded_by)]) + floats(1, latitude, latitude / 5)
+    header += integers(1, n, 1, 1, 2)
     header += floats(*ranges, 0, 0, *np.ones(n)) + integers(256, 128, 0, 5, 256 * 20, 128 * 20)
     header += floats(1, 1, 150, 400, 9.0, 4.5)
-    content = integers(789346, len(header)) + header + integers(N_TIMES)
+    if version:
+        header += bytes(24) + integers(1400, 2200, 2200, 4000) + bytes(64 + 5)
+        header += struct.pack("<HHf", 0, version, 6) + bytes(4 * 10025)
+    content = integers(889346 if version else 789346, len(header)) + header + integers(N_TIMES)
     powers = rpg_chirps(not compressed)
-    for time, second in enumerate(SECONDS):
-        sample = integers(UNIX_START - 978307200 + int(second), 0) + b"\0"
-        sample += floats(*np.zeros(10), 90, *np.zeros(6 + 6 + 2 * n)) + b"\1" * n
+    for time, second in enumerate(seconds):
+        sample = integers(start + int(second), round(1000 * (second % 1))) + b"\0"
+        sample += floats(*np.zeros(10), 90, *np.zeros(6 + 6 + (4 if mode else 2) * n)) + b"\1" * n
         for (bins, nyquist, _), power in zip(CHIRPS, powers, strict=True):
             for spectrum in power[time]:
-                stored = floats(*np.roll(spectrum, -unfolded_by))
+                channels = rpg_channels(spectrum, mode, version, compressed)
+                stored = floats(*np.roll(channels, -unfolded_by, axis=1).ravel())
                 if compressed:
-                    stored = struct.pack("<Bhh", 1, 0, bins - 1) + stored + floats(0.1)
+                    stored = struct.pack("<Bhh", 1, 0, bins - 1) + stored
+                    stored += floats(*[noise] * (2 if mode else 1))
                 if unfolded_by:
                     stored += b"\1" + floats(-nyquist + unfolded_by * 2 * nyquist / bins)
                 sample += integers(len(stored)) + stored
         content += integers(len(sample)) + sample
     path.write_bytes(content)
     return path
+
+
+def rpg_export(path, mode=0, version=545):
+    variables = {
+        "Time": ("Time", (UNIX_START - 978307200 + SECONDS).astype("u4"), {"Units": "s"}),
+        "Timems": ("Time", np.zeros(N_TIMES, "i4")),
+        "MaxVel": ("Chirp", [nyquist for _, nyquist, _ in CHIRPS]),
+        "DoppLen": ("Chirp", [n for n, *_ in CHIRPS]),
+        "AvgNum": ("Chirp", [20 * n for n, *_ in CHIRPS]),
+        "DualPol": ("", np.int8(mode)),
+        "SWVersion": ("", version),
+    }
+    for i, ((*_, gates), power) in enumerate(zip(CHIRPS, rpg_chirps(False), strict=True), 1):
+        variables[f"C{i}Range"] = (f"C{i}Range", gates)
+        channels = rpg_channels(power, mode, version, True)
+        for name, each in zip(("V", "H", "ReVH", "ImVH"), channels, strict=False):
+            stored = np.where(power > 0, each, -999).astype("f4")
+            variables[f"C{i}{name}Spec"] = (f"Time C{i}Range C{i}Vel", stored)
+            if len(name) == 1:
+                variables[f"C{i}{name}NoisePow"] = (
+                    f"Time C{i}Range",
+                    np.full(power.shape[:2], 0.1),
+                )
+    return write(path, variables)
 
 
 def rpg2nc(path, **options):
@@ -265,3 +341,26 @@ def foreign(path):
         "power": ("line t z", dbm[:, ::-1].transpose(2, 0, 1), {"units": "dBm"}),
     }
     return write(path, variables)
+
+
+def pixels(spectra):
+    """By (time, range): the velocities, the calibrated power of each bin, and the averages."""
+    found = {}
+    for (profile, gate), row in np.ndenumerate(spectra.index):
+        if row >= 0:
+            section, at = spectra.section_at(gate), (profile, gate)
+            gain = 0 if spectra.calibration_db is None else spectra.calibration_db[at]
+            power = section.power(row) * 10 ** (float(gain) / 10)
+            key = (spectra.time[profile], round(spectra.range[gate], 1))
+            found[key] = (section.axis.velocities, power, spectra.n_averages[at])
+    return found
+
+
+def assert_same_pixels(part, whole, count=None):
+    """`part` has `count` pixels, by default all, and each is as in `whole`."""
+    ours, theirs = pixels(part), pixels(whole)
+    assert len(ours) == (len(theirs) if count is None else count) > 0
+    assert ours.keys() <= theirs.keys()
+    for item in range(2):
+        found, expected = (np.concatenate([each[k][item] for k in ours]) for each in (ours, theirs))
+        np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-5 * (item == 0))

@@ -26,6 +26,7 @@ BUILDERS = {
     "rpg2nc": files.rpg2nc,
     "rpg2nc unfolded": partial(files.rpg2nc, compressed=True, unfolded_by=-40),
     "RPG per-chirp": files.rpg_per_chirp,
+    "RPG export": files.rpg_export,
     "layout": files.foreign,
 }
 

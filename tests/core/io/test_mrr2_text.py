@@ -81,3 +81,23 @@ def test_gates_that_change_within_a_file_make_two_parts(tmp_path):
     with pytest.raises(InputError, match="gates or the FFT length change"):
         open_spectra(path)
     assert open_spectra(path, start="2020-03-01T12:30").range[0] == 35
+
+
+@pytest.mark.parametrize(
+    ("zone", "minutes"), [("UTC +01", 60), ("GMT+1", 60), ("UTC-03:30", -210), ("utc + 0530", 330)]
+)
+def test_zones_as_people_spell_them(tmp_path, clean, zone, minutes):
+    path = files.mrr2(tmp_path / "a.raw", [x.replace("UTC", zone) for x in files.mrr2_lines()])
+    np.testing.assert_array_equal(
+        open_spectra(path).time, clean.time - np.timedelta64(minutes, "m")
+    )
+
+
+def test_a_garbled_zone_or_a_stray_line_costs_no_other_record(tmp_path, clean):
+    lines = files.mrr2_lines()
+    lines[RECORD] = lines[RECORD].replace("UTC", "UTT")
+    lines.insert(2 * RECORD + 30, 'Checksum Error on line: "F27 ?"')
+    found = native(open_spectra(files.mrr2(tmp_path / "a.raw", lines)))
+    xr.testing.assert_equal(found, clean.drop_isel(time=1))
+    assert "1 stray line" in found.reader_notes and "unknown time zone UTT" in found.reader_notes
+    assert "damaged" not in found.reader_notes

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from kazr_core import InputError, open_spectra
+from kazr_core.io.opening import guess_layout
 from tests.core.io import files
 from tests.helpers import MIXED
 
@@ -129,3 +130,64 @@ def test_random_damage_gives_spectra_or_a_message(tmp_path):
             assert str(error).startswith(str(path))
         path.unlink()
     assert outcomes == {"Spectra", "InputError"}
+
+
+@pytest.mark.parametrize(
+    "sizes", [(1, 1, 10**8), (7000, 17000, 8), (300, 20000, 64)], ids=["bins", "grid", "unwritten"]
+)
+@pytest.mark.parametrize("name", ["SPCco", "spectra", "described", "guessed"])
+def test_a_small_file_that_declares_much_is_refused_in_every_kind_of_reader(tmp_path, sizes, name):
+    with netCDF4.Dataset(tmp_path / "a.nc", "w") as file:
+        file.nyquist_velocity = "6"
+        for dimension, size in zip(("time", "range", "doppler"), sizes, strict=True):
+            file.createDimension(dimension, size)
+            coordinate = file.createVariable(dimension, "f4", (dimension,), compression="zlib")
+            coordinate.units = {"time": "seconds since 2020-01-01", "range": "m"}.get(dimension, "")
+            if size < 10**6:
+                coordinate[:] = 1 + np.arange(size) / 2
+        if name == "spectra":
+            file.createDimension("row", 1 if sizes[2] != 64 else 10**7)
+            file.createVariable("locator_mask", "i1", ("time", "range"), compression="zlib")
+        dimensions = ("row", "doppler") if name == "spectra" else ("time", "range", "doppler")
+        file.createVariable(name, "i1", dimensions, compression="zlib")
+    layout = {"spectra": name, "scale": "dB", "positive": "up", "nyquist_velocity": 6}
+    tracemalloc.start()
+    with pytest.raises(InputError, match=r"too large|no array of spectra"):
+        if name == "guessed":
+            guess_layout(tmp_path / "a.nc")
+        open_spectra(tmp_path / "a.nc", layout=layout if name == "described" else None)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 10e6
+
+
+def test_blank_lines_cost_neither_time_nor_memory(tmp_path):
+    record = "\n".join(files.mrr2_lines()[:67]).encode()
+    blank = gzip.compress(b"\n" * 10**7)
+    (tmp_path / "a.gz").write_bytes(gzip.compress(record) + blank * 50)
+    assert_refused(tmp_path / "a.gz", "the limit is 300 times the file")
+    (tmp_path / "b.gz").write_bytes(gzip.compress(record) + blank)
+    tracemalloc.start()
+    assert open_spectra(tmp_path / "b.gz").time.size == 1
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5 * 10**7
+
+
+@pytest.mark.parametrize(("last_s", "kept"), [(51, 6), (10**6, 5)])
+def test_an_lv0_stamp_after_the_stop_time_costs_at_most_its_sample(tmp_path, last_s, kept):
+    seconds = np.append(files.SECONDS[:-1], last_s)
+    spectra = open_spectra(files.rpg_lv0(tmp_path / "a.LV0", version=545, seconds=seconds))
+    np.testing.assert_array_equal(spectra.time[:5], files.TIMES[:5])
+    assert spectra.time.size == kept
+    assert ("Skipped 1 profiles without a time." in spectra.origin.notes) == (kept == 5)
+
+
+def test_a_damaged_lv0_sample_costs_one_sample(tmp_path):
+    whole = open_spectra(path := files.rpg_lv0(tmp_path / "a.LV0", compressed=True))
+    content, block = path.read_bytes(), b"\x01\x00\x00\xff\x00"
+    at = content.index(block, len(content) // 2)
+    path.write_bytes(content[:at] + b"\x01\x09\x00\x02\x00" + content[at + 5 :])
+    found = open_spectra(path)
+    files.assert_same_pixels(found, whole, 40)
+    assert "Skipped 1 damaged sample." in found.origin.notes

@@ -57,7 +57,13 @@ _ROLES = {
 }
 _GEOMETRY = (
     *("range_layers", "chirp_start_indices", "n_samples_in_chirp", "nyquist_velocity"),
-    *("range_resolution", "compression", "dual_polarisation", "software_version"),
+    *(
+        "range_resolution",
+        "minimum_altitude",
+        "compression",
+        "dual_polarisation",
+        "software_version",
+    ),
 )
 _UNDONE = "The radar's own unfolding was undone; dealias unfolds the velocities again."
 
