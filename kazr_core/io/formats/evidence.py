@@ -82,9 +82,16 @@ def noise_removed(power: Rows) -> Finding | None:
     gapped = float(((power == 0).mean(axis=1) > 0.05).mean())
     if gapped > 0.5:
         return Finding(True, f"{empty:.0%} of the bins of its spectra are empty", gapped > 0.7)
-    return Finding(
-        False, f"{1 - empty:.0%} of the bins are filled, as noise fills them", gapped < 0.1
-    )
+    why = f"{1 - empty:.0%} of the bins are filled, as noise fills them"
+    return Finding(False, why, gapped < 0.1 and _has_floor(power))
+
+
+def _has_floor(power: Rows) -> bool:
+    """Whether the weakest bins differ by no more than neighbours do, as those of noise."""
+    level = 10 * np.log10(np.maximum(power, power[power > 0].min()))
+    lowest, low = np.quantile(level, [0.05, 0.25], axis=1)
+    roughness = np.median(np.abs(np.diff(level, 2, axis=1)))
+    return bool(np.median(low - lowest) < max(3, 5 * roughness))
 
 
 def echo_bins(power: Rows) -> NDArray[np.intp]:
@@ -107,6 +114,8 @@ def falling_sign(echoes: NDArray[np.float64]) -> Finding | None:
         return None
     middle, positive = float(np.median(echoes)), float((echoes > 0).mean())
     share, sign = (positive, "positive") if positive > 0.5 else (1 - positive, "negative")
+    if share < 0.65:
+        return None
     return Finding(
         "down" if positive > 0.5 else "up",
         f"{share:.0%} of the moving echoes are {sign}, typically {middle:.2g} m/s, and "

@@ -85,6 +85,9 @@ def guess(file: File, spectra: str | list[str] | None = None) -> Guess:
     found |= guess_axes.time(chirps[0]) | guess_axes.ranges(chirps) | guess_axes.rows(chirps)
     power = _judge_values(chirps[0].spectra, samples, found)
     velocities = guess_axes.velocities(chirps, power, found)
+    cropped = "periodic" in found and not found["periodic"].value
+    if cropped and not (found["noise_removed"].value or found["noise_removed"].sure):
+        found["noise_removed"] = Finding(True, "the cropped axis shows no floor of noise", False)
     found["positive"] = _sign(chirps[0], power, velocities)
     found |= _calibration(chirps) | _companions(chirps, everything, power, found)
     if rivals:
@@ -189,7 +192,7 @@ def _sign(chirp: Candidate, power: list[evidence.Rows], velocities: list[NDArray
     if seen and not guess_axes.has_speeds(chirp):
         seen = Finding(seen.value, "most echoes lie on that side, and precipitation falls", False)
     if said is None:
-        return seen or Finding("up", "it is the usual sign, and no moving echo shows it", False)
+        return seen or Finding("up", "it is the usual sign, and the echoes do not show it", False)
     stated = "the velocity's attributes say so"
     if seen is None or seen.value == said:
         return Finding(said, f"{stated}, and {seen.why}" if seen else stated, True)

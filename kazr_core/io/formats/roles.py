@@ -151,7 +151,8 @@ class _Finder:
             time, gates, bins = self._axes(along, gate, across)
             if len(names) == 2 and not (bins.score >= 1 and gates.score >= 0.3 + 2 * (not gate)):
                 continue
-            if len(names) > 2 and gate is None:
+            is_time = self._axis(across, _as_time, _TIME).score > max(bins.score, 1.5)
+            if is_time or (len(names) > 2 and gate is None):
                 continue
             usual = [name for name in (along, gate, across) if name]
             in_usual_order = usual == [name for name in names if name in usual]

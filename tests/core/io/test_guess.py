@@ -43,6 +43,7 @@ KINDS = {
     "a marker": {"s": (GRID, np.nan_to_num(THIN_DB, nan=-999))},
     "a floor": {"s": (GRID, np.nan_to_num(THIN_DB, nan=-70))},
     "cropped": {"s": (GRID, THIN[..., 15:70]), "velocity": ("velocity", UPWARD[15:70])},
+    "cropped and full": {"s": (GRID, THIN_DB[..., 22:64]), "velocity": ("velocity", UPWARD[22:64])},
     "Unix time": {"time": ("time", files.UNIX_START + files.SECONDS)},
     "RPG's time": {"time": ("time", files.UNIX_START - 978307200 + files.SECONDS, {"units": "s"})},
     "a base time": {"time": ("time", files.SECONDS), "base_time": ("", files.UNIX_START)},
@@ -99,7 +100,7 @@ def test_the_guess_gives_the_known_weather(tmp_path, kind):
     np.testing.assert_allclose(found.range, files.RANGES)
     np.testing.assert_allclose(found.mean_velocity, files.VELOCITY, atol=0.01)
     np.testing.assert_allclose(found.spectrum_width, files.WIDTH, atol=0.01)
-    assert spectra.sections[0].axis.periodic == (kind != "cropped")
+    assert spectra.sections[0].axis.periodic == ("cropped" not in kind)
     assert (spectra.cross is not None) == (kind == "decoys")
     assert not doubts(spectra)
 

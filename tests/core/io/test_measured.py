@@ -32,7 +32,7 @@ def test_mrr2_reflectivity_is_metek_s(settings):
     found = process(open_spectra(measured("0308.raw.gz")), settings, "averaged")
     # METEK stamps a minute with its end.
     difference = found.reflectivity[:59] - metek_minutes()[1:60]
-    assert abs(difference.sel(range=slice(300, 1950))).median() < 0.5
+    assert abs(difference.sel(range=slice(300, 1950))).median() < 0.02
 
 
 def test_mrr2_shows_rain_under_a_melting_layer_under_snow():
@@ -49,7 +49,7 @@ def test_mrr_pro_reflectivity_is_metek_s(name):
     found = process(open_spectra(measured(name)), product="native")
     total = 10 ** (found.reflectivity / 10) + (10 ** (found.separate_reflectivity / 10)).sum("peak")
     with netCDF4.Dataset(measured(name)) as file:
-        assert abs(10 * np.log10(total) - file["Zea"][:].filled(np.nan)).median() < 0.5
+        assert abs(10 * np.log10(total) - file["Zea"][:].filled(np.nan)).median() < 0.001
 
 
 def test_the_rpg_case_falls_and_has_several_peaks():
