@@ -43,7 +43,7 @@ KINDS = {
     "a marker": {"s": (GRID, np.nan_to_num(THIN_DB, nan=-999))},
     "a floor": {"s": (GRID, np.nan_to_num(THIN_DB, nan=-70))},
     "cropped": {"s": (GRID, THIN[..., 15:70]), "velocity": ("velocity", UPWARD[15:70])},
-    "cropped and full": {"s": (GRID, THIN_DB[..., 22:64]), "velocity": ("velocity", UPWARD[22:64])},
+    "cropped and full": {"s": (GRID, THIN_DB[..., 23:63]), "velocity": ("velocity", UPWARD[23:63])},
     "Unix time": {"time": ("time", files.UNIX_START + files.SECONDS)},
     "RPG's time": {"time": ("time", files.UNIX_START - 978307200 + files.SECONDS, {"units": "s"})},
     "a base time": {"time": ("time", files.SECONDS), "base_time": ("", files.UNIX_START)},
