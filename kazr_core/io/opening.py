@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 import xarray as xr
 
@@ -36,7 +37,7 @@ _MOST_NAMED = 5
 
 
 def open_spectra(
-    path_or_paths: PathName | Iterable[PathName] | xr.DataArray,
+    path_or_paths: PathName | Iterable[PathName] | xr.DataArray | xr.Dataset,
     start: Instant | None = None,
     end: Instant | None = None,
     *,
@@ -45,13 +46,15 @@ def open_spectra(
     """Read Doppler spectra into memory. The format is found from the content.
 
     Only the profiles from `start` up to, but not including, `end` are read; times without a
-    zone are UTC. `layout`, a TOML file or a dict, describes any other netCDF file or a DataArray.
+    zone are UTC. `layout`, a TOML file or a dict, describes any other netCDF file or xarray data.
     What the reader had to assume is in `.origin.notes`.
     """
     span = parse_span(start, end)
-    if isinstance(path_or_paths, xr.DataArray):
-        return _from_data_array(path_or_paths, span, layout)
-    names = [path_or_paths] if isinstance(path_or_paths, str | PathLike) else path_or_paths
+    if isinstance(path_or_paths, xr.DataArray | xr.Dataset):
+        return _from_xarray(path_or_paths, span, as_layout(layout))
+    names: Iterable[Any] = (
+        [path_or_paths] if isinstance(path_or_paths, str | PathLike) else path_or_paths
+    )
     paths = [Path(name) for name in names]
     archive = scan(paths, as_layout(layout))
     spectra = only_stream(usable_streams(archive, span, paths)).read(span)
@@ -125,22 +128,26 @@ def parse_span(start: Instant | None, end: Instant | None) -> Span:
     return Span(first, last)
 
 
-def _from_data_array(array: xr.DataArray, span: Span, layout: LayoutLike | None) -> Spectra:
-    described = (as_layout(layout) or Layout()).replace(spectra="spectra")
+def _from_xarray(data: xr.DataArray | xr.Dataset, span: Span, layout: Layout | None) -> Spectra:
+    kind, attributes = type(data).__name__, data.attrs
+    if isinstance(data, xr.DataArray):
+        layout = (layout or Layout()).replace(spectra="spectra")
+        data = data.to_dataset(name="spectra")
+    elif layout is None:
+        raise SettingsError("A Dataset needs a layout that names its spectra.")
+    found = []
     try:
         with as_input_error():
-            file = from_xarray(array.to_dataset(name="spectra"), array.attrs)
-            parts = recordings_in(file, described)
-            found = [Shares() for _ in parts]
-            for shares, part in zip(found, parts, strict=True):
-                shares.add(part, span.holds)
+            for recording in recordings_in(from_xarray(data, attributes), layout):
+                shares = Shares()
+                shares.add(recording, span.holds)
+                found += shares.spectra
     except InputError as error:
-        raise InputError(f"The DataArray: {error}") from None
-    found = [shares for shares in found if shares.spectra]
+        raise InputError(f"The {kind}: {error}") from None
     if not found:
-        raise NoProfilesError("No profile of the DataArray lies between start and end.")
+        raise NoProfilesError(f"No profile of the {kind} lies between start and end.")
     if len(found) > 1:
-        raise InputError("The DataArray's gates or velocities change; take each part on its own.")
-    spectra = assemble(found[0].spectra)
+        raise InputError(f"The {kind}'s gates or velocities change; take each part on its own.")
+    spectra = assemble(found)
     settings, notes = starting_settings(spectra.settings, usual_interval_s(spectra.time))
     return with_notes(replace(spectra, settings=settings), notes)

@@ -13,6 +13,7 @@ FEWEST_BINS = 8
 MOST_BINS = 32_768  # a MIRA-10 has 4096
 MOST_PARTS = 100
 MOST_MEMBERS = 20_000
+_MOST_GATES = 10_000  # cloud radars have up to 2000
 _MOST_PIXELS_AN_HOUR = 40e6  # a KAZR has one million
 _ANY_GROWTH_BYTES = 64e6
 
@@ -56,9 +57,10 @@ def check_bins(n_bins: int) -> None:
 
 
 def check_pixels(n_profiles: int, n_gates: int) -> None:
-    limit = _MOST_PIXELS_AN_HOUR * _scale()
-    if n_profiles * n_gates > limit:
+    gates, limit = _MOST_GATES * max(_scale(), 1), _MOST_PIXELS_AN_HOUR * _scale()
+    if n_gates > gates or n_profiles * n_gates > limit:
         raise InputError(
             f"its grid is too large ({n_profiles:,} profiles of {n_gates:,} gates in one hour; the "
-            f"limit is {limit:,.0f} spectra). Thin the file, or raise KAZR_MAX_GB."
+            f"limits are {gates:,.0f} gates and {limit:,.0f} spectra). Thin the file, or raise "
+            "KAZR_MAX_GB."
         )

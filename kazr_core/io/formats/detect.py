@@ -14,9 +14,9 @@ from kazr_core.io.file.recording import Recording
 from kazr_core.io.file.unpack import Source, open_source
 from kazr_core.io.file.variables import File, from_netcdf
 from kazr_core.io.formats import arm, mira, mrr2, mrr_pro
-from kazr_core.io.formats.described import open_described
+from kazr_core.io.formats.described.reader import open_described
+from kazr_core.io.formats.described.roles import candidates
 from kazr_core.io.formats.layout import Layout
-from kazr_core.io.formats.roles import candidates
 from kazr_core.io.formats.rpg import padded, per_chirp
 from kazr_core.system.netcdf import NETCDF_LOCK, open_netcdf
 

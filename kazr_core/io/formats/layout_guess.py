@@ -12,11 +12,11 @@ from kazr_core.io.file import units
 from kazr_core.io.file.arrays import ONE_GATE, SpectraArray, linear_power
 from kazr_core.io.file.time_units import ONE_PROFILE
 from kazr_core.io.file.variables import File, Variable
-from kazr_core.io.formats import evidence, guess_axes
-from kazr_core.io.formats.evidence import Finding
-from kazr_core.io.formats.guess_axes import Findings
+from kazr_core.io.formats.described import evidence, guess_axes
+from kazr_core.io.formats.described.evidence import Finding
+from kazr_core.io.formats.described.guess_axes import Findings
+from kazr_core.io.formats.described.roles import CROSS, Candidate, candidates, own_name
 from kazr_core.io.formats.layout import Layout, assignment, inline
-from kazr_core.io.formats.roles import CROSS, Candidate, candidates, own_name
 
 _PROFILES_SAMPLED = 16
 _MOST_COMPARED = 8

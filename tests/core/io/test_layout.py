@@ -38,6 +38,8 @@ def test_a_data_array_gives_what_its_file_gives(foreign, expected):
     untouched = array.copy(deep=True)
     xr.testing.assert_equal(native(open_spectra(array, layout=files.LAYOUT)), expected)
     xr.testing.assert_identical(array, untouched)
+    dataset = xr.load_dataset(foreign)
+    xr.testing.assert_equal(native(open_spectra(dataset, layout=files.LAYOUT)), expected)
 
 
 def test_a_single_profile_with_no_time_and_no_velocity_variable():

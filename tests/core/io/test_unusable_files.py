@@ -152,7 +152,7 @@ def test_a_small_file_that_declares_much_is_refused_in_every_kind_of_reader(tmp_
         file.createVariable(name, "i1", dimensions, compression="zlib")
     layout = {"spectra": name, "scale": "dB", "positive": "up", "nyquist_velocity": 6}
     tracemalloc.start()
-    with pytest.raises(InputError, match=r"too large|no array of spectra"):
+    with pytest.raises(InputError, match="too large"):
         if name == "guessed":
             guess_layout(tmp_path / "a.nc")
         open_spectra(tmp_path / "a.nc", layout=layout if name == "described" else None)

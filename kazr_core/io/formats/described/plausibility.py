@@ -1,6 +1,7 @@
 """Warnings for a layout that can be read, but gives what no radar measures."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 from kazr_core.errors import InputError
 from kazr_core.io.file.arrays import linear_power
 from kazr_core.io.file.recording import Recording
-from kazr_core.io.formats import evidence
+from kazr_core.io.formats.described import evidence
 from kazr_core.io.formats.layout import WARNING, Layout
 
 _FIRST_YEAR, _LAST_YEAR = np.datetime64("1985"), np.datetime64("2100")
@@ -40,10 +41,15 @@ def _geometry_doubts(recording: Recording, layout: Layout, dated: bool) -> Itera
 
 
 def of_values(
-    rows: evidence.Rows, velocities: NDArray[np.float64], layout: Layout, calibration_db: float
+    rows: evidence.Rows,
+    velocities: NDArray[np.float64],
+    layout: Layout,
+    calibration_db: NDArray[Any] | None,
 ) -> list[str]:
     """`velocities` have the file's sign. What would leave nothing to show raises."""
-    doubts = _value_doubts(rows, velocities, layout, calibration_db) if rows.size else ()
+    known = np.zeros(0) if calibration_db is None else calibration_db[np.isfinite(calibration_db)]
+    usual_db = float(np.median(known)) if known.size else np.nan
+    doubts = _value_doubts(rows, velocities, layout, usual_db) if rows.size else ()
     return [f"{WARNING}{doubt}." for doubt in doubts]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kazr_core.io.file import units
-from kazr_core.io.file.limits import FEWEST_BINS, MOST_BINS
+from kazr_core.io.file.limits import FEWEST_BINS
 from kazr_core.io.file.time_units import states_epoch
 from kazr_core.io.file.variables import File, Variable
 
@@ -146,7 +146,7 @@ class _Finder:
     def _as_grid(self, spectra: Variable) -> Iterator[tuple[float, Candidate]]:
         names = spectra.dimensions
         for along, gate, across in itertools.permutations([*names, None], 3):
-            if across is None or not FEWEST_BINS <= spectra.sizes[across] <= MOST_BINS:
+            if across is None or spectra.sizes[across] < FEWEST_BINS:
                 continue
             time, gates, bins = self._axes(along, gate, across)
             if len(names) == 2 and not (bins.score >= 1 and gates.score >= 0.3 + 2 * (not gate)):
@@ -161,7 +161,7 @@ class _Finder:
 
     def _as_rows(self, spectra: Variable) -> Iterator[tuple[float, Candidate]]:
         *others, across = spectra.dimensions
-        if not FEWEST_BINS <= spectra.sizes[across] <= MOST_BINS:
+        if spectra.sizes[across] < FEWEST_BINS:
             return
         for index in self._variables:
             if len(index.sizes) != 2 or not index.is_numeric or not _INDEX.search(own_name(index)):

@@ -1,0 +1,182 @@
+"""Any array of spectra, read as its Layout describes it."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kazr_core.errors import InputError
+from kazr_core.io.file import units
+from kazr_core.io.file.arrays import ONE_GATE, SpectraArray, linear_power
+from kazr_core.io.file.bins import Bins
+from kazr_core.io.file.recording import Block, Chirp, Profiles, Recording, in_parts, to_decibels
+from kazr_core.io.file.variables import File, Parts, Variable
+from kazr_core.io.formats import starting_settings
+from kazr_core.io.formats.described import evidence, plausibility
+from kazr_core.io.formats.described.named import Named
+from kazr_core.io.formats.described.times import NO_TIME, profile_times
+from kazr_core.io.formats.described.velocities import Velocities, oriented, stated_velocities
+from kazr_core.io.formats.layout import Layout
+from kazr_core.spectra import Origin
+
+_PROFILES_CHECKED = 4
+
+
+def open_described(file: File, layout: Layout) -> list[Recording]:
+    if layout.spectra is None:
+        raise InputError("the layout does not say which variable holds the spectra. Add spectra.")
+    file, notes = _selected(file, layout), list[str]()
+    chirps = [layout.of_chirp(number) for number in range(layout.n_chirps)]
+    first = Named.of(file, chirps[0])
+    time, along = profile_times(first, notes)
+    geometry = [
+        found.name
+        for each in chirps
+        for name in (each.range, each.velocity or "velocity", each.chirp_starts)
+        if isinstance(name, str) and (found := Named.of(file, each).file.first(name))
+    ]
+    if layout.calibration_db is None:
+        notes.append("The layout gives no calibration: signal power stands in for reflectivity.")
+    in_dbz = layout.range_corrected and layout.calibration_db == 0
+
+    def describe(part: File) -> Recording:
+        own = list(notes)
+        described = [
+            _chirp(named, along, time.size, gates, row, own)
+            for named, gates, row in _chirps(part, layout)
+        ]
+        recording = Recording(
+            Origin(layout.radar, "user-described", power_unit="dBZ" if in_dbz else "dB"),
+            time,
+            tuple(described),
+            None if layout.calibration_db is None else "calibration_db",
+            noise_removed=layout.noise_removed,
+            stores_clear_sky=layout.index is None,
+            has_cross=layout.cross is not None,
+            settings=starting_settings.DESCRIBED,
+        )
+        warnings = plausibility.of_geometry(recording, layout, dated=NO_TIME not in notes)
+        return recording.noting(*dict.fromkeys([*warnings, *own]))
+
+    return in_parts(file, along, geometry, describe)
+
+
+def _selected(file: File, layout: Layout) -> File:
+    for name, position in layout.select.items():
+        if not any(0 <= position < v.sizes.get(name, 0) for v in file.variables.values()):
+            raise InputError(f"it has no position {position} along {name}. Mend select.")
+    if not layout.select:
+        return file
+    return file.with_variables({name: v.at(layout.select) for name, v in file.variables.items()})
+
+
+def _chirps(file: File, layout: Layout) -> Iterator[tuple[Named, slice, int | None]]:
+    """For each chirp: its names, its gates, and its row of the velocities if they have rows."""
+    first, starts = Named.of(file, layout.of_chirp(0)), layout.chirp_starts
+    if starts is None:
+        for number in range(layout.n_chirps):
+            yield Named.of(file, layout.of_chirp(number)), slice(None), None
+        return
+    if isinstance(starts, str):
+        starts = np.nan_to_num(first.variable("chirp_starts").values()).astype(int).ravel().tolist()
+    edges = [*(start - (starts[0] == 1) for start in starts), first.variable("range").size]
+    if edges[0] != 0 or (np.diff(edges) <= 0).any() or layout.n_chirps not in (1, len(starts)):
+        raise InputError(
+            "chirp_starts does not give the first gate of each chirp. Mend the layout."
+        )
+    for number, (start, end) in enumerate(itertools.pairwise(edges)):
+        yield Named.of(file, layout.of_chirp(number)), slice(start, end), number
+
+
+def _chirp(
+    named: Named, along: str, n_times: int, gates: slice, row: int | None, notes: list[str]
+) -> Chirp:
+    layout, stated = named.layout, named.variable("range")
+    if not (layout.range_units or stated.units):
+        notes.append("The range has no units; metres are assumed.")
+    gate, ranges = stated.dimension(ONE_GATE), units.metres(stated, layout.range_units)[gates]
+    velocities = stated_velocities(named, along, gate, gates, row, notes)
+    bins = oriented(velocities, layout, notes)
+    reader = _ChirpReader(named, along, gate, gates, ranges, velocities, bins)
+    for key in ("spectra", "cross") if layout.cross else ("spectra",):
+        reader.check(key, {along: n_times, gate: stated.size})
+    return Chirp(ranges, bins.axis, reader.read)
+
+
+@dataclass(frozen=True)
+class _ChirpReader:
+    named: Named
+    along: str
+    gate: str
+    gates: slice
+    ranges: NDArray[np.float64]
+    velocities: Velocities
+    bins: Bins
+
+    def check(self, key: str, sizes: dict[str, int]) -> None:
+        array = self._array(key)
+        if array.index:
+            _check_dimensions(array.index, sizes)
+            sizes = {self.along: 1, array.row_dimension: 1}
+        _check_dimensions(array.variable, sizes | {array.bin: self.bins.axis.n_bins})
+
+    def read(self, profiles: Profiles) -> Block:
+        layout, co = self.named.layout, self._array("spectra")
+        calibration, noise, cross = self._calibration("calibration_db", profiles), None, None
+        sample = evidence.sample(co, profiles, _PROFILES_CHECKED)
+        warnings = plausibility.of_values(sample, self.velocities.values, layout, calibration)
+        if layout.removed_noise:
+            noise = linear_power(self._on_grid("removed_noise", profiles), decibels=co.decibels)
+            noise = np.where(noise > 0, noise, np.nan)
+        if layout.cross:
+            own = self._calibration("cross_calibration_db", profiles)
+            stored = self._array("cross").read(profiles, self.bins)
+            cross = Block(stored, layout.n_averages, calibration if own is None else own)
+        stored = co.read(profiles, self.bins)
+        return Block(stored, layout.n_averages, calibration, noise, cross, tuple(warnings))
+
+    def _array(self, key: str) -> SpectraArray:
+        layout = self.named.layout
+        return SpectraArray(
+            replace(self.named.variable(key), also_missing=layout.missing_value),
+            self.along,
+            self.gate,
+            self.velocities.dimension,
+            decibels=layout.scale == "dB",
+            index=self.named.variable("index") if layout.index else None,
+            first_row=layout.first_row,
+            gates=self.gates,
+            bins=self.velocities.part,
+        )
+
+    def _on_grid(self, key: str, profiles: Profiles) -> NDArray[np.float64]:
+        value = getattr(self.named.layout, key)
+        if not isinstance(value, str):
+            return np.array(value)
+        variable = self.named.variable(key)
+        parts: Parts = {self.along: profiles, self.gate: self.gates}
+        _check_dimensions(variable, dict.fromkeys(parts, 1))
+        return variable.measured((self.along, self.gate), parts)
+
+    def _calibration(self, key: str, profiles: Profiles) -> NDArray[np.float64] | None:
+        if getattr(self.named.layout, key) is None:
+            return None
+        spreading = 0 if self.named.layout.range_corrected else 2 * to_decibels(self.ranges)
+        return np.asarray(self._on_grid(key, profiles) + spreading)
+
+
+def _check_dimensions(variable: Variable, expected: dict[str, int]) -> None:
+    """No dimension but the `expected` ones may be longer than 1, and none that is may be absent."""
+    for name, size in variable.sizes.items():
+        if name not in expected and size > 1:
+            raise InputError(
+                f"the layout does not explain the dimension {name} of {variable.name}. "
+                f"Name its variable as time, or add select = {{ {name} = 0 }}."
+            )
+    for name, size in expected.items():
+        if size > 1 and name not in variable.sizes:
+            raise InputError(
+                f"{variable.name} does not have the dimension {name}. Mend the layout."
+            )
