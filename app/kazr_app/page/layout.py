@@ -1,6 +1,5 @@
 """Lays the views out, and ties one visitor's state to the address bar."""
 
-from base64 import b64encode
 from typing import Any
 
 import panel as pn
@@ -10,32 +9,27 @@ from kazr_app.library.hours import Library
 from kazr_app.page.controls import Controls
 from kazr_app.page.header import Header
 from kazr_app.page.link import from_query, to_query
+from kazr_app.page.resources import use_resources
 from kazr_app.page.status import Message, StatusBar
 from kazr_app.visitor.jobs import on_loop_of
 from kazr_app.visitor.state import State
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.deck import Deck
 from kazr_app.widgets.handles import rail
-from kazr_app.widgets.style import ASSETS, after_first_paint, column, row
-
-_QUICK_PAINT = b64encode((ASSETS / "quick_paint.js").read_bytes()).decode()
-pn.extension(
-    "katex",
-    raw_css=[(ASSETS / "page.css").read_text("utf-8")],
-    js_files={"quick_paint": f"data:text/javascript;base64,{_QUICK_PAINT}"},
-)
+from kazr_app.widgets.style import after_first_paint, column, row
 
 
 class Page(pn.viewable.Viewer):
     def __init__(self, library: Library) -> None:
         super().__init__()
         document: Any = pn.state.curdoc
+        use_resources(document)
         query = {
             name: values[-1].decode(errors="replace")
             for name, values in pn.state.session_args.items()
         }
         choices, complaints = from_query(query, library)
-        state = State(library, choices, on_loop_of(document))
+        self.state = state = State(library, choices, on_loop_of(document))
         if complaints:
             state.report(f"Ignored in the link: {'; '.join(complaints)}. The rest applies.")
         document.on_session_destroyed(lambda context: state.close())
