@@ -20,6 +20,7 @@ _SIGNED = ("velocity", "skewness")
 _FLAG_COLOURS = {
     "clutter_flag": ("#ffffff", "#a9d3ee", "#0072b2", "#e69f00", "#c1272d"),
     "continuity_flag": ("#f7ecc0", "#0072b2"),
+    "fold_flag": ("#ffffff", "#a9d3ee", "#c1272d"),
 }
 _COUNT_COLOURS = ("#f7ecc0", "#56b4e9", "#009e73", "#e69f00", "#c1272d")
 _SAMPLE_PIXELS = 200
@@ -85,26 +86,31 @@ class Field:
             return variable
         return variable[:, :, self.rank] if self.rank < variable.shape[2] else None
 
-    def title(self, power_unit: str) -> str:
+    def label(self, dataset: xr.Dataset | None = None) -> str:
+        """A Dataset knows best: its LDR may be a slanted one."""
+        if dataset is not None and self.name in dataset.variables:
+            return dataset.variables[self.name].attrs["long_name"]
+        return VARIABLES[self.name].label
+
+    def title(self, power_unit: str, dataset: xr.Dataset | None = None) -> str:
         described = VARIABLES[self.name]
         peak = f", {KIND_NAMES[self.kind]} {self.rank + 1}" if self.kind != Verdict.SINGLE else ""
         unit = described.display_unit(power_unit)
         unit += ", down +" if self.name.endswith("velocity") else ""
-        return described.label + peak + (f" ({unit})" if unit else "")
+        return self.label(dataset) + peak + (f" ({unit})" if unit else "")
 
     def style(self, dataset: xr.Dataset) -> Style:
-        title = self.title(dataset.attrs["power_unit"])
+        title = self.title(dataset.attrs["power_unit"], dataset)
         if flags := VARIABLES[self.name].flags:
             names = tuple(flag.replace("barred_", "barred: ").replace("_", " ") for flag in flags)
-            colours = _FLAG_COLOURS.get(self.name, _COUNT_COLOURS[: len(names)])
-            return Style.categorical(title, colours, names)
+            return Style.categorical(title, _FLAG_COLOURS[self.name], names)
         if self.name.endswith(("peak_count", "spike_count")):
             return Style.categorical(title, _COUNT_COLOURS, ("0", "1", "2", "3", "4 or more"))
         grid = self.grid(dataset)
         values = np.empty(0) if grid is None else sample(grid)
         if self.name.endswith(_SIGNED):
             return signed_style(title, values, at_least=1)
-        is_power = VARIABLES[self.name].unit in ("dBZ", "dB", "power")
+        is_power = VARIABLES[self.name].unit in ("dBZ", "dB", "power") and self.name != "ldr"
         return Style(title, palette(POWER_MAP if is_power else PLAIN_MAP), limits_for(values))
 
 

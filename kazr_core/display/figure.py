@@ -1,7 +1,8 @@
 """Figures for print: time-height plots, and for a chosen gate the spectra behind them."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,28 +11,23 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
+from kazr_core.display.case import Case
 from kazr_core.display.colours import (
+    CROSS,
     EMPTY,
     EMPTY_HATCH,
     KIND_COLOURS,
     PIN_COLOURS,
-    SPECTRA_MAP,
-    palette,
 )
 from kazr_core.display.fields import Limits, Plot, Style, View, cells_of, field_image
-from kazr_core.display.raster import milliseconds, range_cells, time_cells
-from kazr_core.display.scales import Scales
+from kazr_core.display.raster import milliseconds
 from kazr_core.display.spectrogram import (
-    against_height,
-    against_time,
     peaks_of,
     spaced_out,
-    velocity_extent,
 )
-from kazr_core.gate.column import Column, Curves
+from kazr_core.gate.column import Curves
 from kazr_core.method.peaks import Verdict
 from kazr_core.settings import Settings, differences
-from kazr_core.spectra import Spectra
 from kazr_core.times import format_instant
 
 _MS_PER_DAY = 86_400_000
@@ -41,20 +37,13 @@ _VELOCITY = "Velocity (m/s, positive downward)"
 _CHOSEN: dict[str, Any] = {"color": "#c1272d", "linewidth": 0.8}
 
 
-class Case(NamedTuple):
-    """A chosen gate, in the spectra that the plots were made from."""
-
-    spectra: Spectra
-    scales: Scales
-    column: Column
-    gate: int
-    pinned: Mapping[str, Curves]
-    decluttered: bool = True
-    """Whether the spectrograms are."""
-
-
 def draw_figure(
-    dataset: xr.Dataset, view: View, case: Case | None = None, radar: str | None = None
+    dataset: xr.Dataset,
+    view: View,
+    case: Case | None = None,
+    *,
+    radar: str | None = None,
+    pinned: Mapping[str, Curves] | None = None,
 ) -> Figure:
     """`radar` names it in the title, if the Dataset's name for it will not do."""
     heights = [2.1 * len(view.plots) + 0.7, 2.6]
@@ -70,14 +59,17 @@ def draw_figure(
         left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[2, 1])[0]
         plots, below = left.subfigures(2, squeeze=False, height_ratios=heights)[:, 0]
         spectrum, by_height = right.subfigures(2, squeeze=False)[:, 0]
-        _draw_spectrum(spectrum.add_subplot(), case)
+        _draw_spectrum(spectrum.add_subplot(), case, pinned or {})
         _draw_by_height(by_height.add_subplot(), case, limits[1])
         _draw_by_time(below.add_subplot(), case, limits[0])
     rows = plots.subplots(len(view.plots), squeeze=False)[:, 0]
     for axes, plot in zip(rows, view.plots, strict=True):
         _draw_field(axes, dataset, plot, limits, continuous_only=view.continuous_only)
         if case:
-            place = milliseconds(case.column.time) / _MS_PER_DAY, case.spectra.range[case.gate]
+            place = (
+                milliseconds(case.column.time) / _MS_PER_DAY,
+                case.column.spectra.range[case.gate],
+            )
             axes.plot(*place, "k+", markersize=12, scalex=False, scaley=False)
     axes.set_xlabel("Time (UTC)")
     # Names come from files, and a dollar sign in one must not start a formula.
@@ -141,50 +133,40 @@ def _draw_field(
 
 
 def _spectra_style(case: Case, where: str) -> Style:
-    kind = "Spectra" if case.decluttered else "Recorded spectra"
-    title = f"{kind} at {where} ({case.spectra.origin.power_unit} per bin)"
-    return Style(title, palette(SPECTRA_MAP), case.scales.power_db)
+    kind = "Recorded spectra" if case.recorded else "Spectra"
+    return replace(case.style, title=f"{kind} at {where} ({case.style.title})")
 
 
 def _draw_by_height(axes: Axes, case: Case, range_m: Limits) -> None:
-    """Paper Fig. 12."""
-    velocity, y = (
-        case.scales.velocity,
-        range_cells(case.spectra.range).pixels(range_m, _MOST_PIXELS[1]),
-    )
-    values = against_height(case.column, velocity, y, decluttered=case.decluttered)
+    values, x, y = case.by_height(range_m, _MOST_PIXELS[1])
     style = _spectra_style(case, format_instant(case.column.time)[11:])
-    _draw_image(axes, values, (*velocity_extent(velocity), *y.extent), style).ax.set_box_aspect(25)
+    _draw_image(axes, values, (*x, *y), style).ax.set_box_aspect(25)
     peaks = spaced_out(peaks_of(case.column), range_m, _MOST_MARKED_GATES)
     height, colours = peaks["height"], peaks["colour"].tolist()
     for side in ("left_velocity", "right_velocity"):
         axes.scatter(peaks[side], height, 6, colours, marker="|", linewidths=0.6)
     axes.scatter(peaks["mean_velocity"], height, 8, colours, edgecolors="white", linewidths=0.3)
-    axes.axhline(case.spectra.range[case.gate], **_CHOSEN)
-    axes.set(xlim=velocity_extent(velocity), ylim=range_m, xlabel=_VELOCITY, ylabel="Height (m)")
+    axes.axhline(case.column.spectra.range[case.gate], **_CHOSEN)
+    axes.set(xlim=x, ylim=range_m, xlabel=_VELOCITY, ylabel="Height (m)")
 
 
 def _draw_by_time(axes: Axes, case: Case, time_ms: Limits) -> None:
-    """Paper Fig. 4."""
-    velocity, x = (
-        case.scales.velocity,
-        time_cells(case.spectra.time).pixels(time_ms, _MOST_PIXELS[0]),
-    )
-    settings = case.column.settings if case.decluttered else None
-    values = against_time(case.spectra, case.gate, velocity, x, settings)
-    style = _spectra_style(case, f"{case.spectra.range[case.gate]:.0f} m")
-    _draw_image(axes, values, (*_in_days(x.extent), *velocity_extent(velocity)), style)
+    values, x, y = case.by_time(time_ms, _MOST_PIXELS[0])
+    style = _spectra_style(case, f"{case.column.spectra.range[case.gate]:.0f} m")
+    _draw_image(axes, values, (*_in_days(x), *y), style)
     axes.axvline(float(milliseconds(case.column.time)) / _MS_PER_DAY, **_CHOSEN)
     axes.set(xlabel="Time (UTC)", ylabel="Velocity (m/s, down +)")
     _show_clock(axes, time_ms)
 
 
-def _draw_spectrum(axes: Axes, case: Case) -> None:
+def _draw_spectrum(axes: Axes, case: Case, pinned: Mapping[str, Curves]) -> None:
     column, gate = case.column, case.gate
     curves, peaks = column.curves(gate), column.peaks(gate)
     axes.plot(curves.velocity, curves.recorded, color="#999999", linewidth=0.8, label="recorded")
     axes.plot(curves.velocity, curves.processed, color="black", linewidth=1, label="processed")
-    for colour, (label, pin) in zip(PIN_COLOURS, case.pinned.items(), strict=False):
+    if curves.cross is not None:
+        axes.plot(curves.velocity, curves.cross, color=CROSS, linewidth=0.8, label="cross-polar")
+    for colour, (label, pin) in zip(PIN_COLOURS, pinned.items(), strict=False):
         axes.plot(pin.velocity, pin.processed, color=colour, linewidth=0.8, label=label)
     for name, dashes in (("noise_mean", ":"), ("noise_threshold", "--")):
         level = column.values(name)[gate]
@@ -205,7 +187,7 @@ def _draw_spectrum(axes: Axes, case: Case) -> None:
             lw=2.5 if is_parent else 1,
             label=f"{peak.name}: {mean:.2f} ± {peak.moments['spectrum_width']:.2f} m/s",
         )
-    if peaks and not case.pinned:
+    if peaks and not pinned:
         axes.set_xlim(
             max(min(peak.moments["left_velocity"] for peak in peaks) - 1, curves.velocity[0]),
             min(max(peak.moments["right_velocity"] for peak in peaks) + 1, curves.velocity[-1]),

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.display.preview import pipeline_of
+from kazr_core.display.preview import part_of
 from kazr_core.method.windows import make_windows
+from kazr_core.pipeline import Pipeline
 from kazr_core.settings import Settings
-from kazr_core.spectra import Spectra
 
 _SPECTRA_SEARCHED, _MOST_COLUMNS = 8_000, 60
 _SIGNIFICANCE = 5.0
@@ -14,19 +14,20 @@ _NEAR_GATES = 3  # often spoilt by the transmitter
 _AMPLE_SNR_DB = 20
 
 
-def first_gate(spectra: Spectra, settings: Settings, product: str) -> tuple[int, int]:
+def first_gate(whole: Pipeline, settings: Settings, product: str) -> tuple[int, int]:
     """A (time, range) pixel of `product`, well inside an echo.
 
     Best are two peaks that chance does not explain and that the next gates have too; then
     weather under clutter; then a plain strong peak.
     """
+    spectra = whole.spectra
     windows = None if product == "native" else make_windows(spectra.time, settings.average_s)
     filled = (
         np.arange(spectra.time.size) if windows is None else np.flatnonzero(np.diff(windows.edges))
     )
     wanted = int(np.clip(_SPECTRA_SEARCHED * filled.size / max(spectra.count, 1), 3, _MOST_COLUMNS))
     chosen = np.unique(filled[((np.arange(wanted) + 0.5) * filled.size / wanted).astype(int)])
-    pipeline = pipeline_of(spectra, windows, chosen)
+    pipeline = part_of(whole, windows, chosen)
     strict = settings.replace(significance=max(settings.significance, _SIGNIFICANCE))
     shown, real = (pipeline.run(each, product) for each in (settings, strict))
     peaks, real_peaks = (

@@ -12,7 +12,7 @@ from kazr_core.display.fields import Limits
 from kazr_core.display.raster import Pixels, range_cells, time_cells
 from kazr_core.method.windows import Windows, make_windows
 from kazr_core.pipeline import Pipeline
-from kazr_core.spectra import NO_SPECTRUM, Spectra
+from kazr_core.spectra import NO_SPECTRUM
 
 PREVIEW_SPECTRA = 24_000
 
@@ -28,9 +28,10 @@ class Thinned(NamedTuple):
 
 
 def thin(
-    spectra: Spectra, window_s: float | None, time_ms: Limits | None, range_m: Limits | None
+    whole: Pipeline, window_s: float | None, time_ms: Limits | None, range_m: Limits | None
 ) -> Thinned:
     """Some of the gates, in some of the profiles or, with `window_s`, of the whole windows."""
+    spectra = whole.spectra
     windows = make_windows(spectra.time, window_s) if window_s else None
     times = time_cells(spectra.time if windows is None else windows.start, window_s)
     gates, depth = range_cells(spectra.range), spectra.time.size / times.lower.size
@@ -46,16 +47,16 @@ def thin(
     per_column = max(depth * np.count_nonzero(some != NO_SPECTRUM) / len(some), 1)
     affordable = int(np.clip(PREVIEW_SPECTRA / per_column, 1, _MOST_COLUMNS))
     x, chosen = _renumbered(times.pixels(time_ms, affordable))
-    return Thinned(pipeline_of(spectra, windows, chosen, kept), x, y)
+    return Thinned(part_of(whole, windows, chosen, kept), x, y)
 
 
-def pipeline_of(
-    spectra: Spectra,
+def part_of(
+    whole: Pipeline,
     windows: Windows | None,
     chosen: NDArray[np.intp],
     gates: NDArray[np.intp] | None = None,
 ) -> Pipeline:
-    """For the `chosen` windows alone, or without windows for those profiles."""
+    """The `chosen` windows alone, or without windows those profiles."""
     profiles = chosen
     if windows is not None:
         first, end = windows.edges[chosen], windows.edges[chosen + 1]
@@ -63,8 +64,7 @@ def pipeline_of(
         edges = np.append(0, np.cumsum(end - first))
         windows = Windows(windows.start[chosen], edges, windows.required[chosen])
     # Empty windows are valid, but spectra without any profile are not.
-    sample = spectra.profiles(profiles if profiles.size else slice(1))
-    return Pipeline(sample if gates is None else sample.gates(gates), windows)
+    return whole.part(profiles if profiles.size else slice(1), windows, gates)
 
 
 def _renumbered(pixels: Pixels) -> tuple[Pixels, NDArray[np.intp]]:

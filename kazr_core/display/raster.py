@@ -26,6 +26,12 @@ class Pixels(NamedTuple):
         return self.start, self.end
 
 
+class Picture(NamedTuple):
+    values: NDArray[np.float32]
+    x: tuple[float, float]
+    y: tuple[float, float]
+
+
 class Cells(NamedTuple):
     """The stretch of an axis that each profile, window or gate covers."""
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from kazr_core.display.colours import KIND_COLOURS
 from kazr_core.display.fields import Limits, sample
 from kazr_core.display.raster import Pixels
-from kazr_core.gate.column import Column, grid_of, in_decibels
+from kazr_core.gate.column import Column, grid_of, in_decibels, spectral_ldr
 from kazr_core.method.machinery.rows import Bridges, Power
 from kazr_core.output.variables import PREFIXES
 from kazr_core.pipeline import Pipeline
@@ -36,6 +36,9 @@ def velocity_grid(spectra: Spectra, moments: xr.Dataset) -> Velocities:
     else:
         low = min(float(np.nanpercentile(left, 2)), 0) - _MARGIN
         high = max(float(np.nanpercentile(right, 99.5)), 0) + _MARGIN
+    if not any(axis.periodic for axis in axes):
+        low = max(low, min(axis.velocities[0] for axis in axes))
+        high = min(high, max(axis.velocities[-1] for axis in axes))
     finest = min(axis.bin_width for axis in axes)
     step = finest * math.ceil((high - low) / finest / _MOST_VELOCITIES)
     return np.arange(math.floor(low / step), math.ceil(high / step) + 1, dtype=np.float64) * step
@@ -48,23 +51,49 @@ def velocity_extent(velocity: Velocities) -> Limits:
 
 def against_height(column: Column, velocity: Velocities, y: Pixels, *, decluttered: bool) -> Power:
     """(height, velocity) in dB: paper Fig. 12."""
-    power: Callable[[Section], Power] = (
-        column.processed_power if decluttered else column.recorded_power
-    )
-    sections = column.spectra.sections
-    every_gate = np.concatenate([_resampled(power(s), s.axis, velocity) for s in sections])
-    return every_gate[y.cell]
+    power = column.processed_power if decluttered else column.recorded_power
+    return _along_height(column, velocity, y, lambda section: in_decibels(power(section)))
 
 
 def against_time(
-    spectra: Spectra, gate: int, velocity: Velocities, x: Pixels, settings: Settings | None
+    whole: Pipeline | Spectra, gate: int, velocity: Velocities, x: Pixels, settings: Settings | None
 ) -> Power:
     """(velocity, time) in dB: paper Fig. 4. Decluttered by `settings`, or as recorded if None."""
+
+    def power(part: Pipeline) -> Power:
+        bridges = part.clutter(settings).bridges if settings else Bridges.none(part.spectra)
+        return in_decibels(grid_of(part.spectra, part.spectra.sections[0], bridges))
+
+    return _along_time(
+        whole if isinstance(whole, Pipeline) else Pipeline(whole), gate, velocity, x, power
+    )
+
+
+def ldr_against_height(column: Column, velocity: Velocities, y: Pixels) -> Power:
+    return _along_height(column, velocity, y, column.bin_ldr)
+
+
+def ldr_against_time(
+    whole: Pipeline, gate: int, velocity: Velocities, x: Pixels, settings: Settings
+) -> Power:
+    return _along_time(
+        whole, gate, velocity, x, lambda part: spectral_ldr(part, settings, "native", 0)
+    )
+
+
+def _along_height(
+    column: Column, velocity: Velocities, y: Pixels, values: Callable[[Section], Power]
+) -> Power:
+    sections = column.spectra.sections
+    return np.concatenate([_resampled(values(s), s.axis, velocity) for s in sections])[y.cell]
+
+
+def _along_time(
+    whole: Pipeline, gate: int, velocity: Velocities, x: Pixels, values: Callable[[Pipeline], Power]
+) -> Power:
     shown, at_pixel = np.unique(np.maximum(x.cell, 0), return_inverse=True)
-    alone = spectra.one_gate(gate).profiles(shown)
-    bridges = Pipeline(alone).clutter(settings).bridges if settings else Bridges.none(alone)
-    section = alone.sections[0]
-    image = _resampled(grid_of(alone, section, bridges)[:, 0], section.axis, velocity)[at_pixel]
+    part = whole.part(shown, gates=np.array([gate]))
+    image = _resampled(values(part)[:, 0], part.spectra.sections[0].axis, velocity)[at_pixel]
     image[x.cell < 0] = np.nan
     return np.ascontiguousarray(image.T)
 
@@ -91,10 +120,10 @@ def spaced_out(peaks: Peaks, range_m: Limits, most: int) -> Peaks:
     return {name: values[kept] for name, values in peaks.items()}
 
 
-def _resampled(power: Power, axis: VelocityAxis, velocity: Velocities) -> Power:
+def _resampled(decibels: Power, axis: VelocityAxis, velocity: Velocities) -> Power:
     """The largest bin in each pixel, so that narrow lines survive."""
     bins_per_pixel = max(round((velocity[1] - velocity[0]) / axis.bin_width), 1)
     nearest = np.rint(velocity / axis.bin_width + axis.zero).astype(int)
     bins = nearest + np.arange(bins_per_pixel)[:, None] - bins_per_pixel // 2
     exists = axis.periodic | ((bins >= 0) & (bins < axis.n_bins))
-    return in_decibels(np.where(exists, power[:, bins % axis.n_bins], 0).max(axis=1))
+    return np.fmax.reduce(np.where(exists, decibels[:, bins % axis.n_bins], np.nan), axis=1)

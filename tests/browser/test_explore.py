@@ -124,7 +124,7 @@ def test_fields_limits_products_and_switches(visit, demo_server, demo):
     tab.page.keyboard.press("Enter")
     assert tab.settle().page.evaluate("model('field1').renderers[0].glyph.color_mapper.low") == -12
 
-    tab.page.get_by_text("Show the hour before decluttering").click()
+    tab.page.get_by_text("Show before decluttering").click()
     tab.page.get_by_text("Hide pixels that fail continuity").click()
     moments = native(demo, declutter=False)
     assert_image_shows(

@@ -9,12 +9,12 @@ from bokeh.models import BoxSelectTool, ColumnDataSource, Range1d
 
 from kazr_app.visitor.day import Day
 from kazr_app.visitor.state import State
-from kazr_app.widgets.image import Image, Picture
+from kazr_app.widgets.image import Image
 from kazr_app.widgets.style import GREY, INK, column, framed, markup, new_figure
 from kazr_app.widgets.time_height import show_clock
 from kazr_core.display.colours import POWER_MAP, palette
 from kazr_core.display.fields import Style
-from kazr_core.display.raster import milliseconds
+from kazr_core.display.raster import Picture, milliseconds
 from kazr_core.display.thumbnail import Strip, strip
 from kazr_core.times import HOUR
 

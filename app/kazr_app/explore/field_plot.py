@@ -9,7 +9,6 @@ from kazr_app.explore.plot_options import PlotOptions
 from kazr_app.visitor.state import State
 from kazr_app.widgets.field_plot import FieldMenu, category_keys
 from kazr_app.widgets.handles import enlarger, handle
-from kazr_app.widgets.image import Picture
 from kazr_app.widgets.style import bar, column, framed, markup
 from kazr_app.widgets.time_height import SharedAxes, TimeHeight
 from kazr_core.display.fields import Field, Plot, Style, field_image
@@ -101,9 +100,9 @@ class FieldPlot(pn.viewable.Viewer):
             only = state.choices.view.continuous_only
             painter = partial(field_image, field, hour.moments, continuous_only=only)
             self.map.paint(hour.times, hour.gates, painter, then=self._colour)
-        elif plot.field in preview.images:
+        elif plot.field in preview.pictures:
             self._colour()
-            self.map.preview(Picture(preview.images[plot.field], preview.x, preview.y))
+            self.map.preview(preview.pictures[plot.field])
 
     def _styled(self, automatic: tuple[Any, Style]) -> None:
         if automatic[0] == self._subject():
@@ -116,7 +115,9 @@ class FieldPlot(pn.viewable.Viewer):
             return
         style, absent = self._automatic[1].as_chosen(plot), subject[2]
         self.map.image.colour(style)
-        missing = f"<b>The {hour.choices.product} product does not have this field.</b>"
+        one_channel = plot.field.name == "ldr" and not hour.spectra.cross
+        owner = "This radar" if one_channel else f"The {hour.choices.product} product"
+        missing = f"<b>{owner} does not have this field.</b>"
         self._keys.text = missing if absent else category_keys(style)
         if self._options:
             self._options.show_colours(None if absent or style.categories else style.limits)

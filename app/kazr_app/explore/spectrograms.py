@@ -1,5 +1,6 @@
 """Spectra against height with their peaks (paper Fig. 12), and against time (Fig. 4)."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,21 +8,18 @@ import panel as pn
 from bokeh.events import RangesUpdate, Tap
 from bokeh.models import BoxZoomTool, ColumnDataSource, Range1d, ResetTool
 
+from kazr_app.visitor.results import HourResult
 from kazr_app.visitor.state import State
 from kazr_app.widgets.handles import IN_THE_CORNER, enlarger
-from kazr_app.widgets.image import Image, Picture
+from kazr_app.widgets.image import Image
 from kazr_app.widgets.style import ONLY_WHEN_WIDE, VELOCITY_LABEL, column, framed, new_figure, row
 from kazr_app.widgets.time_height import SharedAxes, show_clock
-from kazr_core.display.colours import SPECTRA_MAP, palette
 from kazr_core.display.fields import Style
-from kazr_core.display.raster import time_cells
+from kazr_core.display.raster import Picture
 from kazr_core.display.spectrogram import (
     PEAK_COLUMNS,
-    against_height,
-    against_time,
     peaks_of,
     spaced_out,
-    velocity_extent,
 )
 
 _PIXELS_A_MARKER = 7
@@ -30,6 +28,7 @@ _PIXELS_A_MARKER = 7
 class _Frame(NamedTuple):
     by_height: Picture
     by_time: Picture
+    style: Style
     peaks: dict[str, Any]
     marks: dict[str, Any]
 
@@ -109,7 +108,7 @@ class Spectrograms(pn.viewable.Viewer):
         # Not on every step of a drag, which the gate's own spectrum is there to follow.
         state.follow(
             self._refresh,
-            *("gate", "hour", "choices.recorded_spectrograms"),
+            *("gate", "hour", "choices.recorded_spectrograms", "choices.ldr_spectrograms"),
             *("choices.view.time_ms", "choices.view.range_m"),
             *("choices.open_panels", "choices.enlarged", "choices.tab"),
         )
@@ -135,43 +134,30 @@ class Spectrograms(pn.viewable.Viewer):
             in_sight and choices.tab == "explore" and hour.shows(choices) and gate.belongs_to(hour)
         ):
             return
-        velocity, profile = hour.scales.velocity, gate.column
-        across = velocity_extent(velocity)
-        decluttered = not choices.recorded_spectrograms
-        time_limits, height_limits = self._axes.limits
+        case, (time_ms, range_m) = hour.case(gate, choices), self._axes.limits
         width, height = self._by_time.room[0], self._by_height.room[1]
 
         def work() -> _Frame:
-            y = hour.gates.pixels(height_limits, height)
-            x = time_cells(hour.spectra.time).pixels(time_limits, width)
-            by_height = against_height(profile, velocity, y, decluttered=decluttered)
-            settings = profile.settings if decluttered else None
-            by_time = against_time(hour.spectra, gate.gate, velocity, x, settings)
-            peaks = peaks_of(profile)
-            return _Frame(
-                Picture(by_height, across, y.extent),
-                Picture(by_time, x.extent, across),
-                peaks,
-                spaced_out(peaks, height_limits, height // _PIXELS_A_MARKER),
-            )
+            peaks = peaks_of(case.column)
+            marks = spaced_out(peaks, range_m, height // _PIXELS_A_MARKER)
+            pictures = case.by_height(range_m, height), case.by_time(time_ms, width)
+            return _Frame(*pictures, case.style, peaks, marks)
 
-        def show(frame: _Frame) -> None:
-            unit = hour.spectra.origin.power_unit
-            calibrated = "reflectivity" in hour.moments
-            self._velocity.update(
-                start=across[0], end=across[1], reset_start=across[0], reset_end=across[1]
-            )
-            low, high = hour.scales.signal_db
-            self._profiles[0].x_range.update(start=low - 10, end=high + 5)
-            self._profiles[0].title.text = "Reflectivity" if calibrated else "Power"
-            self._profiles[0].xaxis.axis_label = "dBZ" if calibrated else unit
-            self._time_plot.title.text = f"Spectra at this height ({unit})"
-            for image, picture in zip((self._by_height, self._by_time), frame[:2], strict=True):
-                image.colour(Style("", palette(SPECTRA_MAP), hour.scales.power_db))
-                image.show(picture)
-            self._peaks.data, self._marks.data = frame.peaks, frame.marks
+        self._lane.submit(work, partial(self._show, hour))
 
-        self._lane.submit(work, show)
+    def _show(self, hour: HourResult, frame: _Frame) -> None:
+        (start, end), (low, high) = frame.by_height.x, hour.scales.signal_db
+        calibrated = "reflectivity" in hour.moments
+        self._velocity.update(start=start, end=end, reset_start=start, reset_end=end)
+        power = self._profiles[0]
+        power.x_range.update(start=low - 10, end=high + 5)
+        power.title.text = "Reflectivity" if calibrated else "Power"
+        power.xaxis.axis_label = "dBZ" if calibrated else hour.spectra.origin.power_unit
+        self._time_plot.title.text = f"Spectra at this height ({frame.style.title})"
+        for image, picture in ((self._by_height, frame.by_height), (self._by_time, frame.by_time)):
+            image.colour(frame.style)
+            image.show(picture)
+        self._peaks.data, self._marks.data = frame.peaks, frame.marks
 
     def __panel__(self) -> pn.Row:
         return row(*self._parts.values())

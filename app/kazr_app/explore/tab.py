@@ -14,9 +14,10 @@ from kazr_app.widgets.time_height import SharedAxes
 from kazr_core.display.fields import USUAL_FIELDS
 
 _SWITCHES = {
-    "Show the hour before decluttering": "before_decluttering",
+    "Show before decluttering": "before_decluttering",
     "Hide pixels that fail continuity": "view.continuous_only",
     "Show the spectra below as recorded": "recorded_spectrograms",
+    "Colour them by LDR": "ldr_spectrograms",
 }
 _TIME_AXIS = "30px"  # it takes some of its plot's height; this evens the plots out
 
@@ -33,8 +34,11 @@ class ExploreTab(pn.viewable.Viewer):
         self._slots = [column(visible=False) for _ in USUAL_FIELDS]
         self._strip = after_first_paint(lambda: DayStrip(state), height=DayStrip.HEIGHT)
         self._stack = column(self._strip, *self._slots, share=2.6)
+        *_, self._ldr = boxes = [
+            bound(pn.widgets.Checkbox(label=k), state, path) for k, path in _SWITCHES.items()
+        ]
         switches = bar(
-            *(bound(pn.widgets.Checkbox(label=k), state, path) for k, path in _SWITCHES.items()),
+            *boxes,
             styles={
                 "justify-content": "space-evenly",
                 "flex-wrap": "wrap",
@@ -54,6 +58,10 @@ class ExploreTab(pn.viewable.Viewer):
         state.follow(
             self._arrange, "choices.view.fields", "choices.enlarged", "choices.open_panels"
         )
+        state.follow(self._offer_ldr, "hour")
+
+    def _offer_ldr(self) -> None:
+        self._ldr.visible = bool(self._state.hour and self._state.hour.spectra.cross)
 
     def _arrange(self) -> None:
         choices = self._state.choices

@@ -36,15 +36,12 @@ def _csv(shown: _Shown) -> bytes:
 
 
 def _figure(suffix: str, shown: _Shown) -> bytes:
-    from kazr_core.display.figure import Case, draw_figure  # slow to import, and seldom needed
+    from kazr_core.display.figure import draw_figure  # slow to import, and seldom needed
 
     choices, hour, gate, pinned = shown
     pins = {pin.label(gate.column.time): pin.curves for pin in pinned}
-    case = Case(
-        hour.spectra, hour.scales, gate.column, gate.gate, pins, not choices.recorded_spectrograms
-    )
-    content = io.BytesIO()
-    figure = draw_figure(hour.moments, choices.view, case, choices.radar.name)
+    case, content = hour.case(gate, choices), io.BytesIO()
+    figure = draw_figure(hour.moments, choices.view, case, radar=choices.radar.name, pinned=pins)
     figure.savefig(content, format=suffix, dpi=300)
     return content.getvalue()
 

@@ -41,6 +41,7 @@ class Choices:
     lesson: int = 1
     stretch: Stretch | None = None
     """The time in view, unless that is a clock hour."""
+    ldr_spectrograms: bool = False
     pins: tuple[Point, ...] = ()
     enlarged: str | None = None
     """The name of the plot that fills the window."""

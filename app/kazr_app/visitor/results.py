@@ -1,18 +1,19 @@
 """What the dashboard computes from the choices, off the event loop."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from kazr_app.library.hours import Library
 from kazr_app.visitor.choices import Choices, Point
 from kazr_core import Settings, Spectra
+from kazr_core.display.case import Case
 from kazr_core.display.fields import Field, Limits, View, cells_of, field_image
 from kazr_core.display.first_gate import first_gate
 from kazr_core.display.preview import Thinned
-from kazr_core.display.raster import Cells, from_milliseconds, milliseconds, range_cells
+from kazr_core.display.raster import Cells, Picture, from_milliseconds, milliseconds, range_cells
 from kazr_core.display.scales import Scales
 from kazr_core.gate.column import Column, Curves, Peak
 from kazr_core.gate.story import tell
@@ -47,6 +48,10 @@ class HourResult:
         """Those of the time axis and the height axis."""
         return view.time_ms or self.times.extent, view.range_m or self.scales.range_m
 
+    def case(self, gate: "GateResult", choices: Choices) -> Case:
+        looks = choices.recorded_spectrograms, choices.ldr_spectrograms
+        return Case(self.pipeline, self.scales, gate.column, gate.gate, *looks)
+
     def pixel_at(self, point: Point) -> tuple[int, int]:
         return self.times.nearest(float(milliseconds(point.time))), self.gates.nearest(
             point.range_m
@@ -62,9 +67,7 @@ class HourResult:
 class Preview:
     """What other settings make of a thin sample of the pixels in view."""
 
-    images: dict[Field, NDArray[np.float32]]
-    x: Limits
-    y: Limits
+    pictures: dict[Field, Picture]
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +115,7 @@ class GateResult:
 def result_for(pipeline: Pipeline, choices: Choices, previous: HourResult | None) -> HourResult:
     """Works out what the plots show, and leaves the other variables until they are read."""
     spectra, settings = pipeline.spectra, choices.in_effect()
-    moments = pipeline.run(settings, choices.product)
+    moments = pipeline.run(settings, choices.product, singles_first=True)
     for field in (*choices.view.fields, Field("continuity_flag")):
         if (grid := field.within(moments).grid(moments)) is not None:
             grid[:1, :1].load()  # any pixel needs all the work that its variable does
@@ -122,35 +125,30 @@ def result_for(pipeline: Pipeline, choices: Choices, previous: HourResult | None
         point = previous.suggested_point
     else:
         scales = Scales.of(spectra, moments)
-        point = _point(times, spectra, *first_gate(spectra, settings, choices.product))
+        point = _point(times, spectra, *first_gate(pipeline, settings, choices.product))
     return HourResult(choices, pipeline, moments, times, gates, scales, point)
 
 
 def preview_of(thinned: Thinned, settings: Settings, choices: Choices) -> Preview:
     (pipeline, x, y), view = thinned, choices.view
-    moments = pipeline.run(settings, choices.product)
-    images = {
-        field: field_image(
-            field.within(moments), moments, x, y, continuous_only=view.continuous_only
-        )
-        for field in view.fields
-    }
-    return Preview(images, x.extent, y.extent)
+    moments = pipeline.run(settings, choices.product, singles_first=True)
+    paint = partial(field_image, dataset=moments, x=x, y=y, continuous_only=view.continuous_only)
+    return Preview({f: Picture(paint(f.within(moments)), x.extent, y.extent) for f in view.fields})
 
 
 def inspect_gate(hour: HourResult, point: Point, settings: Settings) -> GateResult:
-    column = Column.at(hour.spectra, settings, hour.choices.product, point.time)
+    column = Column.at(hour.pipeline, settings, hour.choices.product, point.time)
     return GateResult.of(column, hour.gates.nearest(point.range_m))
 
 
 def inspect_pin(library: Library, hour: HourResult, point: Point) -> Pinned:
     """A pin may lie outside the time in view, and is then taken from its own hour."""
-    choices, spectra = hour.choices, hour.spectra
+    choices, pipeline = hour.choices, hour.pipeline
     if not choices.bounds[0] <= point.time < choices.bounds[1]:
-        spectra = library.pipeline(choices.radar, point.time.astype("datetime64[h]")).spectra
-    column = Column.at(spectra, choices.in_effect(), choices.product, point.time)
-    gate = range_cells(spectra.range).nearest(point.range_m)
-    place = Point(column.time, float(spectra.range[gate]))
+        pipeline = library.pipeline(choices.radar, point.time.astype("datetime64[h]"))
+    column = Column.at(pipeline, choices.in_effect(), choices.product, point.time)
+    gate = range_cells(column.spectra.range).nearest(point.range_m)
+    place = Point(column.time, float(column.spectra.range[gate]))
     return Pinned(place, column.curves(gate), column.peaks(gate))
 
 

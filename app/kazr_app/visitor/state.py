@@ -33,7 +33,7 @@ from kazr_core.tuning.sensitivity import outcomes
 
 _RECIPE = ("choices.settings", "choices.product", "choices.before_decluttering")
 # With fewer spectra than this, the exact picture comes so soon that a preview would only flicker.
-_WORTH_A_PREVIEW = 10 * PREVIEW_SPECTRA
+_WORTH_A_PREVIEW = 40 * PREVIEW_SPECTRA
 
 
 class State(Watched):
@@ -197,6 +197,7 @@ class State(Watched):
 
         if not same_time:
             self._stop_prefetching()
+        self._count_lane.cancel()
         self._hour_lane.submit(work, self._show_hour)
 
     def _show_hour(self, result: HourResult | InputError) -> None:
@@ -206,14 +207,15 @@ class State(Watched):
         self._unreadable = error
         if isinstance(result, InputError):
             # Empty plots, since the last hour's would pass for this one's.
-            self._count_lane.cancel()
             self.param.update(hour=None, gate=None, outcomes=None, message=error)
-        elif result is not old:
+            return
+        if result is not old:
             self.param.update(hour=result, outcomes=None)
+        if self.outcomes is None:
             count = partial(outcomes, result.pipeline, *result.choices.recipe)
             self._count_lane.submit(count, partial(setattr, self, "outcomes"))
-            if old is None or not old.shows(result.choices):
-                self._prefetch_lane.submit(lambda: None, lambda nothing: self._prefetch())
+        if not self._prefetching:
+            self._prefetch_lane.submit(lambda: None, lambda nothing: self._prefetch())
 
     def _prefetch(self) -> None:
         """What ‹ and › lead to."""
@@ -238,13 +240,13 @@ class State(Watched):
             and (self.trial or self._previewed or hour.spectra.count > _WORTH_A_PREVIEW)
         ):
             self._preview_lane.cancel()
-            if not (hour and self._thinned[0] and self._thinned[0][0] is hour.spectra):
+            if not (hour and self._thinned[0] and self._thinned[0][0] is hour.pipeline):
                 self._thinned = None, None  # or it would keep the old spectra in memory
             self._previewed = self.preview = None
             self.jobs.changed()
             return
         window_s = None if choices.product == "native" else settings.average_s
-        sample = (hour.spectra, window_s, *hour.limits(choices.view))
+        sample = (hour.pipeline, window_s, *hour.limits(choices.view))
         if sample != self._thinned[0]:
             self._thinned = sample, cache(partial(thin, *sample))
         thinned = self._thinned[1]

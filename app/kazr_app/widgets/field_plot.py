@@ -33,7 +33,7 @@ class FieldMenu:
             for rank in range(max(moments.sizes["peak"], field.rank + 1)):
                 peaks[f"{KIND_NAMES[kind]} {rank + 1}"] = (kind, rank)
         with self._silence:
-            options = {Field(name).title(unit): name for name in names}
+            options = {Field(name).title(unit, moments): name for name in names}
             self.quantity.param.update(options=options, value=field.name)
             self.peak.param.update(
                 options=peaks, value=(field.kind, field.rank), visible=field.name in MOMENTS

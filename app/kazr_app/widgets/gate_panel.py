@@ -12,6 +12,7 @@ from kazr_app.widgets.handles import enlarger
 from kazr_app.widgets.spectrum import SpectrumPlot
 from kazr_app.widgets.style import bar, column, listed, markup, table
 from kazr_core.display.colours import KIND_COLOURS
+from kazr_core.display.fields import Field
 from kazr_core.gate.column import Peak
 from kazr_core.output.variables import MOMENTS
 
@@ -21,7 +22,7 @@ _HINT = (
 )
 _IN_TABLE = (
     *("reflectivity", "signal_power", "snr", "mean_velocity", "spectrum_width"),
-    *("skewness", "kurtosis", "left_velocity", "right_velocity"),
+    *("skewness", "kurtosis", "left_velocity", "right_velocity", "ldr"),
 )
 
 
@@ -49,7 +50,7 @@ def moments_table(gate: GateResult) -> str:
     rows = []
     for name in (name for name in _IN_TABLE if name in gate.column.moment_names):
         own_unit = MOMENTS[name].display_unit(unit)
-        label = MOMENTS[name].label + (f" ({own_unit})" if own_unit else "")
+        label = Field(name).label(gate.column.moments) + (f" ({own_unit})" if own_unit else "")
         digits = 1 if own_unit.startswith("dB") else 2
         values = (peak.moments[name] for _, peak in columns)
         rows.append([label, *("–" if math.isnan(v) else f"{v:.{digits}f}" for v in values)])

@@ -1,13 +1,13 @@
 """An image in a figure, of which only the rows that changed are sent again."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from bokeh.models import ColorBar, ColumnDataSource, LinearColorMapper
-from numpy.typing import NDArray
 
 from kazr_core.display.colours import EMPTY, EMPTY_HATCH
-from kazr_core.display.fields import Limits, Style
+from kazr_core.display.fields import Style
+from kazr_core.display.raster import Picture
 
 # Behind the canvas, where they need no painting. Bokeh's own hatching fails on a background.
 _STRIPES = f"""
@@ -17,12 +17,6 @@ _STRIPES = f"""
 }}
 """
 _FIRST_GUESS = (900, 220)
-
-
-class Picture(NamedTuple):
-    values: NDArray[np.float32]
-    x: Limits
-    y: Limits
 
 
 class Image:

@@ -5,7 +5,14 @@ from typing import Any
 
 import numpy as np
 import panel as pn
-from bokeh.models import BoxZoomTool, ColumnDataSource, Range1d, ResetTool, WheelZoomTool
+from bokeh.models import (
+    BoxZoomTool,
+    ColumnDataSource,
+    LinearAxis,
+    Range1d,
+    ResetTool,
+    WheelZoomTool,
+)
 
 from kazr_app.visitor.results import GateResult, Pinned
 from kazr_app.widgets.style import (
@@ -18,14 +25,17 @@ from kazr_app.widgets.style import (
     line_key,
     markup,
     new_figure,
+    polish,
 )
-from kazr_core.display.colours import KIND_COLOURS, PIN_COLOURS
+from kazr_core.display.colours import CROSS, KIND_COLOURS, LDR, PIN_COLOURS
+from kazr_core.display.fields import Field
 from kazr_core.gate.column import Peak
 from kazr_core.method.peaks import Verdict
 from kazr_core.output.variables import KIND_NAMES
 
 _MEMBER, _OTHER_MEAN, _SPIKE, _BASELINE = "#b7c9d8", "#009e73", "#c1272d", "#6a3d9a"
 _FAR_BELOW_DB = 100
+_LDR_AXIS_DB = (-40, 10)
 _PEAK_COLUMNS = (
     "kind",
     "left",
@@ -45,10 +55,11 @@ class SpectrumPlot(pn.viewable.Viewer):
     def __init__(self, name: str) -> None:
         super().__init__()
         box, wheel = BoxZoomTool(), WheelZoomTool(visible=False)
-        self._plot = plot = new_figure(
+        self.plot = plot = new_figure(
             name,
             x_range=Range1d(-1, 1),
             y_range=Range1d(0, 1),
+            extra_y_ranges={"ldr": Range1d(*_LDR_AXIS_DB)},
             x_axis_label=VELOCITY_LABEL,
             y_axis_label="Power per bin",
             tools=[box, wheel, ResetTool()],
@@ -63,7 +74,13 @@ class SpectrumPlot(pn.viewable.Viewer):
         self._peaks = ColumnDataSource(name=f"{name}-peaks")
         self._marks = ColumnDataSource(name=f"{name}-marks")
         self._pins = ColumnDataSource(name=f"{name}-pins")
+        self._ldr = ColumnDataSource(name=f"{name}-ldr")
         self._baseline = ColumnDataSource({"limit": []}, name=f"{name}-baseline")
+        self._ldr_axis = LinearAxis(
+            y_range_name="ldr", axis_label_text_color=LDR, major_label_text_color=LDR
+        )
+        plot.add_layout(self._ldr_axis, "right")
+        polish(plot)
         self.clear()
 
         peaks = {"source": self._peaks, "color": "colour"}
@@ -81,10 +98,12 @@ class SpectrumPlot(pn.viewable.Viewer):
             plot.segment(side, "bottom", side, "top", line_width=1.2, **peaks)
             plot.scatter(side, "top", marker="inverted_triangle", size=7, **peaks)
         plot.segment("low", "top", "high", "top", line_width=3, **peaks)
+        plot.scatter("velocity", "ldr", source=self._ldr, y_range_name="ldr", color=LDR, size=2.5)
         plot.scatter("mean", "top", size=7, fill_color="white", line_width=2, **peaks)
 
     def clear(self) -> None:
         self._place, self._keys.text = None, ""
+        self._ldr.data, self._ldr_axis.visible = {"velocity": [], "ldr": []}, False
         self._pinned: Sequence[Pinned] = ()
         self._pins.data = {name: [] for name in ("xs", "ys", "colour")}
         self._curves.data = {name: [] for name in ("velocity", "recorded", "processed")}
@@ -131,18 +150,28 @@ class SpectrumPlot(pn.viewable.Viewer):
         ]
         keys += map(line_key, PIN_COLOURS, (pin.label(column.time) for pin in pinned))
         self._keys.text = "".join(keys)
-        self._plot.yaxis.axis_label = f"Power per bin ({column.spectra.origin.power_unit})"
+        self._show_ldr(gate)
+        self.plot.yaxis[0].axis_label = f"Power per bin ({column.spectra.origin.power_unit})"
         place = (column.time, gate.gate, column.product, column.spectra.origin, len(pinned))
         if refit or place != self._place:
             self._place = place
             every = [curves, *(pin.curves for pin in pinned)]
             ends = [end for each in every for end in each.velocity[[0, -1]]]
             wanted = np.array([_velocity_limits(gate), *map(_velocity_limits, pinned)])
-            _fit(self._plot.x_range, wanted.min(), wanted.max(), home=(min(ends), max(ends)))
-            _fit(self._plot.y_range, low, high, home=(low, high))
+            _fit(self.plot.x_range, wanted.min(), wanted.max(), home=(min(ends), max(ends)))
+            _fit(self.plot.y_range, low, high, home=(low, high))
+            _fit(self.plot.extra_y_ranges["ldr"], *_LDR_AXIS_DB, home=_LDR_AXIS_DB)
+
+    def _show_ldr(self, gate: GateResult) -> None:
+        if gate.curves.ldr is not None:
+            self._ldr.data = {"velocity": gate.curves.velocity, "ldr": gate.curves.ldr}
+            self._ldr_axis.axis_label = f"{Field('ldr').label(gate.column.moments)} of a bin (dB)"
+        elif self._ldr_axis.visible:
+            self._ldr.data = {"velocity": [], "ldr": []}
+        self._ldr_axis.visible = gate.curves.ldr is not None
 
     def __panel__(self) -> pn.Column:
-        return column(framed(self._plot), self._keys)
+        return column(framed(self.plot), self._keys)
 
 
 def _fit(axis: Any, start: float, end: float, home: Any) -> None:
@@ -151,7 +180,8 @@ def _fit(axis: Any, start: float, end: float, home: Any) -> None:
 
 def _power_limits(gate: GateResult, pinned: Sequence[Pinned]) -> tuple[float, float]:
     curves, pins = gate.curves, (pin.curves.processed for pin in pinned)
-    power = np.concatenate([curves.recorded, curves.processed, *curves.members, *pins])
+    cross = [] if curves.cross is None else [curves.cross]
+    power = np.concatenate([curves.recorded, curves.processed, *curves.members, *cross, *pins])
     if np.isnan(power).all():
         return 0.0, 1.0
     low, high = float(np.nanpercentile(power, 1)), float(np.nanmax(power))
@@ -194,13 +224,15 @@ def _peak_columns(gate: GateResult, low: float, high: float) -> dict[str, list[A
 
 
 def _marks(gate: GateResult) -> list[tuple[Any, Any, str, str, float]]:
-    """The lesser lines: members, the other mean, noise, and bins that were bridged."""
+    """The lesser lines: members, the other mean, the cross channel, noise, and bins that were bridged."""
     curves, column = gate.curves, gate.column
     velocity = curves.velocity
     marks = [(velocity, member, _MEMBER, "solid", 0.7) for member in curves.members]
     other = curves.plain_mean if column.product == "shifted" else curves.shifted_mean
     if other is not None:
         marks.append((velocity, other, _OTHER_MEAN, "solid", 1.3))
+    if curves.cross is not None:
+        marks.append((velocity, curves.cross, CROSS, "solid", 1.0))
     for name, dash in (("noise_mean", "dotted"), ("noise_threshold", "dashed")):
         level = float(column.values(name)[gate.gate])
         marks.append((velocity[[0, -1]], np.full(2, level, np.float32), INK, dash, 1.0))
@@ -221,6 +253,8 @@ def _keys(gate: GateResult) -> str:
         keys = [line_key(_MEMBER, "members"), line_key(INK, f"{own} mean")]
         keys += [line_key(_OTHER_MEAN, f"{other} mean"), line_key(GREY, "recorded")]
     keys += [line_key(_SPIKE, "clutter or spike")] * bool(gate.curves.bridged.any())
+    if gate.curves.cross is not None:
+        keys += [line_key(CROSS, "cross-polar"), line_key(LDR, "LDR", "dotted")]
     if not gate.column.spectra.noise_removed:
         keys += [line_key(INK, "noise", "dotted"), line_key(INK, "threshold", "dashed")]
     kinds = dict.fromkeys(peak.kind for peak in gate.peaks)

@@ -23,10 +23,10 @@ from bokeh.models import (
 from numpy.typing import NDArray
 
 from kazr_app.visitor.state import State
-from kazr_app.widgets.image import Image, Picture
+from kazr_app.widgets.image import Image
 from kazr_app.widgets.style import INK, new_figure
 from kazr_core.display.fields import Limits
-from kazr_core.display.raster import Cells, Pixels, milliseconds
+from kazr_core.display.raster import Cells, Picture, Pixels, milliseconds
 
 Painter = Callable[[Pixels, Pixels], NDArray[np.float32]]
 
