@@ -59,11 +59,15 @@ class Cells(NamedTuple):
         outside = np.maximum(self.lower - position, position - self.upper)
         return outside.size - 1 - int(np.argmin(outside[::-1]))
 
+    def within(self, view: tuple[float, float]) -> slice:
+        """The cells that reach into `view`, or else one beside it."""
+        first = min(int(np.searchsorted(self.upper, view[0], side="right")), self.upper.size - 1)
+        return slice(first, max(int(np.searchsorted(self.lower, view[1])), first + 1))
+
     def pixels(self, view: tuple[float, float] | None, most: int) -> Pixels:
         """The cells in `view`, on at most `most` pixels."""
-        low, high = view or self.extent
-        first = min(int(np.searchsorted(self.upper, low, side="right")), self.upper.size - 1)
-        last = max(int(np.searchsorted(self.lower, high)) - 1, first)
+        shown = self.within(view or self.extent)
+        first, last = shown.start, shown.stop - 1
         start, end = float(self.lower[first]), float(self.upper[last])
         widths = (self.upper - self.lower)[first : last + 1]
         # Even cells get a pixel each; uneven ones need several, to have their edges in place.

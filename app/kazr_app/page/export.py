@@ -1,4 +1,4 @@
-"""The export menu: the moments as netCDF, the gate as CSV, the view as a figure."""
+"""The export menu: moments and spectra as netCDF, the gate as CSV, the view as a figure."""
 
 import io
 import tempfile
@@ -7,14 +7,23 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import panel as pn
+import xarray as xr
 
 from kazr_app.visitor.choices import Choices
 from kazr_app.visitor.results import GateResult, HourResult, Pinned
 from kazr_app.visitor.state import State
 from kazr_app.widgets.browser import Browser
+from kazr_core.errors import OutputError
 from kazr_core.gate.table import gate_csv
 from kazr_core.output.netcdf import write_netcdf
+from kazr_core.processed import moments_and_spectra
+from kazr_core.spectra import NO_SPECTRUM
+
+_BYTES_A_BIN, _MOST_MEGABYTES = 3.5, 200
+# Its items are wider than it is, and it stands at the window's edge.
+_MENU_CSS = ".bk-menu { right: 0; left: auto; width: max-content !important; }"
 
 
 class _Shown(NamedTuple):
@@ -25,9 +34,28 @@ class _Shown(NamedTuple):
 
 
 def _moments(shown: _Shown) -> bytes:
+    return _as_netcdf(shown.hour.moments)
+
+
+def _spectra(shown: _Shown) -> bytes:
+    hour = shown.hour
+    time_ms, range_m = hour.limits(shown.choices.view)
+    times, gates = hour.times.within(time_ms), hour.gates.within(range_m)
+    both = moments_and_spectra(hour.pipeline, *hour.choices.recipe).isel(time=times, range=gates)
+    stored = hour.pipeline.prepared(*hour.choices.recipe).spectra.index[times, gates] != NO_SPECTRUM
+    megabytes = np.count_nonzero(stored) * both.sizes["bin"] * _BYTES_A_BIN / 1e6
+    if megabytes > _MOST_MEGABYTES:
+        raise OutputError(
+            f"The spectra in view would take about {megabytes:,.0f} MB, and a download may have "
+            f"{_MOST_MEGABYTES} MB. Zoom in, choose an average, or use kazr process --spectra."
+        )
+    return _as_netcdf(both)
+
+
+def _as_netcdf(dataset: xr.Dataset) -> bytes:
     with tempfile.TemporaryDirectory(prefix="kazr-") as folder:
-        path = Path(folder, "moments.nc")
-        write_netcdf([shown.hour.moments], path)
+        path = Path(folder, "export.nc")
+        write_netcdf([dataset], path)
         return path.read_bytes()
 
 
@@ -48,6 +76,7 @@ def _figure(suffix: str, shown: _Shown) -> bytes:
 
 _EXPORTS: dict[str, tuple[str, Callable[[_Shown], bytes]]] = {
     "nc": ("Moments (netCDF)", _moments),
+    "spectra.nc": ("Spectra in view (netCDF)", _spectra),
     "csv": ("Gate (CSV)", _csv),
     "png": ("Figure (PNG)", partial(_figure, "png")),
     "pdf": ("Figure (PDF)", partial(_figure, "pdf")),
@@ -77,7 +106,7 @@ def export_menu(state: State, browser: Browser) -> pn.widgets.MenuButton:
 
     state.follow(export_when_exact, "hour", "gate")
     items = [(label, suffix) for suffix, (label, _) in _EXPORTS.items()]
-    menu = pn.widgets.MenuButton(label="Export", items=items, width=80)
+    menu = pn.widgets.MenuButton(label="Export", items=items, width=80, stylesheets=[_MENU_CSS])
     menu.on_click(clicked)
     return menu
 

@@ -224,7 +224,7 @@ def _peak_columns(gate: GateResult, low: float, high: float) -> dict[str, list[A
 
 
 def _marks(gate: GateResult) -> list[tuple[Any, Any, str, str, float]]:
-    """The lesser lines: members, the other mean, the cross channel, noise, and bins that were bridged."""
+    """The lesser lines: members, the other mean, the cross channel, noise and bridged bins."""
     curves, column = gate.curves, gate.column
     velocity = curves.velocity
     marks = [(velocity, member, _MEMBER, "solid", 0.7) for member in curves.members]
