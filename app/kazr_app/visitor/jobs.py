@@ -136,8 +136,7 @@ class Jobs:
     ) -> None:
         self.report = report
         self.on_loop, self._busy = on_loop, busy
-        self.held = False
-        """While a slider is, nothing starts in a spare lane."""
+        self._held = False
         self._lanes: list[Lane] = []
         self._behind: list[Lane] = []
         self._spare: list[Lane] = []
@@ -165,8 +164,13 @@ class Jobs:
 
     def spare_lane(self) -> Lane:
         """For work that nobody waits for. It starts when no visitor has asked for anything."""
-        self._spare.append(Lane(self, _TRAFFIC.start_in_a_lull, may_start=lambda: not self.held))
+        self._spare.append(Lane(self, _TRAFFIC.start_in_a_lull, may_start=lambda: not self._held))
         return self._spare[-1]
+
+    def hold(self, held: bool) -> None:
+        """While a slider is held, nothing starts in a spare lane."""
+        self._held = held
+        self.changed()
 
     @property
     def idle(self) -> bool:

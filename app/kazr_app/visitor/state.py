@@ -1,8 +1,7 @@
 """One visitor's choices, and the results that follow from them. Views watch this, and only this."""
 
-from concurrent.futures import Future
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import param
 
 from kazr_app.library.hours import Library
 from kazr_app.library.radars import Radar
+from kazr_app.visitor.ahead import Prefetcher, Previewer
 from kazr_app.visitor.choices import MOST_PINS, Choices, Point
 from kazr_app.visitor.jobs import Jobs, OnLoop
 from kazr_app.visitor.results import (
@@ -19,21 +19,17 @@ from kazr_app.visitor.results import (
     Preview,
     inspect_gate,
     inspect_pin,
-    preview_of,
     result_for,
 )
 from kazr_app.visitor.watched import Watched
 from kazr_core import InputError, Settings
 from kazr_core.display.fields import Plot
-from kazr_core.display.preview import PREVIEW_SPECTRA, thin
 from kazr_core.method.machinery.compiled import is_compiled
 from kazr_core.settings import differences
 from kazr_core.times import HOUR, format_instant
 from kazr_core.tuning.sensitivity import outcomes
 
 _RECIPE = ("choices.settings", "choices.product", "choices.before_decluttering")
-# With fewer spectra than this, the exact picture comes so soon that a preview would only flicker.
-_WORTH_A_PREVIEW = 40 * PREVIEW_SPECTRA
 
 
 class State(Watched):
@@ -55,13 +51,11 @@ class State(Watched):
         self.past: list[Settings] = []
         self.future: list[Settings] = []
         self._inspected: Any = None
-        self._previewed: Any = None
-        self._thinned: Any = None, None
         self._unreadable = ""
-        self._prefetching: list[Future[None]] = []
         self._hour_lane, self._pin_lane = jobs.slow_lane("Processing"), jobs.slow_lane("")
-        self._gate_lane, self._preview_lane = jobs.quick_lane(), jobs.quick_lane()
-        self._count_lane, self._prefetch_lane = jobs.lane_behind(), jobs.spare_lane()
+        self._gate_lane, self._count_lane = jobs.quick_lane(), jobs.lane_behind()
+        self._previewer = Previewer(jobs, partial(setattr, self, "preview"))
+        self._prefetcher = Prefetcher(jobs, library)
         self._stop_watching = library.watch(self._files_changed)
         self.follow(self._process, "files", "choices.radar", "choices.bounds", *_RECIPE)
         self.follow(self._inspect, "hour", "choices.point", "choices.settings", "trial")
@@ -167,7 +161,7 @@ class State(Watched):
 
     def close(self) -> None:
         self._stop_watching()
-        self._stop_prefetching()
+        self._prefetcher.stop()
         self.jobs.close()
         self.param.update(hour=None, gate=None, pinned=[])
 
@@ -196,7 +190,7 @@ class State(Watched):
             return result
 
         if not same_time:
-            self._stop_prefetching()
+            self._prefetcher.stop()
         self._count_lane.cancel()
         self._hour_lane.submit(work, self._show_hour)
 
@@ -214,47 +208,11 @@ class State(Watched):
         if self.outcomes is None:
             count = partial(outcomes, result.pipeline, *result.choices.recipe)
             self._count_lane.submit(count, partial(setattr, self, "outcomes"))
-        if not self._prefetching:
-            self._prefetch_lane.submit(lambda: None, lambda nothing: self._prefetch())
-
-    def _prefetch(self) -> None:
-        """What ‹ and › lead to."""
-        for near in filter(None, map(self.choices.stepped, (1, -1))):
-            process = partial(result_for, choices=near, previous=None)
-            self._prefetching.append(self.library.prefetch(near.radar, *near.bounds, then=process))
-
-    def _stop_prefetching(self) -> None:
-        self._prefetch_lane.cancel()
-        while self._prefetching:
-            self._prefetching.pop().cancel()
+        self._prefetcher.around(self.choices)
 
     def _preview(self) -> None:
-        hour, choices = self.hour, self.choices
-        settings = choices.in_effect(self.trial)
-        self.jobs.held = self.trial is not None
-        if not (
-            hour
-            and hour.shows(choices)
-            and choices.tab == "explore"
-            and (settings, choices.product) != hour.choices.recipe
-            and (self.trial or self._previewed or hour.spectra.count > _WORTH_A_PREVIEW)
-        ):
-            self._preview_lane.cancel()
-            if not (hour and self._thinned[0] and self._thinned[0][0] is hour.pipeline):
-                self._thinned = None, None  # or it would keep the old spectra in memory
-            self._previewed = self.preview = None
-            self.jobs.changed()
-            return
-        window_s = None if choices.product == "native" else settings.average_s
-        sample = (hour.pipeline, window_s, *hour.limits(choices.view))
-        if sample != self._thinned[0]:
-            self._thinned = sample, cache(partial(thin, *sample))
-        thinned = self._thinned[1]
-        if (subject := (thinned, settings, choices.product, choices.view)) != self._previewed:
-            self._previewed = subject
-            self._preview_lane.submit(
-                lambda: preview_of(thinned(), settings, choices), partial(setattr, self, "preview")
-            )
+        self._previewer.update(self.hour, self.choices, self.trial)
+        self.jobs.hold(self.trial is not None)
 
     def _inspect(self) -> None:
         hour, point = self.hour, self.point
