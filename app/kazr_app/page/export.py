@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import panel as pn
@@ -14,6 +14,7 @@ import xarray as xr
 from kazr_app.visitor.choices import Choices
 from kazr_app.visitor.results import GateResult, HourResult, Pinned
 from kazr_app.visitor.state import State
+from kazr_app.widgets.binding import when_locked
 from kazr_app.widgets.browser import Browser
 from kazr_core.errors import OutputError
 from kazr_core.gate.table import gate_csv
@@ -97,17 +98,17 @@ def export_menu(state: State, browser: Browser) -> pn.widgets.MenuButton:
             work = partial(_EXPORTS[suffix][1], _Shown(choices, hour, gate, state.pinned))
             lanes[suffix].submit(work, partial(browser.save, f"{_stem(choices)}.{suffix}"))
 
-    def clicked(event: Any) -> None:
+    def clicked(suffix: str) -> None:
         if state.hour is None:
             state.report("There is nothing to export yet.")
         else:
-            wanted.add(event.new)
+            wanted.add(suffix)
             export_when_exact()
 
     state.follow(export_when_exact, "hour", "gate")
     items = [(label, suffix) for suffix, (label, _) in _EXPORTS.items()]
     menu = pn.widgets.MenuButton(label="Export", items=items, width=80, stylesheets=[_MENU_CSS])
-    menu.on_click(clicked)
+    menu.on_click(lambda event: when_locked(partial(clicked, event.new)))
     return menu
 
 

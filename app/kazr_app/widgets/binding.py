@@ -1,6 +1,7 @@
 """Ties a widget to the state in both directions."""
 
 from collections.abc import Callable
+from functools import partial
 from operator import attrgetter
 from typing import Any, TypeVar
 
@@ -25,7 +26,12 @@ class Silence:
 
     def listen(self, widget: Any, callback: Callable[[Any], None], name: str = "value") -> None:
         """Call back with the new value when the user changes it."""
-        widget.param.watch(lambda event: None if self._depth else callback(event.new), name)
+
+        def changed(event: Any) -> None:
+            if not self._depth:
+                when_locked(partial(callback, event.new))
+
+        widget.param.watch(changed, name)
 
 
 def bound(widget: _Widget, state: State, path: str) -> _Widget:
@@ -43,4 +49,13 @@ def bound(widget: _Widget, state: State, path: str) -> _Widget:
 
 
 def button(label: str, action: Callable[[], None], **options: Any) -> pn.widgets.Button:
-    return pn.widgets.Button(label=label, on_click=lambda event: action(), **options)
+    return pn.widgets.Button(label=label, on_click=lambda event: when_locked(action), **options)
+
+
+def when_locked(action: Callable[[], None]) -> None:
+    """Panel calls back without the page's lock if a click or Enter closely follows a change."""
+    document: Any = pn.state.curdoc
+    if document is not None and document.session_context:
+        document.add_next_tick_callback(action)
+    else:
+        action()
