@@ -24,7 +24,10 @@ MAPS = (
 
 _OWN_MAPS = {
     # Diverging about a yellow, since the usual white or grey would pass for an empty pixel.
-    SIGNED_MAP: ("#1b2a80", "#2f74bd", "#62c2cf", "#f7f0a0", "#f2a145", "#cc452b", "#6b0d1e"),
+    SIGNED_MAP: (
+        *("#1b2a80", "#2a6bb8", "#45b4d0", "#a5e6b4", "#fbf5a0"),
+        *("#f9c65c", "#ee8836", "#c63d28", "#6b0d1e"),
+    ),
     # Free of the colours that mark the kinds of peak.
     SPECTRA_MAP: ("#fffff4", "#dbe8bb", "#8fb584", "#44705c", "#0c1a17"),
 }

@@ -2,15 +2,25 @@
 
 import gc
 import queue
+import random
 import threading
 import weakref
 
+import numpy as np
 import pytest
+import xarray as xr
 
 from kazr_app.library.hours import Library
+from kazr_app.page.controls import presets_for
 from kazr_app.page.link import from_query
+from kazr_app.visitor import day as day_module
 from kazr_app.visitor import state as state_module
+from kazr_app.visitor.day import Day
 from kazr_app.visitor.state import State
+from kazr_core import Settings, open_spectra, process
+from kazr_core.pipeline import PRODUCTS, Pipeline
+from kazr_core.settings import SETTINGS
+from kazr_core.tuning.sensitivity import outcomes
 from tests.core.io import files
 from tests.helpers import MIXED
 
@@ -32,8 +42,12 @@ def loop():
     return Loop()
 
 
-def visitor(library, loop):
-    state = State(library, from_query({}, library)[0], loop.call_soon)
+def minute(text):
+    return np.datetime64(f"2016-06-{text}")
+
+
+def visitor(library, loop, **link):
+    state = State(library, from_query(link, library)[0], loop.call_soon)
     loop.run_until(lambda: state.gate)
     return state
 
@@ -70,6 +84,7 @@ def test_a_closed_tab_lets_go_of_its_hour_at_once(loop, tmp_path):
     hour = weakref.ref(state.hour.pipeline)
     library.pipeline(library.first_radar, library.first_radar.hours()[1])
     assert hour() is not None
+    loop.run_until(lambda: state.jobs.idle)
     state.close()
     gc.collect()
     assert hour() is None
@@ -82,3 +97,141 @@ def test_another_radar_keeps_the_changes_and_brings_its_own_start(loop, tmp_path
     state.open_hour(mrr, mrr.hours()[0])
     assert state.choices.settings == mrr.settings.replace(valley_db=4)
     assert mrr.settings.average_s == 60
+
+
+def test_the_menu_tells_the_paper_s_settings_from_the_radar_s():
+    start = Settings(average_s=60, prior_gates=3)
+    presets = presets_for(start)
+    assert (presets["the paper's"], presets["this radar's"]) == (Settings(), start)
+    assert presets["robust"].prior_gates == 3 and presets["robust"].significance > 0
+    assert list(presets_for(Settings())) == ["the paper's", "robust"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_previewed_and_partial_results_end_equal_to_fresh_ones(loop, tmp_path, seed):
+    rng, paths = random.Random(seed), files.write_hours(tmp_path, [11, 12, 14])
+    state = visitor(Library(paths), loop)
+    sliders = [name for name, setting in SETTINGS.items() if setting.slider]
+    stretches = [("19T23:00:30", "20T00:01"), ("19T23:00", "20T03:00"), ("20T00:00", "20T01:00")]
+    previews = []
+    state.follow(lambda: previews.append(state.preview), "preview")
+
+    def drag():
+        name = rng.choice(sliders)
+        start, end, step = SETTINGS[name].slider
+        for _ in range(3):
+            value = round(start + step * rng.randint(0, int((end - start) / step / 2)), 6)
+            state.trial = state.choices.settings.replace(**{name: value})
+            if rng.random() < 0.5:
+                loop.run_until(lambda: state.jobs.idle)
+        state.commit(state.trial)
+
+    actions = [
+        *(drag, drag, drag, state.undo),
+        lambda: state.commit(rng.choice(list(presets_for(Settings()).values()))),
+        lambda: state.choose(product=rng.choice(PRODUCTS)),
+        lambda: state.adjust_view(range_m=rng.choice([None, (300, 900)])),
+        lambda: state.open_stretch(*map(minute, rng.choice(stretches))),
+        lambda: state.step_span(rng.choice([-1, 1])),
+    ]
+    compared = 0
+    for _ in range(8):
+        for action in rng.choices(actions, k=3):
+            action()
+        loop.run_until(lambda: state.jobs.idle)
+        assert state.preview is None
+        if state.hour is None:  # a step into the empty rest of an hour
+            assert "has no profile" in state.message
+            continue
+        choices = state.choices
+        spectra = open_spectra(paths, start=choices.bounds[0], end=choices.bounds[1])
+        xr.testing.assert_equal(state.hour.moments, process(spectra, *choices.recipe))
+        assert state.outcomes == outcomes(Pipeline(spectra), *choices.recipe)
+        assert state.gate.belongs_to(state.hour)
+        compared += 1
+    assert compared >= 4 and any(previews)
+
+
+def test_steps_keep_the_length_and_pass_over_gaps(loop, tmp_path):
+    state = visitor(Library(files.write_hours(tmp_path, [0, 1, 5])), loop)
+    assert state.choices.stepped(-1) is None
+    state.open_stretch(minute("19T12:50"), minute("19T13:20"))
+    seen = []
+    for by in (1, 1, 1, -1, -1):
+        state.step_span(by)
+        seen.append(state.choices.span_label)
+    assert seen == ["13:20–13:50", "13:50–14:20", "17:00–17:30", "13:30–14:00", "13:00–13:30"]
+    state.open_stretch(minute("19T14:10"), minute("19T16:00"))
+    assert state.message.startswith("No spectra") and state.choices.span_label == seen[-1]
+    state.open_stretch(minute("19T16:00"), minute("19T22:00"))
+    assert (state.choices.hour, state.choices.stretch) == (minute("19T17"), None)
+
+
+def test_the_next_hour_is_read_before_it_is_asked_for(loop, tmp_path, monkeypatch):
+    library, fetched = Library(files.write_hours(tmp_path, [0, 1])), []
+    prefetch = library.prefetch
+    monkeypatch.setattr(
+        library, "prefetch", lambda *a, **k: fetched.append(prefetch(*a, **k)) or fetched[-1]
+    )
+    state = visitor(library, loop)
+    loop.run_until(lambda: fetched)
+    fetched[0].result()
+    monkeypatch.setattr(library.first_radar, "read_by_hour", None)
+    state.step_span(1)
+    loop.run_until(lambda: state.jobs.idle)
+    assert state.hour.spectra.time[0] >= minute("19T13") and not state.message
+
+
+def test_a_pin_follows_the_settings_from_another_hour(loop, tmp_path):
+    state = visitor(Library(files.write_hours(tmp_path, [0, 1])), loop)
+    state.select_pixel(3, 2)
+    loop.run_until(lambda: state.jobs.idle)
+    before = state.gate.curves
+    state.pin()
+    state.step_span(1)
+    loop.run_until(lambda: state.jobs.idle)
+    np.testing.assert_array_equal(state.pinned[0].curves.processed, before.processed)
+    assert before.bridged.any() and state.pinned[0].point.time < minute("19T13")
+    state.choose(before_decluttering=True)
+    loop.run_until(lambda: state.jobs.idle)
+    np.testing.assert_array_equal(state.pinned[0].curves.processed, before.recorded)
+
+
+def test_the_day_is_drawn_once_and_again_only_where_a_file_changed(loop, tmp_path, monkeypatch):
+    monkeypatch.setattr(day_module, "cache_folder", lambda: tmp_path / "cache")
+    paths, drawn, thumbnail = (
+        files.write_hours(tmp_path / "in", [0, 3, 12, 20]),
+        [],
+        day_module.thumbnail,
+    )
+    monkeypatch.setattr(day_module, "thumbnail", lambda *a: (drawn.append(a[1]), thumbnail(*a))[1])
+
+    def look():
+        drawn.clear()
+        day = Day(visitor(Library(paths), loop))
+        loop.run_until(lambda: not day.pending)
+        return day.drawn
+
+    first = look()
+    assert drawn == list(first) == list(map(minute, ["19T12", "19T15", "20T00"]))
+    again = look()
+    assert not drawn and np.isfinite(again[minute("19T15")].thumbnail).any()
+    np.testing.assert_array_equal(
+        again[minute("19T15")].thumbnail, first[minute("19T15")].thumbnail
+    )
+
+    paths[1].touch()
+    next((tmp_path / "cache").rglob("*20T00.npz")).write_bytes(b"PK cut off")
+    look()
+    assert drawn == list(map(minute, ["19T15", "20T00"]))
+
+
+def test_spare_work_waits_while_a_slider_is_held(loop):
+    state, done = visitor(Library([MIXED]), loop), []
+    state.trial = state.choices.settings.replace(min_bins=9)
+    lane = state.jobs.spare_lane()
+    lane.submit(lambda: "drawn", done.append)
+    loop.run_until(lambda: state.preview and state.jobs.idle)
+    assert not lane.running and not done
+    state.commit(state.trial)
+    loop.run_until(lambda: done)

@@ -200,13 +200,13 @@ def test_exports(visit, demo_server, demo, tmp_path):
     )
 
 
-@pytest.mark.parametrize("size", [(1440, 900), (1280, 720)], ids=str)
-def test_everything_is_in_view_without_scrolling(visit, demo_server, size):
-    tab = visit(demo_server)
-    tab.page.set_viewport_size({"width": size[0], "height": size[1]})
-    tab.open()
-    assert tab.page.evaluate("[document.body.scrollWidth, document.body.scrollHeight]") == list(
-        size
-    )
-    for plot in ("field1", "field3", "spectrum", "by-height", "by-time"):
-        assert tab.page.evaluate("name => model(name).inner_height", plot) > 85
+def test_everything_is_in_view_without_scrolling(visit, demo_server):
+    tab = visit(demo_server, "")
+    for width, height, least in ((1440, 900, 130), (1280, 720, 85), (1024, 768, 85)):
+        tab.page.set_viewport_size({"width": width, "height": height})
+        script = "[document.body.scrollWidth, document.body.scrollHeight]"
+        assert tab.settle().page.evaluate(script) == [width, height]
+        for plot in ("field1", "field3", "spectrum", "by-height", "by-time"):
+            assert tab.page.evaluate("name => model(name).inner_height", plot) > least
+        export = tab.page.get_by_role("button", name="Export").bounding_box()
+        assert export["x"] + export["width"] < width
