@@ -92,8 +92,8 @@ class Spectrograms(pn.viewable.Viewer):
         plot.vspan(x="time", **chosen)
         plot.on_event(Tap, lambda tap: state.select(time_ms=tap.x))
         plot.on_event(RangesUpdate, lambda to: axes.zoomed((to.x0, to.x1), None))
-        self._time_plot.on_change("inner_width", lambda attr, old, new: self._refresh())
-        self._height_plot.on_change("inner_height", lambda attr, old, new: self._refresh())
+        for image in (self._by_time, self._by_height):
+            image.on_resize(self._refresh)
 
         profiles = row(*map(framed, self._profiles), share=0.68, stylesheets=[ONLY_WHEN_WIDE])
         by_height = column(

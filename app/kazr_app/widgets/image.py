@@ -1,5 +1,6 @@
 """An image in a figure, of which only the rows that changed are sent again."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,15 @@ _STRIPES = f"""
     2px 2px / calc(100% - 4px) calc(100% - 4px) no-repeat;
 }}
 """
-_FIRST_GUESS = (900, 220)
+_FIRST_GUESS = (680, 140)
 
 
 class Image:
     def __init__(self, plot: Any, *, colour_bar: bool = True, below: str | None = None) -> None:
         """`below` is a colour of their own for values below the limits."""
         self._plot = plot
+        self.room = _FIRST_GUESS
+        """How many pixels the browser has for it, once `on_resize` listens."""
         self._shown: Picture | None = None
         self._style: Style | None = None
         self._source = ColumnDataSource(name=f"{plot.name}-image")
@@ -46,16 +49,16 @@ class Image:
         plot.grid.visible, plot.background_fill_color, plot.outline_line_color = False, None, None
         plot.stylesheets = [_STRIPES]
 
-    @property
-    def room(self) -> tuple[int, int]:
-        """How many pixels the browser has for it."""
-        known = self._plot.properties_with_values(include_undefined=True)
-        sizes = known.get("inner_width"), known.get("inner_height")
-        return (
-            (sizes[0], sizes[1])
-            if all(isinstance(s, int) and s > 0 for s in sizes)
-            else _FIRST_GUESS
-        )
+    def on_resize(self, callback: Callable[[], None]) -> None:
+        def resized(attr: str, old: Any, new: int) -> None:
+            width, height = self.room
+            room = (new, height) if attr == "inner_width" else (width, new)
+            if new > 0 and room != self.room:  # a hidden plot keeps its last size
+                self.room = room
+                callback()
+
+        for size in ("inner_width", "inner_height"):
+            self._plot.on_change(size, resized)
 
     def colour(self, style: Style) -> None:
         if style == self._style:  # Bokeh takes milliseconds to check a palette

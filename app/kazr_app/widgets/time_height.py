@@ -159,8 +159,7 @@ class TimeHeight:
         plot.add_tools(readout, CrosshairTool(overlay=axes.crosshair, visible=False))
         plot.on_event(Tap, on_tap or (lambda tap: state.select(time_ms=tap.x, range_m=tap.y)))
         plot.on_event(RangesUpdate, lambda to: axes.zoomed((to.x0, to.x1), (to.y0, to.y1)))
-        for size in ("inner_width", "inner_height"):
-            plot.on_change(size, lambda attr, old, new: self._refresh())
+        self.image.on_resize(self._refresh)
         state.follow(
             self._refresh, "choices.bounds", "choices.view.time_ms", "choices.view.range_m"
         )
