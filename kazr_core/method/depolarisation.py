@@ -43,8 +43,6 @@ class Depolarisation(NamedTuple):
     """(record,) in dB, like the peaks' records. NaN where the cross channel holds only noise."""
     bound: NDArray[np.float32]
     """(record,): there, the most that the LDR can be. NaN if the noise is not known."""
-    noise_mean: Grid
-    """(time, range): the cross channel's noise per bin, as it was subtracted."""
 
 
 def relative_gain_db(co: Spectra, cross: Spectra) -> Grid:
@@ -57,7 +55,7 @@ def depolarisation(
     spectra: Spectra, bridges: Bridges, noise: Noise, peaks: Peaks, cross: CrossChannel
 ) -> Depolarisation:
     per_peak = np.full((2, len(peaks.records)), np.nan, np.float32)
-    out = Depolarisation(per_peak[0], per_peak[1], cross.noise.mean.copy())
+    out = Depolarisation(per_peak[0], per_peak[1])
 
     def measure_block(start: int, stop: int) -> None:
         for own, other in zip(spectra.sections, cross.spectra.sections, strict=True):
@@ -91,14 +89,15 @@ def _measure(
                 continue
             begins = np.int64(peaks.window_start[time, gate])
             load_bridged(rows, bridges, time, gate, begins, cross)
-            floor, floor_bins = 0.0, 1.0
+            floor, floor_bins = 0.0, math.inf
             if not noise.removed:
                 load_bridged(co_rows, bridges, time, gate, begins, co)
                 limits = co_noise.threshold[time, gate], noise.threshold[time, gate]
                 total, floor_bins = _quiet_in_both(co, cross, limits[0], limits[1])
                 floor = total / floor_bins if floor_bins else np.float64(noise.mean[time, gate])
-                out.noise_mean[time, gate] = floor
-            scatter = floor * math.sqrt(_BINS_PER_SAMPLE / noise.n_averages[time, gate])
+            # Where the instrument took the noise away, its scatter is still in the bins it kept.
+            level = floor if floor or math.isnan(noise.mean[time, gate]) else noise.mean[time, gate]
+            scatter = level * math.sqrt(_BINS_PER_SAMPLE / noise.n_averages[time, gate])
             first = peaks.first[time, gate]
             for i in range(first, first + counts[0] + counts[1] + counts[2]):
                 record = peaks.records[i]

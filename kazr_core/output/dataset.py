@@ -1,6 +1,7 @@
 """The results of the method as a CF Dataset."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -18,7 +19,7 @@ from kazr_core.method.peaks import Verdict
 from kazr_core.method.profiles import Peaks
 from kazr_core.method.spikes import spike_count
 from kazr_core.output.coordinates import peak_coordinate, place_coordinates, time_coordinates
-from kazr_core.output.expand import peak_values
+from kazr_core.output.expand import calibration, peak_values
 from kazr_core.output.lazy import Selection, lazy_variable, pick
 from kazr_core.output.variables import MOMENTS, PREFIXES, VARIABLES
 from kazr_core.settings import FORMAT_VERSION, Settings
@@ -145,11 +146,9 @@ def _moment_expanders(
     }
     if spectra.calibration_db is None:
         return expanders
-    per_gate = np.full(spectra.range.size, settings.calibration_offset_db, np.float32)
-    if settings.near_field and spectra.near_field_db is not None:
-        per_gate += spectra.near_field_db
+    without_rows = replace(spectra, sections=(), cross=None)  # or the Dataset would keep them
     power = expanders.pop("signal_power")
-    reflectivity = partial(_calibrated, power, spectra.calibration_db, per_gate)
+    reflectivity = partial(_calibrated, power, partial(calibration, without_rows, settings))
     return {"reflectivity": reflectivity, **expanders}
 
 
@@ -175,13 +174,12 @@ def _fold_flag(
 
 def _calibrated(
     power: Callable[..., _Grid],
-    per_pixel: _Grid,
-    per_gate: _Grid,
+    offsets: Callable[..., _Grid],
     times: Selection,
     gates: Selection,
     *slots: Selection,
 ) -> _Grid:
-    offset = pick(per_pixel, times, gates) + per_gate[gates]
+    offset = offsets(times, gates)
     values = power(times, gates, *slots)
     values += offset[..., None] if slots else offset
     return values
