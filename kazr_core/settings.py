@@ -8,14 +8,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
-import netCDF4
 import numpy as np
 import tomli_w
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
 from kazr_core.errors import SettingsError
 from kazr_core.system.atomic import atomic_path
-from kazr_core.system.netcdf import NETCDF_LOCK, begins_as_netcdf
+from kazr_core.system.netcdf import NETCDF_LOCK, begins_as_netcdf, open_netcdf
 from kazr_core.system.text import parse_toml, read_toml
 
 FORMAT_VERSION = 2
@@ -424,7 +423,7 @@ def _is_netcdf(path: Path) -> bool:
 
 def _recorded_values(path: Path) -> dict[str, Any]:
     try:
-        with NETCDF_LOCK, netCDF4.Dataset(path) as file:
+        with NETCDF_LOCK, open_netcdf(path) as file:
             recorded = file.__dict__.get("settings")
     except OSError as error:
         raise SettingsError(f"Cannot read {path}: {error.strerror}.") from error

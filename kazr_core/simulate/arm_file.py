@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from kazr_core.errors import SettingsError
 from kazr_core.io.formats.arm import near_field_db
 from kazr_core.settings import did_you_mean
-from kazr_core.simulate.radar import Line, Point, Radar, gate_ranges
+from kazr_core.simulate.radar import Line, Point, Radar, cross_polar, gate_ranges, seen_ldr_db
 from kazr_core.simulate.scenes import SCENES, Sky
 from kazr_core.simulate.texture import Canvas, Field, fade_db
 from kazr_core.spectra import Packing
 from kazr_core.system.atomic import atomic_path, netcdf_write_errors
-from kazr_core.system.netcdf import NETCDF_LOCK
+from kazr_core.system.netcdf import NETCDF_LOCK, open_netcdf
 from kazr_core.system.threads import in_blocks
 
 _RADAR = Radar()
@@ -27,10 +27,25 @@ _PACKING = Packing(scale=1 / 256, offset=-60.0)
 _WEAKEST_STORED_SNR_DB = -17
 _FADING_PATTERNS = 1024
 _ROWS_PER_BLOCK = 2048
+_POINT_LDR_DB = -8.0  # neither the ground nor an insect is round
+
+_Truth = dict[str, tuple[str, Field]]
+"""The unit and the values of each variable."""
+
+
+def cross_path(path: Path) -> Path:
+    """Where the cross-polar channel goes: a file of its own, as at ARM."""
+    return path.with_stem(f"{path.stem}-xpol")
 
 
 def write_scene(
-    name: str, path: Path, *, start_minute: float = 0, minutes: float = 60, seed: int = 0
+    name: str,
+    path: Path,
+    *,
+    start_minute: float = 0,
+    minutes: float = 60,
+    seed: int = 0,
+    cross: bool = False,
 ) -> None:
     if name not in SCENES:
         raise SettingsError(f"Unknown scene {name!r}. {did_you_mean(name, SCENES)}")
@@ -50,19 +65,29 @@ def write_scene(
     zero_snr_dbz += 20 * np.log10(ranges) + near_field_db(ranges, _DIAMETER_M, _FREQUENCY_GHZ * 1e9)
     lines = [Line(*map(grid, (p.dbz - zero_snr_dbz, p.velocity, p.width))) for p in sky.particles]
     points = [Point(*map(grid, point)) for point in (sky.clutter, sky.insects)]
-    strongest = np.max([np.asarray(snr_db) for snr_db, *_ in (*lines, *points)], axis=0)
-    stored = strongest > _WEAKEST_STORED_SNR_DB
-    codes = _record(lines, points, stored, rng)
-    locator = np.where(stored, np.cumsum(stored).reshape(stored.shape) - 1, -9999)
-    truth = {variable: np.where(stored, grid(field), np.nan) for variable, field in _truth(sky)}
 
-    with (
-        atomic_path(path) as scratch,
-        NETCDF_LOCK,
-        netcdf_write_errors(path),
-        netCDF4.Dataset(scratch, "w", format="NETCDF3_64BIT_OFFSET") as file,
-    ):
-        _write(file, name, seconds[kept], ranges, locator, codes, truth)
+    def write_channel(to: Path, lines: list[Line], points: list[Point], truth: _Truth) -> None:
+        strongest = np.max([np.asarray(snr_db) for snr_db, *_ in (*lines, *points)], axis=0)
+        stored = strongest > _WEAKEST_STORED_SNR_DB
+        codes = _record(lines, points, stored, rng)
+        locator = np.where(stored, np.cumsum(stored).reshape(stored.shape) - 1, -9999)
+        truth = {
+            n: (unit, np.where(stored, grid(field), np.nan)) for n, (unit, field) in truth.items()
+        }
+        with (
+            atomic_path(to) as scratch,
+            NETCDF_LOCK,
+            netcdf_write_errors(to),
+            open_netcdf(scratch, "w", format="NETCDF3_64BIT_OFFSET") as file,
+        ):
+            _write(file, name, seconds[kept], ranges, locator, codes, truth)
+
+    write_channel(path, lines, points, _truth(sky))
+    if cross:
+        own = [grid(particles.ldr_db) for particles in sky.particles]
+        lines = [cross_polar(line, ldr_db) for line, ldr_db in zip(lines, own, strict=True)]
+        points = [cross_polar(point, _POINT_LDR_DB) for point in points]
+        write_channel(cross_path(path), lines, points, _cross_truth(sky))
 
 
 def _record(
@@ -87,19 +112,25 @@ def _record(
     return codes
 
 
-def _truth(sky: Sky) -> list[tuple[str, Field]]:
+def _truth(sky: Sky) -> _Truth:
     """Of all particles together, positive downward; and the clutter's strength."""
     weighted = [(10 ** (p.dbz / 10), p) for p in sky.particles]
     total = np.sum([z for z, _ in weighted], axis=0)
     mean = np.sum([z * p.velocity for z, p in weighted], axis=0) / total
     spread = np.sum([z * (p.width**2 + (p.velocity - mean) ** 2) for z, p in weighted], axis=0)
     cnr_db = np.asarray(sky.clutter.snr_db)
-    return [
-        ("true_reflectivity", fade_db(total)),
-        ("true_downward_velocity", mean),
-        ("true_spectrum_width", np.sqrt(spread / total)),
-        ("true_cnr", np.where(np.isfinite(cnr_db), cnr_db, np.nan)),
-    ]
+    return {
+        "true_reflectivity": ("dBZ", fade_db(total)),
+        "true_downward_velocity": ("m/s", mean),
+        "true_spectrum_width": ("m/s", np.sqrt(spread / total)),
+        "true_cnr": ("dB", np.where(np.isfinite(cnr_db), cnr_db, np.nan)),
+    }
+
+
+def _cross_truth(sky: Sky) -> _Truth:
+    co = np.sum([10 ** (p.dbz / 10) for p in sky.particles], axis=0)
+    cross = np.sum([10 ** ((p.dbz + seen_ldr_db(p.ldr_db)) / 10) for p in sky.particles], axis=0)
+    return {"true_ldr": ("dB", fade_db(cross / co))}
 
 
 def _write(
@@ -109,7 +140,7 @@ def _write(
     ranges: Field,
     locator: NDArray[np.integer],
     codes: NDArray[np.int16],
-    truth: dict[str, Field],
+    truth: _Truth,
 ) -> None:
     hour = np.datetime64(SCENES[name].hour, "s")
     file.set_fill_off()
@@ -135,12 +166,7 @@ def _write(
         "range": ("f4", ("range",), "m", ranges),
         "velocity_bins": ("f4", ("speclength",), "m/s", _RADAR.axis.velocities),
         "locator_mask": ("i4", pixels, "unitless", locator),
-        **{
-            variable: ("f4", pixels, unit, field)
-            for (variable, field), unit in zip(
-                truth.items(), ("dBZ", "m/s", "m/s", "dB"), strict=True
-            )
-        },
+        **{variable: ("f4", pixels, *described) for variable, described in truth.items()},
         "spectra": ("i2", ("numspectra", "speclength"), "dBm", codes),
     }
     # Everything is defined before anything is written: netCDF-3 would move the data otherwise.

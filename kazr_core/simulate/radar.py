@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -19,6 +19,9 @@ WINDOWS = {
     "Blackman-Harris": (0.35875, 0.48829, 0.14128, 0.01168),
 }
 """The coefficients of each cosine-sum window."""
+
+ANTENNA_FLOOR_DB = -27.0
+"""About the lowest LDR of the Oliktok Point KAZR."""
 
 _POINT_REACH = 24  # bins beyond which a point target's leakage is left out
 
@@ -37,6 +40,9 @@ class Point(NamedTuple):
 
     snr_db: ArrayLike
     velocity: ArrayLike = 0.0
+
+
+_Target = TypeVar("_Target", Line, Point)
 
 
 class Fading(NamedTuple):
@@ -138,6 +144,17 @@ class Radar:
             np.full(stored.shape, self.n_averages, np.float32),
             Origin("simulated radar", "simulator", simulated=True),
         )
+
+
+def seen_ldr_db(own_ldr_db: ArrayLike, floor_db: float = ANTENNA_FLOOR_DB) -> NDArray[np.float64]:
+    """What a radar measures: the target's own depolarisation, and what its antenna leaks."""
+    return 10 * np.log10(10 ** (np.asarray(own_ldr_db) / 10) + 10 ** (floor_db / 10))
+
+
+def cross_polar(
+    target: _Target, own_ldr_db: ArrayLike, floor_db: float = ANTENNA_FLOOR_DB
+) -> _Target:
+    return target._replace(snr_db=np.add(target.snr_db, seen_ldr_db(own_ldr_db, floor_db)))
 
 
 def gate_ranges(n_gates: int) -> NDArray[np.float64]:

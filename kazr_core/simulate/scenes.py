@@ -16,6 +16,8 @@ class Particles(NamedTuple):
     dbz: Field
     velocity: Field
     width: Field | float
+    ldr_db: Field | float = -np.inf
+    """Their own, which for drops is nothing."""
 
 
 class Sky(NamedTuple):
@@ -33,6 +35,7 @@ class Scene:
 
 
 _MELTING_M = 1500
+_SNOW_LDR_DB, _NEEDLE_LDR_DB, _MELTING_LDR_DB = -30.0, -15.0, -14.0
 
 
 def _rain(canvas: Canvas) -> Sky:
@@ -69,13 +72,15 @@ def _mixed_phase(canvas: Canvas) -> Sky:
     ice_speed = 0.5 + 0.4 * depth + riming + 0.07 * streaks + air
     turbulent = 0.03 * step(900 - height, 90)
 
-    # Crystals born in the liquid layer fall slowly, and give the ice line its tail.
+    # Needles born in the liquid layer fall slowly, and give the ice line its tail.
     fallen = np.clip((760 - height) / 700, 0, 1)
     young_dbz = -22 + 9 * fallen + 3 * canvas.streaks(2 * delay, 4, 2500)
-    young = Particles(young_dbz + fade_db(step(700 - height, 50)), 0.45 + 0.3 * fallen + air, 0.15)
+    young = Particles(
+        young_dbz + fade_db(step(700 - height, 50)), 0.45 + 0.3 * fallen + air, 0.15, _NEEDLE_LDR_DB
+    )
     particles = [
         Particles(liquid_dbz, air, 0.075),
-        Particles(ice_dbz, ice_speed, 0.08 + 0.04 * depth + turbulent),
+        Particles(ice_dbz, ice_speed, 0.08 + 0.04 * depth + turbulent, _SNOW_LDR_DB),
         young,
     ]
     ground = np.where(height < 250, 12 - height / 25, -np.inf) + 0.5 * canvas.eddies(9, 30)
@@ -106,12 +111,16 @@ def _precipitation(
     total = snow_dbz + 6 * melted + bright_band
     snow_speed = 1.05 - 0.55 * aloft / (top_m - _MELTING_M) + 0.08 * streaks
     rain_speed = np.clip(3.3 + 0.11 * dbz, 1.3, 5)
+    # Wet flakes tumble, and depolarise most when they are half melted.
+    wet = (4 * melted * (1 - melted)) ** 2
+    ldr_db = fade_db(wet * 10 ** (_MELTING_LDR_DB / 10) + (1 - melted) * 10 ** (_SNOW_LDR_DB / 10))
     # Three overlapping lines make the skewed spectrum of a drop size distribution.
     return [
         Particles(
             total + share_db,
             air + (1 - melted) * snow_speed * snow + melted * rain_speed * rain,
             (1 - melted) * 0.13 + melted * 0.125 * rain_speed * rain**0.3,
+            ldr_db,
         )
         for share_db, snow, rain in ((-2.0, 1.05, 1.1), (-5.0, 0.9, 0.83), (-12.7, 0.7, 0.55))
     ]

@@ -7,6 +7,7 @@ from kazr_app.learn import method_lessons as method
 from kazr_app.learn import spectrum_lessons as spectrum
 from kazr_app.learn.lesson import Slider
 from kazr_app.learn.lessons import LESSONS
+from kazr_app.learn.polarimetry_lesson import DEPOLARISATION
 from kazr_app.library.hours import Library
 from kazr_app.page.link import from_query
 
@@ -83,3 +84,13 @@ def test_fast_rain_folds_and_is_unfolded():
     off, on = (run(method.ALIASING, speed=8, unfolding=switch) for switch in ("off", "on"))
     assert single(off, "mean_velocity") == pytest.approx(-3.93, abs=0.1)
     assert single(on, "mean_velocity") == pytest.approx(8, abs=0.1)
+
+
+def test_needles_depolarise_until_their_cross_echo_sinks_into_the_noise():
+    droplets, needles = (run(DEPOLARISATION, slow_peak=kind) for kind in ("droplets", "needles"))
+    np.testing.assert_array_equal(droplets.gate.curves.processed, needles.gate.curves.processed)
+    for _, measured, true in (*droplets.check, *needles.check):
+        assert float(measured) == pytest.approx(float(true), abs=1)
+    assert float(needles.check[1][1]) > float(droplets.check[1][1]) + 10
+    faint = run(DEPOLARISATION, slow_peak="needles", snr=-7)
+    assert faint.check[1][1] == "only noise" and " below " in faint.gate.story[-1]

@@ -7,7 +7,7 @@ import xarray as xr
 from kazr_core import open_spectra, process
 from kazr_core.method.machinery.scatter import estimate_n_averages
 from kazr_core.simulate.arm_file import write_scene
-from kazr_core.simulate.radar import WINDOWS, Line, Point, Radar
+from kazr_core.simulate.radar import WINDOWS, Line, Point, Radar, seen_ldr_db
 from tests.helpers import ROOT
 
 
@@ -77,3 +77,17 @@ def test_the_samples_are_small_and_say_that_they_are_simulated():
     samples = sorted((ROOT / "data_samples").glob("*.nc"))
     assert len(samples) == 2 and sum(path.stat().st_size for path in samples) < 5e6
     assert all(open_spectra(path).origin.simulated for path in samples)
+
+
+@pytest.mark.parametrize(
+    ("scene", "low", "high"), [("mixed-phase", 100, 500), ("rain", 1400, 1500)]
+)
+def test_needles_and_the_melting_layer_depolarise_as_the_truth_says(scene, low, high, tmp_path):
+    for name, cross in (("plain.nc", False), ("co.nc", True)):
+        write_scene(scene, tmp_path / name, start_minute=50, minutes=0.5, cross=cross)
+    assert (tmp_path / "plain.nc").read_bytes() == (tmp_path / "co.nc").read_bytes()
+    spectra = open_spectra([tmp_path / "co.nc", tmp_path / "co-xpol.nc"])
+    ldr = process(spectra, product="native").ldr
+    error = ldr - xr.load_dataset(tmp_path / "co-xpol.nc", decode_times=False).true_ldr.values
+    assert abs(error.sel(range=slice(low, high)).median()) < 0.4
+    assert ldr.sel(range=slice(low, high)).median() > seen_ldr_db(-30) + 2  # that of dry snow

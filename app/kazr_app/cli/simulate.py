@@ -4,7 +4,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from kazr_app.cli.terminal import remark, say
-from kazr_core.simulate.arm_file import write_scene
+from kazr_core.batch.protect import check_not_a_day
+from kazr_core.simulate.arm_file import cross_path, write_scene
 from kazr_core.simulate.scenes import SCENES
 
 _SCENE_HELP = "; ".join(f"{name}: {scene.description}" for name, scene in SCENES.items())
@@ -16,9 +17,13 @@ def simulate(
     start_minute: Annotated[float, Option(min=0, help="Where in the hour to begin.")] = 0,
     minutes: Annotated[float, Option(min=0, help="How much of the hour to write.")] = 60,
     seed: Annotated[int, Option(min=0, help="Another seed gives other weather.")] = 0,
+    cross: Annotated[
+        bool, Option("--cross", help="Write the cross-polar channel too, as OUT-xpol.nc.")
+    ] = False,
 ) -> None:
     """Write simulated spectra in ARM's layout, with their truth beside them."""
+    check_not_a_day(output)
     if scene in SCENES:
         remark(f"Simulating {SCENES[scene].description}.")
-    write_scene(scene, output, start_minute=start_minute, minutes=minutes, seed=seed)
-    say(f"Wrote {output}.")
+    write_scene(scene, output, start_minute=start_minute, minutes=minutes, seed=seed, cross=cross)
+    say(f"Wrote {output}{f' and {cross_path(output)}' * cross}.")
