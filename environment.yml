@@ -18,6 +18,7 @@ dependencies:
   - platformdirs>=4.2,<5
   - pooch>=1.8,<2
   - pydantic>=2.11,<3
+  - requests>=2.31,<3
   - rich>=14,<16
   - tomli-w>=1.1,<2
   - typer>=0.20,<1

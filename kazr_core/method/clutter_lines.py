@@ -75,6 +75,10 @@ class Lines(NamedTuple):
     step_db: Grid
     """The smaller step down from the zero-velocity bin to a neighbour."""
 
+    @property
+    def at_zero(self) -> NDArray[np.bool_]:
+        return np.abs(self.position) <= _OFF_ZERO
+
 
 class _Work(NamedTuple):
     least: int
@@ -117,7 +121,7 @@ def clutter_gates(spectra: Spectra, settings: Settings) -> NDArray[np.int8]:
 
 
 def _judge_gates(lines: Lines) -> NDArray[np.int8]:
-    at_zero = np.abs(lines.position) <= _OFF_ZERO
+    at_zero = lines.at_zero
     share = at_zero.mean(axis=0)
     kind = np.full(share.size, ClutterGate.NONE, np.int8)
     for gate in np.flatnonzero(share >= _AT_TIMES):

@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
@@ -13,7 +14,7 @@ from kazr_core.method.peaks import Verdict
 from kazr_core.method.profiles import Peaks
 from kazr_core.pipeline import Pipeline
 from kazr_core.settings import Settings
-from kazr_core.simulate.radar import WINDOWS, Line, Radar
+from kazr_core.simulate.radar import WINDOWS, Fading, Line, Radar
 from kazr_core.spectra import Section
 
 _Value = TypeVar("_Value", int, float)
@@ -53,43 +54,50 @@ def _variance(steps: NDArray[np.floating]) -> float:
     return float(squares[: int(0.95 * squares.size)].mean())
 
 
-class Replay:
-    """Simulated spectra with a radar's scatter, judged with `settings.n_averages`."""
+@lru_cache(maxsize=1)
+def _fading(radar: Radar) -> Fading:
+    """Most of a replay's time, and the same after every change of a setting."""
+    return radar.fading(np.random.default_rng(0), _TRIALS)
 
-    def __init__(self, section: Section, scatter: Scatter, settings: Settings) -> None:
+
+class Replay:
+    """Simulated spectra with a radar's scatter, judged as if of `stated` averages."""
+
+    def __init__(self, section: Section, scatter: Scatter, stated: float) -> None:
         n_bins = min(section.axis.n_bins, _MOST_BINS)
         drawn = min(round(scatter.n_averages), _MOST_AVERAGES)
         self._radar = Radar(n_bins, drawn, section.axis.bin_width * n_bins / 2, scatter.window)
-        rng = np.random.default_rng(0)
-        fading = self._radar.fading(rng, _TRIALS)
+        fading = _fading(self._radar)
         scaled = 1 + (fading.power - 1) * np.float32(np.sqrt(drawn / scatter.n_averages))
-        self._fading = fading._replace(power=scaled)
-        self._settings = settings.replace(declutter=False)
+        self._fading, self._stated = fading._replace(power=scaled), stated
+        self._pipelines: dict[tuple[Line, ...], Pipeline] = {}
 
-    def smallest_min_bins(self, rate: float) -> tuple[int, float]:
-        """With which noise alone gives a peak no more often than `rate`; and that share."""
-        peaks = self._trial([])
-        return _first_within(range(2, 33), lambda n: peaks(min_bins=n).found.mean(), rate)
+    def false_peaks(self, settings: Settings) -> float:
+        """The share of spectra of noise alone that get a peak."""
+        return float(self._peaks((), settings).found.mean())
 
-    def smallest_valley_db(self, line: Line, min_bins: int, rate: float) -> tuple[float, float]:
-        """With which one smooth line is split no more often than `rate`; and that share."""
-        peaks = self._trial([line])
+    def false_splits(self, line: Line, settings: Settings) -> float:
+        """The share of spectra of one smooth line that get sub-peaks."""
+        return float((self._peaks((line,), settings).counts[Verdict.SUB] > 0).mean())
 
-        def split(valley_db: float) -> float:
-            return (peaks(valley_db=valley_db, min_bins=min_bins).counts[Verdict.SUB] > 0).mean()
-
-        return _first_within([depth / 2 for depth in range(2, 81)], split, rate)
-
-    def _trial(self, lines: list[Line]) -> Callable[..., Peaks]:
-        power = self._radar.observe(self._fading, lines)
-        pipeline = Pipeline(self._radar.as_spectra(power[:, None]))
-        return lambda **changes: (
-            pipeline.analysis(self._settings.replace(**changes), "native").peaks
+    def smallest_min_bins(self, settings: Settings, rate: float) -> int:
+        return _first(
+            range(2, 33), lambda bins: self.false_peaks(settings.replace(min_bins=bins)) <= rate
         )
 
+    def smallest_valley_db(self, line: Line, settings: Settings, rate: float) -> float:
+        return _first(
+            [halves / 2 for halves in range(2, 81)],
+            lambda depth: self.false_splits(line, settings.replace(valley_db=depth)) <= rate,
+        )
 
-def _first_within(
-    values: Sequence[_Value], share: Callable[[_Value], float], rate: float
-) -> tuple[_Value, float]:
-    value = values[min(bisect_left(values, True, key=lambda v: share(v) <= rate), len(values) - 1)]
-    return value, float(share(value))
+    def _peaks(self, lines: tuple[Line, ...], settings: Settings) -> Peaks:
+        if lines not in self._pipelines:
+            power = self._radar.observe(self._fading, lines)
+            self._pipelines[lines] = Pipeline(self._radar.as_spectra(power[:, None]))
+        judged = settings.replace(declutter=False, n_averages=self._stated)
+        return self._pipelines[lines].peaks(judged, "native", True)
+
+
+def _first(values: Sequence[_Value], is_enough: Callable[[_Value], bool]) -> _Value:
+    return values[min(bisect_left(values, True, key=is_enough), len(values) - 1)]

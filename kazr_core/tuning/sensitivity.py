@@ -8,15 +8,14 @@ from kazr_core.method.machinery.rows import ClutterFlag
 from kazr_core.method.peaks import Verdict
 from kazr_core.pipeline import Pipeline
 from kazr_core.settings import SETTINGS, Settings
-from kazr_core.spectra import Spectra
+from kazr_core.tuning.effect import sample_of
 
 OUTCOMES = ("interpolated", "barred", "with a peak", "with several")
 SWEEPABLE = (
     *("clutter_drop_db", "clutter_bins", "clutter_max_range_m", "min_bins", "valley_db"),
-    *("noise_margin_db", "significance", "spike_reach_m_s"),
+    *("noise_margin_db", "significance", "sideband_db", "spike_reach_m_s"),
 )
 
-_MOST_SPECTRA = 60_000
 _MOST_POINTS = 21
 
 
@@ -43,9 +42,9 @@ def sweep_values(name: str) -> list[float]:
 
 
 def sweep(
-    spectra: Spectra, settings: Settings, name: str
+    whole: Pipeline, settings: Settings, name: str
 ) -> Iterator[tuple[float, dict[str, float]]]:
     """The outcomes value by value, on a sample of the profiles. To cancel, stop iterating."""
-    pipeline = Pipeline(spectra.profiles(slice(None, None, spectra.count // _MOST_SPECTRA + 1)))
+    pipeline = sample_of(whole)
     for value in sweep_values(name):
         yield value, outcomes(pipeline, settings.replace(**{name: value}))

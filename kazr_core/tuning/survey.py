@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kazr_core.gate.column import in_decibels
+from kazr_core.method.clutter_lines import ClutterGate, find_lines
 from kazr_core.method.machinery.rows import Power
+from kazr_core.method.noise import averages_of
 from kazr_core.pipeline import Pipeline
 from kazr_core.settings import SETTINGS, Settings
 from kazr_core.spectra import NO_SPECTRUM, Spectra
@@ -25,6 +27,7 @@ _LINE_STEP_DB, _LINE_HEIGHT_DB, _CLEAR_HEIGHT_DB = 2.5, 10.0, 17.0
 _FEWEST_LINES = 10
 # The more often a gate shows a line, the more its drop may vary (interquartile range in dB).
 _SHARE_AND_SPREAD = ((0.5, np.inf), (0.25, 1.5), (0.03, 0.5))
+_FOLLOWED_SHARE, _PAPER_STEP_DB = 0.1, 2.8
 _FAINTEST_LINE_DB = -38.0
 
 
@@ -47,10 +50,15 @@ class LineShape(NamedTuple):
 class Survey:
     spectra: Spectra
     drop_db: Grid
+    """What `clutter_drop_db` is compared with: where lines are followed, their height."""
     cnr_db: Grid
     has_signal: Mask
     is_line: Mask
-    """A narrow, symmetric line at zero velocity."""
+    """A narrow line at zero velocity."""
+    fits_paper: bool
+    """Most lines are as the paper has them: centred, and as narrow as the FFT window allows."""
+    kinds: NDArray[np.int8]
+    """A ClutterGate."""
     height_db: Grid
     """Of the zero-velocity bin over the bins a little way off."""
     share: NDArray[np.float64]
@@ -62,7 +70,7 @@ class Survey:
     def samples(self) -> Samples:
         clear = (self.height_db >= _CLEAR_HEIGHT_DB) & (self.cnr_db >= STRONG_CNR_DB)
         cluttered = self.is_line & self.cluttered_gates
-        strong = cluttered & clear
+        strong = cluttered & clear if self.fits_paper else cluttered
         return Samples(
             strong if strong.sum() >= _FEWEST_LINES else cluttered,
             self.has_signal & ~self.cluttered_gates,
@@ -101,16 +109,21 @@ class Survey:
         )
 
 
-def survey(pipeline: Pipeline, settings: Settings) -> Survey:
-    spectra = pipeline.spectra
-    measure_only = spectra.settings.replace(
+def survey_settings(spectra: Spectra, settings: Settings) -> Settings:
+    """All that a survey takes from `settings`. It measures, and removes nothing."""
+    return spectra.settings.replace(
         declutter=True,
+        follow_clutter=settings.follow_clutter,
         clutter_drop_db=_largest("clutter_drop_db"),
         clutter_max_range_m=_largest("clutter_max_range_m"),
         clutter_bins=3,
         n_averages=settings.n_averages,
     )
-    clutter = pipeline.clutter(measure_only)
+
+
+def survey(pipeline: Pipeline, settings: Settings) -> Survey:
+    spectra, measure_only = pipeline.spectra, survey_settings(pipeline.spectra, settings)
+    clutter, kinds = pipeline.clutter(measure_only), pipeline.clutter_gates(measure_only)
     has_drop = np.isfinite(clutter.drop_db)
     offsets = np.concatenate([[0, -1, 1], -_SHOULDERS, _SHOULDERS])
     power = _around_zero(spectra, has_drop, offsets)
@@ -121,19 +134,30 @@ def survey(pipeline: Pipeline, settings: Settings) -> Survey:
     height_db[has_drop] = centre_db[has_drop] - in_decibels(shoulders)
     is_line = (step_db >= _LINE_STEP_DB) & (height_db >= _LINE_HEIGHT_DB)
 
-    share = is_line.sum(axis=0) / np.maximum((spectra.index != NO_SPECTRUM).sum(axis=0), 1)
-    drop_spread = _spread(clutter.drop_db, is_line)
+    stored = np.maximum((spectra.index != NO_SPECTRUM).sum(axis=0), 1)
+    share, drop_spread = is_line.sum(axis=0) / stored, _spread(clutter.drop_db, is_line)
     steady = [(share >= least) & (drop_spread <= most) for least, most in _SHARE_AND_SPREAD]
+    cluttered = np.any(steady, axis=0) & ((kinds == ClutterGate.MOVING.value).mean(axis=0) < 0.5)
+
+    lines = find_lines(spectra, averages_of(spectra, measure_only))
+    followed = lines.at_zero & (kinds >= ClutterGate.POINT.value)
+    fits_paper = not followed.any() or np.median(lines.step_db[followed]) >= _PAPER_STEP_DB
+    if measure_only.follow_clutter or not fits_paper or not cluttered.any():
+        is_line |= lines.at_zero
+        share = is_line.sum(axis=0) / stored
+        cluttered |= followed.sum(axis=0) / stored >= _FOLLOWED_SHARE
     return Survey(
         spectra,
-        clutter.drop_db,
+        clutter.height_db if measure_only.follow_clutter else clutter.drop_db,
         clutter.cnr_db,
-        pipeline.analysis(measure_only, "native").peaks.found,
+        pipeline.peaks(measure_only, "native", False).found,
         is_line,
+        bool(fits_paper),
+        kinds,
         height_db,
         share,
-        _spread(centre_db, is_line),
-        np.any(steady, axis=0),
+        _spread(centre_db, is_line & has_drop),
+        cluttered,
     )
 
 

@@ -1,4 +1,3 @@
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -6,17 +5,14 @@ from typer import Option
 
 from kazr_app.cli import options
 from kazr_app.cli.terminal import announce_compiling, remark, say
+from kazr_core.batch.protect import check_not_a_day
 from kazr_core.io.formats.layout import as_layout
 from kazr_core.io.opening import only_stream, open_streams, parse_span
 from kazr_core.pipeline import Pipeline
 from kazr_core.system.atomic import atomic_path
-from kazr_core.tuning.suggest import (
-    apply_suggestions,
-    reconciled,
-    suggest_for_clutter,
-    suggest_for_peaks,
-)
-from kazr_core.tuning.survey import survey
+from kazr_core.tuning.excerpts import read_excerpts
+from kazr_core.tuning.marks_file import load_marks
+from kazr_core.tuning.suggest import advice_from
 
 
 def tune(
@@ -30,26 +26,26 @@ def tune(
     start: options.Start = None,
     end: options.End = None,
     layout: options.LayoutFile = None,
+    marks_file: Annotated[
+        Path | None,
+        Option("--marks", metavar="MARKS", help="True peaks to fit to: a CSV, or pyPEAKO's file."),
+    ] = None,
 ) -> None:
     """Suggest thresholds from a radar's own spectra, and write them as a settings file."""
+    check_not_a_day(output)
     choose = options.settings_chooser(preset, settings_file, assignments)
-    span = parse_span(start, end)
+    span, marks = parse_span(start, end), load_marks(marks_file) if marks_file else None
     stream = only_stream(open_streams(files, span, as_layout(layout)))
-    # An even sample, about as large as one hour.
-    spectra = stream.read(replace(span, stride=max(len(stream.hours(span)) - 1, 1)))
+    spectra = read_excerpts(stream, span, marks)
     for note in spectra.origin.notes:
         remark(f"Note: {note}")
     announce_compiling()
-    pipeline, settings = Pipeline(spectra), choose(spectra.settings)
-    clutter = survey(pipeline, settings)
-    suggestions = reconciled(
-        suggest_for_clutter(clutter, clutter.samples()), suggest_for_peaks(pipeline, settings)
-    )
+    advice = advice_from(Pipeline(spectra), choose(spectra.settings), marks)
 
     simulated = "simulated " * spectra.origin.simulated
-    report = [f"From {spectra.count:,} {simulated}spectra:", *map(str, suggestions)]
-    with atomic_path(output, [*stream.paths, *filter(None, [layout])]) as scratch:
+    report = [f"From {spectra.count:,} {simulated}spectra:", *map(str, advice.evidence)]
+    with atomic_path(output, [*stream.paths, *filter(None, [layout, marks_file])]) as scratch:
         comments = "".join(f"# {line}\n" for line in report)
-        scratch.write_text(comments + apply_suggestions(settings, suggestions).to_toml(), "utf-8")
+        scratch.write_text(comments + advice.settings.to_toml(), "utf-8")
     for line in (*report, f"Wrote {output}."):
         say(line)

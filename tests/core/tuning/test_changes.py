@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from kazr_core.display.fields import Field
+from kazr_core.pipeline import Pipeline
 from kazr_core.tuning.compare import Change, compare
 from kazr_core.tuning.sensitivity import SWEEPABLE, sweep, sweep_values
 from tests.helpers import native
@@ -31,7 +32,7 @@ def test_next_visits_every_differing_pixel_once(mixed):
 
 @pytest.mark.parametrize("name", SWEEPABLE)
 def test_a_sweep_gives_the_shares_of_a_full_run(mixed, name):
-    points = list(sweep(mixed, mixed.settings, name))
+    points = list(sweep(Pipeline(mixed), mixed.settings, name))
     assert [value for value, _ in points] == sweep_values(name)
     value, shares = points[3]
     found = native(mixed, **{name: value})

@@ -5,16 +5,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from kazr_core import Settings, process
+from benchmarks.profiles import X_BAND, clutter_shares, folded_scenes, under_clutter
+from kazr_core import Settings, advise, process, suggest
+from kazr_core.io.opening import open_streams
+from kazr_core.io.series.stream import ALWAYS
 from kazr_core.pipeline import Pipeline
 from kazr_core.simulate.radar import Line, Point, Radar
-from kazr_core.tuning.suggest import (
-    apply_suggestions,
-    reconciled,
-    suggest_for_clutter,
-    suggest_for_peaks,
-)
+from kazr_core.tuning import excerpts
+from kazr_core.tuning.excerpts import read_excerpts
+from kazr_core.tuning.for_clutter import suggest_for_clutter
+from kazr_core.tuning.marks import Place
+from kazr_core.tuning.suggest import advice_from
 from kazr_core.tuning.survey import survey
+from tests.core.io.files import write_hours
 
 SHAPE = (150, 40)
 CLUTTERED_GATES = [0, 1, 2, 3, 4, 5, 6, 7, 20, 21, 22]
@@ -36,14 +39,16 @@ def hour(radar, seed, *, clutter=True):
     in_cloud = np.isin(gate, [6, 7, 8, 9, 30, 31]) & (time % 50 < 35)
     cloud = Line(np.where(in_cloud, 2.0, -np.inf), rng.normal(0, 0.1, SHAPE), np.full(SHAPE, 0.08))
     lines = [Line(*(field.ravel() for field in line)) for line in (snow, cloud)]
-    power = radar.observe(radar.fading(rng, time.size), lines, [Point(cnr.ravel())])
+    power = radar.observe(
+        radar.fading(rng, 400).resample(rng, time.size), lines, [Point(cnr.ravel())]
+    )
     at_zero = radar.expected(time.size, lines)[:, radar.axis.zero_bin].reshape(SHAPE) > 1.5
     return radar.as_spectra(power.reshape(*SHAPE, -1)), cnr, at_zero
 
 
 def clutter_suggestions(spectra):
     found = survey(Pipeline(spectra), Settings())
-    return suggest_for_clutter(found, found.samples())
+    return suggest_for_clutter(found, found.samples(), Settings())
 
 
 @pytest.mark.parametrize("n_averages", [4, 10, 30])
@@ -55,7 +60,7 @@ class TestRadars:
     def test_clutter_is_caught_and_weather_left_alone(self, window, drop, bins, n_bins, n_averages):
         radar = Radar(n_bins, n_averages, window=window)
         spectra, cnr, at_zero = hour(radar, n_bins + n_averages)
-        settings = apply_suggestions(Settings(), clutter_suggestions(spectra))
+        settings = Settings(**{name: value for name, value, _ in clutter_suggestions(spectra)})
         assert settings.clutter_bins == bins
         assert drop - 2.5 < settings.clutter_drop_db < drop
         assert spectra.range[22] <= settings.clutter_max_range_m < spectra.range[24]
@@ -69,8 +74,9 @@ class TestRadars:
 
     def test_no_clutter_is_said_to_be_none(self, window, drop, bins, n_bins, n_averages):
         spectra, *_ = hour(Radar(n_bins, n_averages, window=window), 1, clutter=False)
-        (only,) = clutter_suggestions(spectra)
-        assert only.name is None and "there is no clutter" in only.evidence
+        first, *more = clutter_suggestions(spectra)
+        assert first.name is None and "There is no clutter" in first.evidence
+        assert {each.name for each in more} <= {"follow_clutter"}
 
 
 @pytest.mark.parametrize(
@@ -78,8 +84,8 @@ class TestRadars:
 )
 def test_peak_settings_keep_their_stated_rates_on_fresh_spectra(radar):
     spectra, *_ = hour(radar, 2)
-    settings = apply_suggestions(Settings(), suggest_for_peaks(Pipeline(spectra), Settings()))
-    fading = radar.fading(np.random.default_rng(3), 6000)
+    settings = suggest(spectra)
+    fading = radar.fading(np.random.default_rng(3), 3000)
 
     def fresh(lines, **changes):
         power = radar.observe(fading, lines)[:, None]
@@ -87,40 +93,79 @@ def test_peak_settings_keep_their_stated_rates_on_fresh_spectra(radar):
 
     assert fresh([]).snr.notnull().mean() < 0.003
     assert (fresh([Line(12, 1, 0.2)]).sub_peak_count > 0).mean() < 0.02
-    # And they are not needlessly strict.
-    assert fresh([], min_bins=settings.min_bins - 2).snr.notnull().mean() > 0.003
-    assert (
-        fresh([Line(12, 1, 0.2)], valley_db=settings.valley_db * 0.6).sub_peak_count > 0
-    ).mean() > 0.02
+    # And they are not needlessly strict: a faint cloud and a plain valley are still found.
+    faint = Line(-5 - 5 * np.log10(radar.n_averages), 1, 0.1)
+    unguarded = fresh([faint], significance=0, min_bins=5).snr.count()
+    assert fresh([faint]).snr.count() > 0.9 * unguarded > 1500
+    assert (fresh([Line(15, 1, 0.12), Line(15, 1.8, 0.12)]).sub_peak_count == 2).mean() > 0.9
 
 
 def test_suggested_min_bins_keeps_out_clutter_that_has_moved():
-    radar = Radar()
-    spectra, *_ = hour(radar, 6)
-    for_peaks = suggest_for_peaks(Pipeline(spectra), Settings())
+    radar = Radar(window="Blackman")
+    settings = suggest(hour(radar, 6)[0])
     power = radar.observe(radar.fading(np.random.default_rng(7), 500), points=[Point(0, 0.035)])
 
-    def passes_for_a_peak(for_clutter):
-        settings = apply_suggestions(Settings(), reconciled(for_clutter, for_peaks))
-        return process(radar.as_spectra(power[:, None]), settings, "native").snr.notnull().mean()
+    def passes_for_a_peak(min_bins):
+        plain = settings.replace(min_bins=min_bins, remove_spikes=False)
+        return process(radar.as_spectra(power[:, None]), plain, "native").snr.notnull().mean()
 
-    assert passes_for_a_peak(clutter_suggestions(spectra)) < 0.1 < 0.9 < passes_for_a_peak([])
+    assert passes_for_a_peak(settings.min_bins) < 0.1 < 0.9 < passes_for_a_peak(4)
 
 
 def test_overstated_averages_are_corrected():
     spectra, *_ = hour(Radar(256, 10), 4)
-    overstated = replace(spectra, n_averages=3 * spectra.n_averages)
-    assert suggest_for_peaks(Pipeline(overstated), Settings())[0][:2] == ("n_averages", 10)
+    assert suggest(replace(spectra, n_averages=3 * spectra.n_averages)).n_averages == 10
 
 
-@pytest.mark.parametrize(
-    ("spoil", "why"),
-    [
-        (lambda spectra: replace(spectra, noise_removed=True), "removed the noise"),
-        (lambda spectra: Radar().as_spectra(spectra.sections[0].rows[None, :3]), "too few samples"),
-    ],
-)
-def test_where_the_data_cannot_tell_nothing_is_suggested(spoil, why):
-    spectra = spoil(hour(Radar(), 5)[0])
-    suggestions = clutter_suggestions(spectra) + suggest_for_peaks(Pipeline(spectra), Settings())
-    assert [(each.name, why in each.evidence) for each in suggestions] == [(None, True)] * 2
+def test_a_broad_line_is_found_and_followed_from_the_paper_s_settings():
+    scenes = under_clutter(np.random.default_rng(8), 25)
+    advice = advise(scenes[0])
+    assert "broader than the paper's" in str(advice.evidence[0])
+    kept, false = clutter_shares(scenes, advice.settings).values()
+    assert kept >= 0.9 and false < 0.05
+
+
+def test_the_robust_rules_are_suggested_where_the_spectra_show_their_fault():
+    scenes = dict(folded_scenes(np.random.default_rng(9), 12))
+    advice = advise(scenes["layers apart"].spectra)
+    assert advice.settings.unfold_whole_profile and not advice.settings.remove_spikes
+    assert not advice.evidence[-1].evidence.endswith(" 0 unfolded otherwise.")
+
+
+def test_a_threshold_that_costs_more_than_it_gains_is_named_but_not_suggested():
+    rng, radar = np.random.default_rng(10), Radar(64, 57, 6, "Blackman-Harris")
+    power = radar.observe(radar.fading(rng, 1200), [Line(-4, 1.2, 0.1)]).reshape(60, 20, -1)
+    spectra = radar.as_spectra(power)
+    advice = advice_from(Pipeline(spectra), Settings(min_bins=3, significance=0.1))
+    assert any(str(each).startswith("Not suggested: min_bins") for each in advice.evidence)
+    assert process(spectra, advice.settings, "native").snr.notnull().mean() > 0.99
+
+
+def test_spectra_without_noise_get_thresholds_for_their_bins_and_averages():
+    spectra, _, _ = under_clutter(np.random.default_rng(11), 25)
+    (section,) = spectra.sections
+    section = replace(section, rows=np.where(section.rows > 1.5, section.rows - 1, 0))
+    settings = suggest(replace(spectra, sections=(section,), noise_removed=True))
+    assert X_BAND.n_averages == 100
+    assert (settings.min_bins, settings.valley_db, settings.follow_clutter) == (4, 2.5, True)
+
+
+@pytest.mark.parametrize(("stored", "why"), [(0, "no spectra"), (3, "too few samples")])
+def test_where_the_data_cannot_tell_nothing_is_suggested(stored, why):
+    radar = Radar()
+    power = radar.observe(radar.fading(np.random.default_rng(5), 3))
+    power[stored:] = np.nan
+    advice = advise(radar.as_spectra(power[None]))
+    assert advice.settings == Settings()
+    assert all(str(each).startswith("Cannot tell") and why in str(each) for each in advice.evidence)
+
+
+def test_a_long_archive_is_sampled_in_unbroken_stretches(tmp_path, monkeypatch):
+    (stream,) = open_streams(write_hours(tmp_path, range(9)), ALWAYS, None)
+    whole = stream.read_hour(stream.hours()[3])
+    assert read_excerpts(stream, ALWAYS).time.size == 6 * whole.time.size
+    monkeypatch.setattr(excerpts, "_MOST_PROFILES", 2)
+    short = read_excerpts(stream, ALWAYS)
+    assert 6 < short.time.size < 3 * whole.time.size
+    marked = read_excerpts(stream, ALWAYS, {Place(whole.time[5], 500): ()})
+    np.testing.assert_array_equal(marked.time, whole.time)

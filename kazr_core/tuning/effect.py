@@ -1,0 +1,113 @@
+"""What other settings cost and gain on a radar's own spectra, where the truth is not known.
+
+An echo agrees with its neighbours. A peak that does not, or is a clutter gate's line, is false.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kazr_core.method.clutter_lines import ClutterGate
+from kazr_core.method.moments import Moment
+from kazr_core.method.peaks import Verdict
+from kazr_core.pipeline import Pipeline
+from kazr_core.settings import Settings
+
+Mask = NDArray[np.bool_]
+
+_MOST_SPECTRA, _RUN_OF_PROFILES = 60_000, 10
+_AGREEING_M_S, _AGREEING_BINS, _AGREEING_SHARE = 0.5, 3, 0.35
+_LINE_BINS = 2.5
+_HARMLESS_SHARE, _WORTH_IT = 0.005, 2
+
+
+def sample_of(whole: Pipeline) -> Pipeline:
+    """Runs of consecutive profiles from all through the time: enough for shares, and quick."""
+    runs = np.arange(whole.spectra.time.size) // _RUN_OF_PROFILES
+    return whole.part(np.flatnonzero(runs % (whole.spectra.count // _MOST_SPECTRA + 1) == 0))
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """(time, range) arrays for single profiles."""
+
+    echo: Mask
+    false: Mask
+    further: NDArray[np.int8]
+    """How many peaks a pixel has beyond one."""
+    turns: NDArray[np.floating]
+    """The mean velocity, in Nyquist intervals."""
+
+    @staticmethod
+    def of(pipeline: Pipeline, settings: Settings) -> "Outcome":
+        spectra, _, _, peaks = pipeline.analysis(settings, "native")
+        axes = [spectra.section_at(gate).axis for gate in range(spectra.range.size)]
+        bin_width, n_bins = np.array([(axis.bin_width, axis.n_bins) for axis in axes]).T
+        velocity, period = peaks.single(Moment.MEAN_VELOCITY), bin_width * n_bins
+        narrow = np.maximum(np.abs(velocity), peaks.single(Moment.SPECTRUM_WIDTH))
+        line = (narrow <= _LINE_BINS * bin_width) & (
+            pipeline.clutter_gates(spectra.settings) >= ClutterGate.POINT.value
+        )
+        reach = np.maximum(_AGREEING_M_S, _AGREEING_BINS * bin_width)
+        echo = _agrees(np.where(line, np.nan, velocity), period, reach)
+        further = np.maximum(peaks.counts[Verdict.SUB] - 1, 0) + peaks.counts[Verdict.SEPARATE]
+        return Outcome(echo, peaks.found & ~echo, further, velocity / period)
+
+
+def _agrees(velocity: np.ndarray, period: np.ndarray, reach: np.ndarray) -> Mask:
+    n_times, n_gates = velocity.shape
+    padded, inside = np.pad(velocity, 1, constant_values=np.nan), np.pad(np.ones_like(velocity), 1)
+    agreeing, existing = np.zeros((2, n_times, n_gates))
+    for row, column in set(product(range(3), repeat=2)) - {(1, 1)}:
+        beside = np.s_[row : row + n_times, column : column + n_gates]
+        apart = np.abs((padded[beside] - velocity + period / 2) % period - period / 2)
+        agreeing += apart <= reach
+        existing += inside[beside]
+    return (agreeing >= _AGREEING_SHARE * existing) & ~np.isnan(velocity)
+
+
+class Effect(NamedTuple):
+    """Counts of pixels."""
+
+    echo: int
+    """Before the change."""
+    echo_lost: int
+    echo_gained: int
+    false_removed: int
+    false_added: int
+    further_removed: int
+    further_added: int
+    refolded: int
+
+    @staticmethod
+    def between(before: Outcome, after: Outcome) -> "Effect":
+        had, has = before.echo | before.false, after.echo | after.false
+        pixels = (
+            before.echo,
+            before.echo & ~has,
+            after.echo & ~had,
+            before.false & ~has,
+            after.false & ~had,
+            after.further < before.further,
+            after.further > before.further,
+            np.abs(after.turns - before.turns) > 0.75,
+        )
+        return Effect(*(int(np.count_nonzero(each)) for each in pixels))
+
+    @property
+    def does_harm(self) -> bool:
+        """Some of what passes for echo is chance, so a loss counts against the false peaks gone."""
+        lost = self.echo_lost - self.echo_gained
+        return lost > max(_HARMLESS_SHARE * self.echo, self.false_removed / _WORTH_IT)
+
+    def __str__(self) -> str:
+        return (
+            f"echo lost in {self.echo_lost:,} of {self.echo:,} pixels "
+            f"({self.echo_lost / max(self.echo, 1):.1%}) and gained in {self.echo_gained:,}; "
+            f"{self.false_removed:,} false peaks removed and {self.false_added:,} added; "
+            f"fewer further peaks in {self.further_removed:,} pixels and more in "
+            f"{self.further_added:,}; {self.refolded:,} unfolded otherwise"
+        )

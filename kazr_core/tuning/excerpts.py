@@ -1,0 +1,37 @@
+"""What is read of a long stream in order to tune on it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from kazr_core.io.series.stream import Span, Stream
+from kazr_core.spectra import Spectra
+from kazr_core.times import HOUR, hour_of
+from kazr_core.tuning.marks import Marks
+
+_MOST_HOURS, _MOST_PROFILES = 6, 2400
+_AROUND_MARKS = np.timedelta64(5, "m")
+
+
+def read_excerpts(stream: Stream, span: Span, marks: Marks | None = None) -> Spectra:
+    """About a KAZR hour's worth, in unbroken stretches: clutter and folds are judged over time."""
+    hours, stream = stream.hours(span), replace(stream, cross=None)
+    marked = np.array([place.time for place in marks or ()], "datetime64[ns]")
+    chosen = [hour for hour in hours if (hour_of(marked) == hour).any()]
+    if not chosen:
+        evenly = np.linspace(0, len(hours) - 1, _MOST_HOURS).round().astype(int)
+        chosen = [hours[at] for at in np.unique(evenly)]
+    share = _MOST_PROFILES / max(sum(map(stream.profile_count, chosen)), 1)
+
+    spans = []
+    for hour in chosen:
+        wanted, here = span.within_hour(hour), marked[hour_of(marked) == hour]
+        assert wanted.start is not None and wanted.end is not None
+        if share < 1 and here.size:
+            start, end = here.min() - _AROUND_MARKS, here.max() + _AROUND_MARKS
+            wanted = Span(max(start, wanted.start), min(end, wanted.end))
+        elif share < 1:
+            start = max(np.datetime64(stream.in_hour(hour).headers[0].first), wanted.start)
+            wanted = Span(start, min(start + HOUR.astype("timedelta64[s]") * share, wanted.end))
+        spans.append(wanted)
+    return replace(stream.read(*spans), cross=None)

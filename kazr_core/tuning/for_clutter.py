@@ -1,0 +1,82 @@
+"""Suggestions for clutter, from the lines that a survey found at zero velocity."""
+
+import math
+
+import numpy as np
+
+from kazr_core.method.clutter_lines import ClutterGate
+from kazr_core.settings import Settings
+from kazr_core.tuning.survey import Samples, Survey
+from kazr_core.tuning.trial import Suggestion, cannot_tell, remark
+
+_FEWEST_PROFILES = 20
+_FEWEST_SPECTRA = 30
+
+
+def suggest_for_clutter(survey: Survey, samples: Samples, start: Settings) -> list[Suggestion]:
+    """The paper's three thresholds where its test is in use and fits the line; else our rule."""
+    cluttered = samples.cluttered & (survey.is_line | np.isfinite(survey.drop_db))
+    if not cluttered.any():
+        return _without_clutter(survey, start)
+    gates = np.flatnonzero(survey.cluttered_gates | cluttered.any(axis=0))
+    ranges = survey.spectra.range
+    above = ranges[min(gates[-1] + 1, ranges.size - 1)]
+    where = f"{gates.size} gates from {ranges[gates[0]]:.0f} to {ranges[gates[-1]]:.0f} m"
+    reach = Suggestion(
+        "clutter_max_range_m",
+        10 * math.ceil(above / 10),
+        f"{where} hold clutter; this leaves one gate to spare.",
+    )
+    switch = [] if start.declutter else [Suggestion("declutter", True, "There is clutter.")]
+    enough = survey.spectra.time.size >= _FEWEST_PROFILES and cluttered.sum() >= _FEWEST_SPECTRA
+    shape = survey.line_shape(cluttered)
+    if shape and enough and survey.fits_paper and not start.follow_clutter:
+        covers = f"The median clutter line covers {shape.bins} bins before it meets the background."
+        drop = _drop(survey, Samples(cluttered, samples.clean))
+        return [*switch, drop, Suggestion("clutter_bins", shape.bins, covers), reach]
+    if not survey.cluttered_gates.any():
+        return [cannot_tell("clutter", f"{cluttered.sum()} cluttered spectra are too few samples.")]
+    why = (
+        "" if survey.fits_paper else " The line is broader than the paper's, or off zero velocity."
+    )
+    follow = Suggestion("follow_clutter", True, f"{where} hold a clutter line.{why}")
+    return [*switch, follow, *[reach] * bool(above > start.clutter_max_range_m)]
+
+
+def _without_clutter(survey: Survey, start: Settings) -> list[Suggestion]:
+    profiles = survey.spectra.time.size
+    if profiles < _FEWEST_PROFILES:
+        return [
+            cannot_tell(
+                "clutter",
+                f"no gate shows a line, but too few samples ({profiles} a gate) could hide one.",
+            )
+        ]
+    none = remark("There is no clutter: no gate has a line that stays at zero velocity.")
+    mistaken = (survey.kinds == ClutterGate.MOVING.value) & (survey.drop_db > start.clutter_drop_db)
+    if start.declutter and not start.follow_clutter and mistaken.any():
+        evidence = (
+            f"The paper's test takes cloud at rest for clutter in {mistaken.sum():,} spectra."
+        )
+        return [none, Suggestion("follow_clutter", True, evidence)]
+    return [none]
+
+
+def _drop(survey: Survey, samples: Samples) -> Suggestion:
+    """Just below nearly all clutter, and lower where that costs no clean spectra."""
+    drops = survey.drops(samples.cluttered)
+    typical = float(np.median(drops))
+    usual = drops[drops > typical - 1.5]  # lower ones are weather on top of clutter
+    threshold = min(float(np.percentile(usual, 0.3)), typical - 0.2)
+    if samples.clean.sum() >= _FEWEST_SPECTRA:
+        clean_top = float(np.percentile(survey.drops(samples.clean), 99.5))
+        threshold = min(threshold, max((threshold + clean_top) / 2, 0.75 * typical))
+    threshold = max(math.floor(threshold * 10) / 10, 0)
+    evidence = (
+        f"Clutter drops by {typical:.1f} dB (median of {drops.size:,} spectra). This catches "
+        f"{survey.share_above(samples.cluttered, threshold):.1%} of them"
+    )
+    if samples.clean.any():
+        touched = survey.share_above(samples.clean, threshold)
+        evidence += f" and touches {touched:.1%} of {samples.clean.sum():,} clean spectra"
+    return Suggestion("clutter_drop_db", threshold, f"{evidence}.")

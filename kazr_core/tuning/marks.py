@@ -1,0 +1,188 @@
+"""The peaks that a person sees in some spectra, and how many of them the method finds."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kazr_core.gate.column import Curves
+from kazr_core.method.machinery.rows import Bridges
+from kazr_core.method.moments import Moment
+from kazr_core.method.noise import Noise
+from kazr_core.method.peaks import Verdict
+from kazr_core.method.profiles import Peaks, find_peaks
+from kazr_core.pipeline import Pipeline
+from kazr_core.settings import Settings
+from kazr_core.spectra import NO_SPECTRUM, Spectra
+from kazr_core.tuning.effect import sample_of
+
+MATCH_M_S = 0.15
+"""A peak is found if its largest bin is this near to the mark, or within a bin of it."""
+
+_SAME_TIME = np.timedelta64(600, "ms")  # other tools keep whole seconds
+_SMOOTHING_M_S, _SUMMIT_DB = 0.12, 2.0
+
+
+class Place(NamedTuple):
+    time: np.datetime64
+    range_m: float
+
+
+Marks = Mapping[Place, tuple[float, ...]]
+"""The velocities of a spectrum's true peaks, positive downward; none if it has none."""
+
+
+class Score(NamedTuple):
+    found: int
+    missed: int
+    invented: int
+
+    @property
+    def f1(self) -> float:
+        return float(f1_of(np.array(self)))
+
+    def __str__(self) -> str:
+        return (
+            f"{self.found} found, {self.missed} missed, {self.invented} invented (F1 {self.f1:.2f})"
+        )
+
+
+def f1_of(counts: np.ndarray) -> NDArray[np.float64]:
+    """For Scores along the last axis. Nothing marked and nothing found is a perfect score."""
+    found, missed, invented = np.moveaxis(counts, -1, 0)
+    total = 2 * found + missed + invented
+    return np.where(total, 2 * found / np.maximum(total, 1), 1.0)
+
+
+def pixel_of(spectra: Spectra, place: Place) -> tuple[int, int] | None:
+    """None unless a spectrum lies there: a mark must not pass to some other one."""
+    profile = int(np.abs(spectra.time - place.time).argmin())
+    gate = int(np.abs(spectra.range - place.range_m).argmin())
+    depth = np.gradient(spectra.range)[gate] if spectra.range.size > 1 else 10.0
+    near = abs(spectra.time[profile] - place.time) <= _SAME_TIME
+    near &= abs(spectra.range[gate] - place.range_m) <= depth / 4
+    return (profile, gate) if near and spectra.index[profile, gate] != NO_SPECTRUM else None
+
+
+def merged(old: Marks, new: Marks) -> Marks:
+    """`new` replaces the marks of the same spectra, though a file rounds their places."""
+
+    def rounded(place: Place) -> tuple[np.datetime64, float]:
+        return place.time.astype("datetime64[ms]"), round(place.range_m, 2)
+
+    replaced = set(map(rounded, new))
+    return {place: peaks for place, peaks in old.items() if rounded(place) not in replaced} | dict(
+        new
+    )
+
+
+class Judge:
+    """Scores peak settings on the marked spectra alone, which are decluttered just once."""
+
+    def __init__(self, whole: Pipeline, settings: Settings, marks: Marks) -> None:
+        pixels = {pixel_of(whole.spectra, place): peaks for place, peaks in marks.items()}
+        self.elsewhere = len(marks) - len(pixels.keys() - {None})
+        located = {pixel: peaks for pixel, peaks in pixels.items() if pixel}
+        self.marked = list(located.values())
+        if not located:
+            return
+        times, gates = np.array(list(located)).T
+        (profiles, row), (kept, column) = (
+            np.unique(a, return_inverse=True) for a in (times, gates)
+        )
+        spectra, bridges, noise, _ = whole.part(profiles, gates=kept).prepared(settings, "native")
+        self._pixels = row, column
+        unmarked = np.ones(spectra.index.shape, bool)
+        unmarked[row, column] = False
+        self._searched: tuple[Spectra, Bridges, Noise] = (
+            spectra,
+            bridges,
+            noise._replace(threshold=np.where(unmarked, np.nan, noise.threshold)),
+        )
+        self._axes = [spectra.section_at(gate).axis for gate in column]
+
+    def counts(self, settings: Settings) -> NDArray[np.intp]:
+        """(spectrum, Score)."""
+        if not self.marked:
+            return np.zeros((0, 3), np.intp)
+        # Cut where it is empty, a spectrum needs no other gate; folds do not matter here.
+        peaks = find_peaks(*self._searched, settings.replace(unfold_whole_profile=True))
+        scores = []
+        for marked, axis, pixel in zip(
+            self.marked, self._axes, zip(*self._pixels, strict=True), strict=True
+        ):
+            reach = max(MATCH_M_S, axis.bin_width) + 1e-6
+            scores.append(_match(_tops(peaks, pixel), marked, reach, axis.n_bins * axis.bin_width))
+        return np.array(scores)
+
+    def score(self, settings: Settings) -> Score:
+        return Score(*self.counts(settings).sum(axis=0).tolist())
+
+
+def _tops(peaks: Peaks, pixel: tuple[int, int]) -> list[float]:
+    """A single peak that is split counts as its sub-peaks."""
+    single, subs, separates = peaks.counts[:, pixel[0], pixel[1]].tolist()
+    first = peaks.first[pixel]
+    records = peaks.records[first + bool(subs) : first + single + subs + separates]
+    return records[:, Moment.PEAK_VELOCITY].tolist()
+
+
+def _match(tops: list[float], marked: tuple[float, ...], reach: float, period: float) -> Score:
+    """The nearest pairs first, each peak and each mark once."""
+    pairs = sorted(
+        (abs((top - mark + period / 2) % period - period / 2), i, j)
+        for i, top in enumerate(tops)
+        for j, mark in enumerate(marked)
+    )
+    used_tops, used_marks = set(), set()
+    for apart, i, j in pairs:
+        if apart <= reach and i not in used_tops and j not in used_marks:
+            used_tops.add(i)
+            used_marks.add(j)
+    return Score(len(used_tops), len(marked) - len(used_marks), len(tops) - len(used_tops))
+
+
+def telling_places(whole: Pipeline, settings: Settings, most: int = 200) -> list[Place]:
+    """Spectra on which plausible settings disagree, in a mixed order; then others with a peak."""
+    sample = sample_of(whole)
+    lenient, strict = (
+        settings.replace(
+            min_bins=min(max(settings.min_bins + bins, 2), 128),
+            valley_db=min(max(settings.valley_db * times, 1), 100),
+            significance=sigmas,
+            skip_narrow_runs=True,
+        )
+        for bins, times, sigmas in ((-1, 0.6, 3), (2, 1.4, 6))
+    )
+    found = [sample.analysis(each, "native").peaks.counts for each in (lenient, settings, strict)]
+    numbers = [np.maximum(c[Verdict.SINGLE], c[Verdict.SUB]) + c[Verdict.SEPARATE] for c in found]
+    pixels = np.argwhere(np.max(numbers, axis=0) > 0)
+    pixels = np.random.default_rng(0).permutation(pixels)
+    agree = np.ptp(numbers, axis=0)[tuple(pixels.T)] == 0
+    spectra = sample.spectra
+    return [
+        Place(spectra.time[profile], float(spectra.range[gate]))
+        for profile, gate in pixels[np.argsort(agree, kind="stable")[:most]]
+    ]
+
+
+def summit_near(curves: Curves, velocity: float) -> float | None:
+    """The largest bin of the hump that a click at `velocity` means; None outside the signal."""
+    bin_width = curves.velocity[1] - curves.velocity[0]
+    power = np.nan_to_num(10 ** (curves.processed.astype(np.float64) / 10))
+    half = round(_SMOOTHING_M_S / bin_width) // 2
+    smooth = np.convolve(power, np.ones(2 * half + 1), "same")
+    near = np.flatnonzero(np.abs(curves.velocity - velocity) <= max(_SMOOTHING_M_S / 2, bin_width))
+    if not near.size or not smooth[near].any():
+        return None
+    top = int(near[smooth[near].argmax()])
+    while (beside := smooth[max(top - 1, 0) : top + 2]).max() > smooth[top]:
+        top = max(top - 1, 0) + int(beside.argmax())
+    while True:  # and on, over any dip that is too shallow to be a valley
+        low = np.flatnonzero(smooth < smooth[top] * 10 ** (-_SUMMIT_DB / 10))
+        first, end = max(low[low < top], default=-1) + 1, min(low[low > top], default=smooth.size)
+        highest = int(first + smooth[first:end].argmax())
+        if smooth[highest] <= smooth[top]:
+            return float(curves.velocity[first + power[first:end].argmax()])
+        top = highest

@@ -1,0 +1,63 @@
+"""Suggestions, gathered one by one. Each is run on the radar's spectra before it is made."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from kazr_core.pipeline import Pipeline
+from kazr_core.settings import Settings
+from kazr_core.tuning.effect import Effect, Outcome, sample_of
+
+
+class Suggestion(NamedTuple):
+    name: str | None
+    """None where nothing is suggested; `evidence` then says why."""
+    value: float | None
+    evidence: str
+
+    @property
+    def assignment(self) -> str:
+        value = str(self.value).lower() if isinstance(self.value, bool) else f"{self.value:g}"
+        return f"{self.name} = {value}"
+
+    def __str__(self) -> str:
+        return f"{self.assignment}: {self.evidence}" if self.name else self.evidence
+
+
+def remark(sentence: str) -> Suggestion:
+    return Suggestion(None, None, sentence)
+
+
+def cannot_tell(what: str, why: str) -> Suggestion:
+    return remark(f"Cannot tell about {what}: {why}")
+
+
+class Trial:
+    def __init__(self, whole: Pipeline, start: Settings) -> None:
+        self.sample, self.settings = sample_of(whole), start
+        self.suggestions: list[Suggestion] = []
+        self._outcomes: dict[Settings, Outcome] = {}
+
+    def effect(self, before: Settings, after: Settings) -> Effect:
+        for settings in {before, after} - self._outcomes.keys():
+            self._outcomes[settings] = Outcome.of(self.sample, settings)
+        return Effect.between(self._outcomes[before], self._outcomes[after])
+
+    def effect_of(self, **changes: float) -> Effect:
+        return self.effect(self.settings, self.settings.replace(**changes))
+
+    def take(self, suggestions: Iterable[Suggestion]) -> None:
+        for each in suggestions:
+            self.suggestions.append(each)
+            if each.name:
+                self.settings = self.settings.replace(**{each.name: each.value})
+
+    def offer(self, name: str, value: float, evidence: str) -> bool:
+        """Suggest it, unless it costs more echo than it is worth. Either way, say so."""
+        suggestion, effect = Suggestion(name, value, evidence), self.effect_of(**{name: value})
+        if effect.does_harm:
+            suggestion = remark(
+                f"Not suggested: {suggestion} But it loses the echo in {effect.echo_lost:,} "
+                f"pixels, for {effect.false_removed:,} false peaks removed."
+            )
+        self.take([suggestion])
+        return not effect.does_harm
