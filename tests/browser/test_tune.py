@@ -41,10 +41,11 @@ def test_from_a_file_to_settings_that_give_the_same_numbers(visit, tmp_path):
         assert tab.press("Redo").query == tuned
         tab.press("Reset").press("Tune")
         (tmp_path / "wrong.toml").write_text("valey_db = 3")
-        tab.page.locator("input[type=file]").set_input_files(tmp_path / "wrong.toml")
-        assert "wrong.toml: Unknown setting" in tab.settle().text("message")
+        tab.page.locator(".upload-settings input").set_input_files(tmp_path / "wrong.toml")
+        tab.wait("model('message').text.includes('wrong.toml: Unknown setting')")
         saved.write_bytes(saved.read_text().encode("utf-16"))
-        tab.page.locator("input[type=file]").set_input_files(saved)
+        tab.page.locator(".upload-settings input").set_input_files(saved)
+        tab.wait("location.search.includes('clutter_drop_db')")
         assert tab.settle().query == tuned | {"tab": "tune"}
         assert "Traceback" not in server.log
 
@@ -71,6 +72,32 @@ def test_samples_are_chosen_by_box_and_by_gate_and_a_point_shows_its_spectrum(
         float(tab.slide("clutter_drop_db", 7).text("verdict").split("catches")[1].split("%")[0])
         < 10
     )
+
+
+def test_suggestions_follow_every_setting_and_marks_lead_to_a_fit(visit, demo_server, tmp_path):
+    tab = visit(demo_server, "tab=tune&hour=2016-10-15T11&n_averages=40")
+    assert "more than the 40 averages" in tab.text("suggestions")
+    assert "more than the 40 averages" not in tab.press("Reset").text("suggestions")
+
+    tab.press("4 Mark the peaks")
+    for marked in range(1, 6):
+        velocity, power = (tab.column("marking-curves", key) for key in ("velocity", "processed"))
+        tab.click("marking", velocity[power.argmax()] + 0.02, power.max() - 3)
+        assert tab.column("marked", "velocity") == pytest.approx([velocity[power.argmax()]])
+        assert tab.text("score").split()[:2] == [str(marked), "marked"]
+        assert f"{marked} found, 0 missed" in tab.text("score")
+        tab.press("Next")
+    assert "no peak" in tab.press("No peak here").text("marked-here")
+    assert "5 marked" in tab.press("Unmark").text("score")
+    assert "Cross-validated on 5 marked spectra" in tab.press("Fit").text("fit")
+    assert "skip_narrow_runs" not in tab.query
+    assert tab.press("Apply the fit").query["skip_narrow_runs"] == "true"
+
+    saved = tab.download(lambda: tab.press("Save marks"), tmp_path)
+    score = tab.text("score")
+    tab.press("Back").press("Unmark").page.locator(".marks input").set_input_files(saved)
+    tab.wait("model('score').text.startsWith('5 marked')")
+    assert tab.settle().text("score") == score
 
 
 def test_what_a_change_did(visit, demo_server, demo):

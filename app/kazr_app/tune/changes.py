@@ -10,6 +10,7 @@ from kazr_app.widgets.binding import button
 from kazr_app.widgets.field_plot import FieldMenu
 from kazr_app.widgets.style import area_key, bar, column, framed, markup
 from kazr_app.widgets.time_height import SharedAxes, TimeHeight
+from kazr_core import Settings
 from kazr_core.display.fields import Field, Style, signed_style
 from kazr_core.display.raster import image
 from kazr_core.output.variables import MOMENTS
@@ -65,7 +66,9 @@ class ChangesStep(pn.viewable.Viewer):
         listed = ", ".join(
             f"{name} {getattr(baseline, name)} → {changed[name]}" for name in changed
         )
-        origin = "the pinned settings" if self._tuning.pinned else "the paper's settings"
+        papers = hour.choices.radar.settings == Settings()
+        starting = "the paper's settings" if papers else "this radar's starting settings"
+        origin = "the pinned settings" if self._tuning.pinned else starting
         self._settings.text = (
             f"<b>Against {origin}:</b> {escape(listed) or 'no difference yet. Move a slider.'}"
         )
@@ -90,7 +93,7 @@ class ChangesStep(pn.viewable.Viewer):
         pin = button(
             "Pin these settings", lambda: setattr(tuning, "pinned", self._state.choices.settings)
         )
-        unpin = button("Back to the paper's", lambda: setattr(tuning, "pinned", None))
+        unpin = button("Unpin", lambda: setattr(tuning, "pinned", None))
         label = markup("<b>Now minus baseline:</b>", width=130, align="center")
         return column(
             bar(self._settings, pin, unpin),

@@ -114,10 +114,10 @@ class ClutterStep(pn.viewable.Viewer):
         shown = []
         for name in _COLOURS:
             sample = getattr(samples, name)
-            pixels = np.argwhere(sample & np.isfinite(survey.cnr_db))
+            pixels = np.argwhere(sample & np.isfinite(survey.cnr_db + survey.drop_db))
             shown.append(pixels[:: len(pixels) // _MOST_POINTS + 1])
             at = tuple(shown[-1].T)
-            self._series["scatter"][name] = survey.drop_db[at], survey.cnr_db[at]
+            self._series["scatter"][name] = _on_axis(survey.drop_db[at]), survey.cnr_db[at]
             self._series["cumulative"][name] = _cumulative(survey, sample)
         with_drop = samples.clean & np.isfinite(survey.drop_db)
         self._series["cumulative"][_WITH_DROP.label] = _cumulative(survey, with_drop)
@@ -174,7 +174,7 @@ class ClutterStep(pn.viewable.Viewer):
             at = tuple(self._points.T)
             cnr_span = max(float(np.ptp(survey.cnr_db[at])), 40)
             offsets = (
-                (survey.drop_db[at] - drop_db) / _DROP_AXIS_DB[1],
+                (_on_axis(survey.drop_db[at]) - drop_db) / _DROP_AXIS_DB[1],
                 (survey.cnr_db[at] - cnr_db) / cnr_span,
             )
             profile, gate = self._points[np.hypot(*offsets).argmin()]
@@ -195,6 +195,11 @@ class ClutterStep(pn.viewable.Viewer):
             self._verdict,
             row(column(self._scatter), column(self._cumulative), column(self._shape, share=0.91)),
         )
+
+
+def _on_axis(drop_db: Any) -> Any:
+    """A line that is followed can be far higher than the axis, and then sits at its end."""
+    return np.minimum(drop_db, 0.99 * _DROP_AXIS_DB[1])
 
 
 def _cumulative(survey: Survey, sample: Mask) -> tuple[Any, Any]:

@@ -31,13 +31,13 @@ class SensitivityStep(pn.viewable.Viewer):
         self._chart = Chart(
             "sensitivity", ("Value of the setting", "Share of stored spectra (%)"), series
         )
-        self._state.follow(self._forget, "choices.radar", "choices.hour")
+        self._state.follow(self._forget, "choices.radar", "choices.bounds")
 
     def _start(self) -> None:
         if hour := self._state.hour:
             self._done, self._cancel.disabled = [], False
             settings = self._state.choices.in_effect()
-            self._ask(sweep(hour.spectra, settings, self._setting.value))
+            self._ask(sweep(hour.pipeline, settings, self._setting.value))
 
     def _ask(self, points: Iterator[_Point]) -> None:
         """One point a job, so that cancelling is prompt and other visitors get their turn."""

@@ -1,6 +1,7 @@
-"""What the Tune tab works out from the hour. Nothing runs while the tab is hidden."""
+"""What the Tune tab works out from the time in view. Nothing runs while the tab is hidden."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import param
@@ -11,18 +12,22 @@ from kazr_app.visitor.watched import Watched
 from kazr_core import Settings
 from kazr_core.gate.column import Column, Peak
 from kazr_core.tuning.compare import Comparison, comparable, compare
-from kazr_core.tuning.suggest import Suggestion, suggest_for_clutter, suggest_for_peaks
-from kazr_core.tuning.survey import Samples, Survey, survey
+from kazr_core.tuning.suggest import Advice, advice_from
+from kazr_core.tuning.survey import Samples, Survey, survey, survey_settings
 
-STEPS = ("1  Find the clutter", "2  What did my change do?", "3  How sensitive is it?")
+STEPS = (
+    "1  Find the clutter",
+    "2  What did my change do?",
+    "3  How sensitive is it?",
+    "4  Mark the peaks",
+)
 
 
 class Tuning(Watched):
     step: str = param.String(STEPS[0])
     survey: Survey | None = param.Parameter(None)
     samples: Samples | None = param.Parameter(None)
-    for_clutter: list[Suggestion] = param.List()
-    for_peaks: list[Suggestion] = param.List()
+    advice: Advice | None = param.Parameter(None)
     pinned: Settings | None = param.Parameter(None, doc="None is the radar's starting settings")
     comparison: Comparison | None = param.Parameter(None)
 
@@ -30,14 +35,15 @@ class Tuning(Watched):
         super().__init__()
         self.state = state
         self._surveyed: Any = None
+        self._advised: Any = None
         self._survey_lane = state.jobs.slow_lane("Looking for clutter")
-        self._peaks_lane = state.jobs.slow_lane("Measuring the scatter")
+        self._advice_lane = state.jobs.slow_lane("Trying suggestions")
         self._compare_lane = state.jobs.slow_lane("Comparing")
-        self._clutter_lane = state.jobs.slow_lane("Weighing the samples")
         state.follow(self._survey, "hour", "choices.tab")
         state.follow(self._compare, "hour", "choices.tab")
         self.follow(self._compare, "step", "pinned")
-        self.follow(self._suggest_for_clutter, "samples")
+        state.follow(self._advise, "hour", "choices.tab")
+        self.follow(self._advise, "samples")
 
     @property
     def baseline(self) -> Settings:
@@ -52,34 +58,35 @@ class Tuning(Watched):
         column = gate.column
         return Column(column.pipeline, self.baseline, column.product).peaks(gate.gate)
 
+    # A result is kept under the very arguments that it was made from, so that none can be left out.
     def _survey(self) -> None:
         hour = self.state.hour
-        settings = self.state.choices.settings
-        # What the suggestions set is left out, so that applying them does not start over.
-        subject = hour and (hour.choices.hour_key, settings.noise_margin_db, settings.significance)
+        subject = hour and (hour.pipeline, survey_settings(hour.spectra, hour.choices.settings))
         if subject == self._surveyed:
             return
         self._survey_lane.cancel()
-        self._peaks_lane.cancel()
-        self.param.update(survey=None, samples=None, for_peaks=[])
         self._surveyed = subject if self.visible_hour else None
-        if hour := self.visible_hour:
+        self.param.update(survey=None, samples=None)
+        if self._surveyed:
             self._survey_lane.submit(
-                lambda: survey(hour.pipeline, settings),
+                partial(survey, *self._surveyed),
                 lambda found: self.param.update(survey=found, samples=found.samples()),
             )
-            self._peaks_lane.submit(
-                lambda: suggest_for_peaks(hour.pipeline, settings), self._setter("for_peaks")
-            )
 
-    def _suggest_for_clutter(self) -> None:
-        found, samples = self.survey, self.samples
-        self._clutter_lane.cancel()
-        self.for_clutter = []
-        if found and samples:
-            self._clutter_lane.submit(
-                lambda: suggest_for_clutter(found, samples), self._setter("for_clutter")
-            )
+    def _advise(self) -> None:
+        hour, found, samples = self.state.hour, self.survey, self.samples
+        ready = hour and found and samples and found.spectra is hour.spectra
+        subject = (
+            (hour.pipeline, hour.choices.settings, None, (found, samples))
+            if hour and ready
+            else None
+        )
+        if subject == self._advised:
+            return
+        self._advice_lane.cancel()
+        self._advised, self.advice = subject if self.visible_hour else None, None
+        if self._advised:
+            self._advice_lane.submit(partial(advice_from, *self._advised), self._setter("advice"))
 
     def _compare(self) -> None:
         hour = self.visible_hour

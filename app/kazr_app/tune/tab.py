@@ -1,4 +1,4 @@
-"""The Tune tab: three steps on the left; the spectrum and the suggestions on the right."""
+"""The Tune tab: four steps on the left; the spectrum and the suggestions on the right."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,6 +8,8 @@ import panel as pn
 from kazr_app.tune.changes import ChangesStep
 from kazr_app.tune.clutter import ClutterStep
 from kazr_app.tune.keep import KeepPanel
+from kazr_app.tune.marking import Marking
+from kazr_app.tune.marks import MarksStep
 from kazr_app.tune.sensitivity import SensitivityStep
 from kazr_app.tune.state import STEPS, Tuning
 from kazr_app.visitor.state import State
@@ -28,6 +30,7 @@ class TuneTab(pn.viewable.Viewer):
             markup(height=26, margin=(0, 6)),
             SpectrumPlot("tune-spectrum"),
         )
+        self._gate = column(self._heading, column(self._spectrum), share=1.1)
         self._lane = state.jobs.quick_lane()
         state.follow(self._show_gate, "gate", "choices.tab")
         tuning.follow(self._show_gate, "step", "pinned")
@@ -36,6 +39,7 @@ class TuneTab(pn.viewable.Viewer):
             lambda: ClutterStep(tuning, axes),
             lambda: ChangesStep(tuning, axes),
             lambda: SensitivityStep(tuning),
+            lambda: MarksStep(Marking(state), browser),
         ]
         deck = Deck(dict(zip(STEPS, builders, strict=True)))
         steps = pn.widgets.RadioButtonGroup(options=list(STEPS), sizing_mode="stretch_width")
@@ -44,9 +48,13 @@ class TuneTab(pn.viewable.Viewer):
         self._layout = row(
             column(bar(steps, margin=3), deck, share=2.1),
             column(
-                self._heading,
-                column(self._spectrum),
-                column(KeepPanel(tuning, browser), share=1.45),
+                self._gate,
+                column(
+                    KeepPanel(tuning, browser),
+                    share=1.45,
+                    margin=(8, 0, 0, 0),
+                    styles={"border-top": BORDER},
+                ),
                 styles={"border-left": BORDER},
             ),
         )
@@ -55,6 +63,7 @@ class TuneTab(pn.viewable.Viewer):
         gate, tuning = self._state.gate, self._tuning
         if self._state.choices.tab != "tune":
             return
+        self._gate.visible = tuning.step != STEPS[3]  # which has the spectrum, large
         self._heading.text = place_heading(gate) if gate else ""
         self._lane.cancel()
         if gate is None:
