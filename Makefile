@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint wheel-check bench robustness reference pictures samples
+.PHONY: run test lint wheel-check bench robustness measured reference pictures samples
 
 run: $(VENV)/.installed
 	$(BIN)/kazr serve
@@ -26,6 +26,9 @@ bench: $(VENV)/.installed
 
 robustness: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.robustness
+
+measured: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.measured
 
 reference: $(VENV)/.installed
 	$(BIN)/python -m docs.make_reference

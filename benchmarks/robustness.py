@@ -11,11 +11,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from benchmarks import profiles
 from kazr_core import Settings, process
 from kazr_core.settings import PRESETS
 from kazr_core.simulate.radar import Line, Point, Radar
 
 RADAR = Radar()
+_PROFILES = 250
 Outcome = Callable[[xr.Dataset], xr.DataArray]
 
 
@@ -104,7 +106,13 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=20_000, help="spectra in each case")
     options = parser.parse_args()
     print(f"| Simulated case | {' | '.join(PRESETS)} |\n|---|---|---|")
-    for name, by_preset in shares(options.seed, options.count).items():
+    table = shares(options.seed, options.count)
+    for preset in PRESETS:
+        for name, share in profiles.shares(
+            options.seed, _PROFILES, Settings.preset(preset)
+        ).items():
+            table.setdefault(name, {})[preset] = share
+    for name, by_preset in table.items():
         print(f"| {name} | {' | '.join(f'{100 * share:.2f} %' for share in by_preset.values())} |")
 
 
