@@ -11,7 +11,7 @@ import panel as pn
 from kazr_app.learn.lesson import Choice, Lesson, Outcome, Slider
 from kazr_app.learn.lessons import LESSONS
 from kazr_app.visitor.state import State
-from kazr_app.widgets.binding import bound, button
+from kazr_app.widgets.binding import Silence, bound, button
 from kazr_app.widgets.chart import Chart
 from kazr_app.widgets.deck import Deck
 from kazr_app.widgets.spectrum import SpectrumPlot
@@ -41,7 +41,7 @@ class LessonView(pn.viewable.Viewer):
         self._lesson, self._seed, self._lane = lesson, 0, state.jobs.quick_lane()
         self._widgets = {name: _widget(name, control) for name, control in lesson.controls.items()}
         for widget in self._widgets.values():
-            widget.param.watch(lambda event: self._run(), "value")
+            Silence().listen(widget, lambda value: self._run())
         self._spectrum = SpectrumPlot(f"lesson{number}-spectrum")
         self._chart = Chart(
             f"lesson{number}-chart", lesson.chart_axes, lesson.series, title=lesson.chart_title

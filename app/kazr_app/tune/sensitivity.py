@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import panel as pn
 
 from kazr_app.tune.state import Tuning
-from kazr_app.widgets.binding import button
+from kazr_app.widgets.binding import Silence, button
 from kazr_app.widgets.chart import Chart
 from kazr_app.widgets.series import Series
 from kazr_app.widgets.style import INK, bar, column, markup
@@ -24,7 +24,7 @@ class SensitivityStep(pn.viewable.Viewer):
         self._done: list[_Point] = []
         options = {_label(name): name for name in SWEEPABLE}
         self._setting = pn.widgets.Select(options=options, width=250, css_classes=["swept"])
-        self._setting.param.watch(lambda event: self._start(), "value")
+        Silence().listen(self._setting, lambda name: self._start())
         self._cancel = button("Cancel", lambda: self._stop("Cancelled."), disabled=True)
         self._progress = markup("Choose a setting, and start.", name="sweep", align="center")
         series = [*map(Series, OUTCOMES, _COLOURS), Series("current value", INK, "dashed")]

@@ -13,6 +13,7 @@ from kazr_app.tune.marks import MarksStep
 from kazr_app.tune.sensitivity import SensitivityStep
 from kazr_app.tune.state import STEPS, Tuning
 from kazr_app.visitor.state import State
+from kazr_app.widgets.binding import Silence
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.deck import Deck
 from kazr_app.widgets.gate_panel import place_heading
@@ -43,7 +44,7 @@ class TuneTab(pn.viewable.Viewer):
         ]
         deck = Deck(dict(zip(STEPS, builders, strict=True)))
         steps = pn.widgets.RadioButtonGroup(options=list(STEPS), sizing_mode="stretch_width")
-        steps.link(tuning, value="step")
+        Silence().listen(steps, lambda step: setattr(tuning, "step", step))
         tuning.follow(lambda: deck.display(tuning.step), "step")
         self._layout = row(
             column(bar(steps, margin=3), deck, share=2.1),
