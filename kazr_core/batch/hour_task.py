@@ -1,5 +1,6 @@
 """The first task of a batch run: one hour of spectra into a part. It can run anywhere."""
 
+import threading
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +14,10 @@ from kazr_core.output.netcdf import LISTED_ATTRIBUTES, writing
 from kazr_core.pipeline import Pipeline
 from kazr_core.spectra import Spectra
 from kazr_core.version import VERSION
+
+# One hour at a time is past its reading. The next is so read while the method runs, and not while
+# it would keep the writer from netCDF's lock.
+_ALL_CORES = threading.Lock()
 
 
 class HourOutcome(NamedTuple):
@@ -33,7 +38,8 @@ def make_hour(plan: HourPlan, part: Path, row_in_day: int) -> HourOutcome:
             problems.append(str(error))
             stream = stream.without(error.path if error.path in stream.paths else None)
         else:
-            _write(plan, stream, spectra, part, row_in_day % TIMES_PER_CHUNK)
+            with _ALL_CORES:
+                _write(plan, stream, spectra, part, row_in_day % TIMES_PER_CHUNK)
             return HourOutcome(True, tuple(problems))
     return HourOutcome(False, tuple(problems))
 
