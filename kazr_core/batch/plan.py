@@ -1,7 +1,7 @@
 """What a batch run is asked to do, from the archive alone. A plan never changes."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
@@ -10,7 +10,7 @@ import numpy as np
 
 from kazr_core.batch.day import Day
 from kazr_core.batch.ledger import stamp
-from kazr_core.io.series.archive import Archive
+from kazr_core.io.series.archive import Archive, Failure
 from kazr_core.io.series.stream import Span, Stream
 from kazr_core.settings import Settings
 from kazr_core.times import HOUR
@@ -45,13 +45,12 @@ class DayPlan:
     """Those with files at hand. None has, if only hours that were left waiting are to go in."""
     asked: tuple[str, ...]
     """All of the day's hours that the request covers."""
-    unreadable: tuple[Path, ...]
-    """Files and folders of the archive that are there, but whose hours are unknown."""
+    failures: Sequence[Failure]
+    """What is in the archive and gives no spectra now, whatever it gave before."""
 
 
 def plan(archive: Archive, request: Request) -> list[DayPlan]:
     """Hours are taken whole."""
-    unreadable = tuple(failure.path for failure in archive.failures if not failure.harmless)
     days: dict[Day, tuple[HourPlan, ...]] = {}
     for stream in archive.streams:
         hours = _hours(stream, request)
@@ -60,7 +59,8 @@ def plan(archive: Archive, request: Request) -> list[DayPlan]:
     for day in Day.unfinished(request.folder, request.product):
         days.setdefault(day, ())
     plans = (
-        DayPlan(day, of_day, _asked(day, request.span), unreadable) for day, of_day in days.items()
+        DayPlan(day, of_day, _asked(day, request.span), archive.failures)
+        for day, of_day in days.items()
     )
     return [each for each in plans if each.asked]
 

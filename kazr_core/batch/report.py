@@ -1,6 +1,6 @@
 """What a batch run did and did not do, in words."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from kazr_core.batch.day_task import DayOutcome
@@ -8,6 +8,9 @@ from kazr_core.batch.ledger import Entry, hours_by_settings, name_hours
 from kazr_core.batch.plan import DayPlan, Request
 from kazr_core.batch.settle import Wish
 from kazr_core.version import VERSION
+
+_Lines = Iterator[tuple[bool, str]]
+"""Each with whether it is a problem."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,24 @@ class Report:
 def report_day(
     plan: DayPlan, request: Request, wishes: Mapping[str, Wish], outcome: DayOutcome
 ) -> Report:
-    name = plan.day.path.name
+    lines = [
+        (is_problem, f"{plan.day.path.name}: {text}")
+        for is_problem, text in (
+            *_on_kept_hours(plan, request, wishes, outcome),
+            *_on_waiting_hours(plan, outcome),
+            *((False, text) for text in _on_the_day(outcome)),
+        )
+    ]
+    return Report(
+        days_written=outcome.written,
+        remarks=tuple(line for is_problem, line in lines if not is_problem),
+        problems=tuple(line for is_problem, line in lines if is_problem),
+    )
+
+
+def _on_kept_hours(
+    plan: DayPlan, request: Request, wishes: Mapping[str, Wish], outcome: DayOutcome
+) -> _Lines:
     kept = [
         hour
         for hour, entry in outcome.ledger.items()
@@ -42,46 +62,47 @@ def report_day(
         if entry.recipe != wishes[hour].recipe or wishes[hour].exceeded_by(entry)
     ]
     unwanted = [hour for hour in kept if _has_other_settings(outcome.ledger[hour], plan, request)]
-    blocked = [hour for hour in outcome.waiting if hour not in outcome.misfits]
-    replace = (
-        "--replace, with no unreadable file among the inputs," if plan.unreadable else "--replace"
-    )
-    way_on = (
-        f"Bring all of the inputs back, or give {replace} to keep only what those at hand give."
-    )
-    remarks, problems = [], []
-    if hours := [hour for hour in kept if hour not in unwanted]:
-        remarks.append(
-            f"{name}: kept what the inputs at hand do not give of {name_hours(hours)}. "
-            f"{replace} would drop it."
-        )
+    if others := [hour for hour in kept if hour not in unwanted]:
+        what = f"kept {name_hours(others)}, which the inputs at hand do not give whole."
+        yield False, f"{what} {_on_replace(plan)}"
     if unwanted:
-        problems.append(
-            f"{name}: kept {name_hours(unwanted)} with the old settings, since the inputs at hand "
-            f"do not give every profile again. {way_on}"
-        )
-    # Where this run has no inputs for the day, what waits was not asked of it.
-    of_waiting = problems if plan.hours else remarks
-    place = f"What is new waits in {plan.day.workshop}; delete that folder to give it up."
-    if blocked:
-        of_waiting.append(
-            f"{name}: kept {name_hours(blocked)} without the new profiles, since other settings or "
-            f"another version made the rest, and their inputs are gone. {way_on} {place}"
-        )
+        what = f"kept {name_hours(unwanted)} with the old settings, for want of inputs."
+        yield True, f"{what} Bring them back, or use another output folder. {_on_replace(plan)}"
+
+
+def _on_waiting_hours(plan: DayPlan, outcome: DayOutcome) -> _Lines:
+    was_asked = bool(plan.hours)
+    place = f"What is new waits in {plan.day.workshop}, until you delete it."
+    way_on = f"use another output folder. {_on_replace(plan)} {place}"
+    if blocked := [hour for hour in outcome.waiting if hour not in outcome.misfits]:
+        what = f"kept {name_hours(blocked)} without the new profiles"
+        why = "other settings or another version made the rest, from inputs that are gone"
+        yield was_asked, f"{what}, since {why}. Bring them back, or {way_on}"
     if outcome.misfits:
-        of_waiting.append(
-            f"{name}: left out the new {name_hours(outcome.misfits)}, since the day's finished "
-            f"hours have other heights or units, or are another radar's. Use another output "
-            f"folder, or give {replace} for the whole day. {place}"
-        )
+        what = f"left out the new {name_hours(outcome.misfits)}"
+        why = "the finished hours have other heights or units, or are another radar's"
+        yield was_asked, f"{what}, since {why}. To keep both, {way_on}"
+
+
+def _on_the_day(outcome: DayOutcome) -> Iterator[str]:
     if outcome.dropped:
-        remarks.append(f"{name}: dropped finished profiles of {name_hours(outcome.dropped)}.")
+        yield f"dropped finished profiles of {name_hours(outcome.dropped)}."
     if len(groups := hours_by_settings(outcome.ledger)) > 1:
         listing = "; ".join(map(name_hours, groups.values()))
-        remarks.append(f"{name}: the settings differ between its hours ({listing}).")
+        yield f"the settings differ between its hours ({listing})."
     if outcome.no_moments:
-        remarks.append(f"Warning: {name}: {outcome.no_moments}")
-    return Report(days_written=outcome.written, remarks=tuple(remarks), problems=tuple(problems))
+        yield outcome.no_moments
+
+
+def _on_replace(plan: DayPlan) -> str:
+    unless = (
+        ""
+        if all(each.harmless for each in plan.failures)
+        else ", once the unreadable ones are removed"
+    )
+    return (
+        f"--replace drops all, from --start to --end, that the inputs at hand do not give{unless}."
+    )
 
 
 def _has_other_settings(entry: Entry, plan: DayPlan, request: Request) -> bool:

@@ -1,5 +1,6 @@
 """Carries out a plan, a day at a time: lock it, make the hours that it lacks, and finish it."""
 
+import os
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -17,6 +18,7 @@ from kazr_core.batch.report import Report, report_day
 from kazr_core.batch.settle import Wish
 from kazr_core.batch.workers import Workers
 from kazr_core.errors import KazrError, OutputError
+from kazr_core.io.series.archive import Failure
 
 _PATIENCE_S = 0.1  # between looks at whether the run was stopped
 _STOPPED = Report(problems=("Stopped early, since output cannot be written.",))
@@ -55,7 +57,7 @@ class _Run:
         try:
             with self._turn_at(plan) as ours:
                 for report in self._steps(plan) if ours else ():
-                    reports.append(report)
+                    reports.append(report)  # one by one, so that a failure loses none
         except _StoppedError:
             reports.append(_STOPPED)
         except Exception as error:
@@ -79,15 +81,15 @@ class _Run:
         over_damage = self.request.replace and bool(plan.hours)
         holdings = plan.day.holdings(over_damage=over_damage)
         wishes = _wishes(plan, holdings, self.request.replace)
-        rows = _hours_to_make(plan, holdings, wishes)
-        for _ in range(up_to_date := len(plan.hours) - len(rows)):
+        to_make = _hours_to_make(plan, holdings, wishes)
+        for _ in range(up_to_date := len(plan.hours) - len(to_make)):
             self.hour_done(False)
         yield Report(hours_up_to_date=up_to_date)
 
-        parts = plan.day.new_parts([str(each.hour) for each, _ in rows])
+        parts = plan.day.new_parts([str(each.hour) for each, _ in to_make])
         futures = {
             part: self.workers.submit(make_hour, each, part, row)
-            for (each, row), part in zip(rows, parts, strict=True)
+            for (each, row), part in zip(to_make, parts, strict=True)
         }
         written: list[Path] = []
         try:
@@ -122,9 +124,8 @@ class _Run:
     def _failure(self, error: Exception, what: str) -> Report:
         if isinstance(error, OutputError):
             self.stop.set()
-        return Report(
-            problems=(str(error) if isinstance(error, KazrError) else f"{what}: {error!r}",)
-        )
+        problem = str(error) if isinstance(error, KazrError) else f"{what}: {error!r}"
+        return Report(problems=(problem,))
 
 
 def _wishes(plan: DayPlan, holdings: Holdings, replace: bool) -> dict[str, Wish]:
@@ -135,9 +136,9 @@ def _wishes(plan: DayPlan, holdings: Holdings, replace: bool) -> dict[str, Wish]
 
     def may_be_unreadable(hour: str) -> bool:
         return any(
-            not path.is_file() or made.came_from(path)  # a folder may hide anything
+            made.came_from(failure.path) or _may_hide_files(failure)
             for made in holdings.of_hour(hour)
-            for path in plan.unreadable
+            for failure in plan.failures
         )
 
     return {
@@ -148,6 +149,11 @@ def _wishes(plan: DayPlan, holdings: Holdings, replace: bool) -> dict[str, Wish]
         )
         for hour in plan.asked
     }
+
+
+def _may_hide_files(failure: Failure) -> bool:
+    """As does a folder that cannot be listed, or a disk that is not mounted."""
+    return not failure.harmless and not os.path.isfile(failure.path)  # noqa: PTH113 (never raises)
 
 
 def _hours_to_make(

@@ -68,7 +68,9 @@ class StoredOutput:
         with _reading(self.path), NETCDF_LOCK:
             file = h5py.File(self.path)
         try:
-            yield OpenOutput(self, {name: Chunks(file, name) for name in self.grids})
+            with _reading(self.path):
+                chunks = {name: Chunks(file, name) for name in self.grids}
+            yield OpenOutput(self, chunks)
         finally:
             with NETCDF_LOCK:
                 file.close()
@@ -85,8 +87,10 @@ def _grid(variable: netCDF4.Variable) -> _Grid:
 def _reading(path: Path) -> Iterator[None]:
     try:
         yield
-    except (OSError, RuntimeError, ValueError) as error:
-        raise InputError(f"Cannot read {path}: {error}.") from error
+    except (OSError, RuntimeError, ValueError, KeyError) as error:
+        raise InputError(
+            f"Cannot read {path} ({error}). Move it away to go on without it."
+        ) from error
 
 
 class OpenOutput(NamedTuple):

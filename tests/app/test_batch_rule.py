@@ -3,6 +3,7 @@
 import shutil
 import tomllib
 
+import h5py
 import netCDF4
 import pytest
 import xarray as xr
@@ -92,6 +93,35 @@ def test_an_input_that_is_damaged_later_takes_nothing_with_it(tmp_path, product,
     result = site.run(*["--replace"] * unreadable)  # even so, it is not taken for absent
     assert result.returncode == unreadable and "kept" in result.stderr
     xr.testing.assert_equal(xr.load_dataset(site.day), before)
+
+
+@pytest.mark.parametrize("fault", ["no longer looks like spectra", "a folder is not mounted"])
+def test_replace_drops_nothing_whose_input_may_only_be_out_of_reach(tmp_path, fault):
+    site = Site(tmp_path)
+    early, _ = site.add(EARLY), site.add(LATE)
+    early = early.rename(early.with_suffix(""))
+    site.run()
+    if fault == "a folder is not mounted":
+        site.shelve(early)
+        result = site.run("--replace", tmp_path / "other disk")
+    else:
+        early.write_bytes(bytes(1000))
+        result = site.run("--replace")
+    assert "kept hours 12-13" in result.stderr and site.profiles == {*EARLY, *LATE}
+
+
+def test_damage_inside_a_day_is_named_and_the_new_hours_wait(tmp_path):
+    site = Site(tmp_path)
+    site.add(EARLY[:12])
+    site.run()
+    with h5py.File(site.day, "r+") as file:
+        file["reflectivity"].id.write_direct_chunk((0, 0), b"no deflate")
+    before = site.day.read_bytes()
+    site.add(range(-9, 0))  # which moves the damaged rows, so that they have to be unpacked
+    assert_one_clear_line(site.run(), site.day, "reflectivity is damaged", "Move it away")
+    assert site.day.read_bytes() == before and site.waiting == set(range(-9, 0))
+    site.shelve(site.day)
+    assert site.run().returncode == 0 and site.profiles == {*range(-9, 0), *EARLY[:12]}
 
 
 def test_an_hour_is_not_made_again_without_its_cross_channel(tmp_path):

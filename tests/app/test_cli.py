@@ -60,7 +60,9 @@ def test_spectra_are_added_on_request(tmp_path):
 def test_stray_files_are_only_mentioned_and_an_empty_output_is_pointed_out(tmp_path):
     files.arm_legacy(tmp_path / "in.nc")
     (tmp_path / "README.md").write_text("Notes")
-    result = kazr("process", tmp_path, "-o", tmp_path / "out.nc", "--set", "average_s=5")
+    result = kazr(
+        "process", tmp_path, "-o", tmp_path / "out.nc", "--set", "average_s=5", "--spectra"
+    )
     assert result.returncode == 0 and f"Skipped {tmp_path / 'README.md'}" in result.stderr
     (warning,) = [line for line in result.stderr.splitlines() if line.startswith("Warning")]
     assert "average_s" in warning and "--product native" in warning
