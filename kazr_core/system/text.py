@@ -29,6 +29,7 @@ def decode_text(data: bytes) -> str:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         text = data.decode(encoding or "cp1252", errors="replace")
+    text = text.replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\x00")
 
 
@@ -39,7 +40,7 @@ def parse_toml(data: bytes, name: str) -> dict[str, Any]:
             f"{name} is too large to be a TOML file of settings or a layout "
             f"(the limit is {MAX_TOML_BYTES // 1000} kB)."
         )
-    text = decode_text(data).replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
+    text = decode_text(data)
     if not text.strip():
         raise SettingsError(f"{name} is empty. Save or download it again.")
     try:

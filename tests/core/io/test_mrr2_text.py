@@ -19,6 +19,10 @@ def clean(tmp_path):
     [
         {"line_end": "\n"},
         {"line_end": " \r\n\r\n"},
+        {
+            "lines": [x.replace(" ", "\N{NO-BREAK SPACE}", 1) for x in files.mrr2_lines()],
+            "encoding": "utf-8",
+        },
         {"encoding": "utf-16"},
         {"encoding": "utf-8-sig"},
     ],
