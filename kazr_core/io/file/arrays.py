@@ -5,7 +5,7 @@ All are read in blocks, so that memory holds little more than the result.
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -38,6 +38,9 @@ class SpectraArray:
     decibels: bool
     index: Variable | None = None
     """(time, gate): each spectrum's row, in the file or in its profile; negative if none."""
+    _: KW_ONLY
+    may_stay_packed: bool = False
+    """For rows of decibels with noise, since codes cannot stand for no power."""
     first_row: int = 0
     gates: slice = field(default_factory=lambda: slice(None))
     bins: slice = field(default_factory=lambda: slice(None))
@@ -102,13 +105,12 @@ class SpectraArray:
         return np.where(index >= 0, index, NO_SPECTRUM).astype(np.intp)
 
     def _read_list(self, profiles: Profiles, bins: Bins) -> Stored:
-        """Decibels in int16 stay packed."""
         variable, row_at = self.variable, self._row_at(profiles).astype(np.int32)
         present = row_at != NO_SPECTRUM
         wanted, row_at[present] = np.unique(row_at[present], return_inverse=True)
         scale, offset = variable.scaling
         packed = variable.dtype.str[1:] == "i2" and scale > 0 and not variable.is_unsigned
-        packed &= self.decibels and variable.also_missing is None
+        packed &= self.may_stay_packed
         rows: Any = np.empty((wanted.size, bins.axis.n_bins), np.int16 if packed else np.float32)
         for span, within, part in _spans(wanted.astype(np.intp), bins.axis.n_bins):
             parts = {self.row_dimension: span, self.bin: self.bins}

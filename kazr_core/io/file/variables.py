@@ -157,7 +157,7 @@ class Variable(_Described):
         with np.errstate(over="ignore", invalid="ignore"):
             scaled = numbers if (scale, offset) == (1, 0) else numbers * scale + offset
             unpacked = np.array(scaled, dtype)
-        unpacked[self.missing(stored)] = np.nan
+        np.copyto(unpacked, np.nan, where=self.missing(stored))
         if self.also_missing is not None:
             unpacked[np.isclose(unpacked, self.also_missing, 1e-6, 0)] = np.nan
         return unpacked

@@ -102,8 +102,9 @@ def _recordings(
         bins = _bins(part, spectra.sizes[across], own_notes)
 
         def read_channel(variable: Variable, constant: _Constant | None, wanted: Profiles) -> Block:
+            array = SpectraArray(variable, along, gate, across, True, index, may_stay_packed=True)
             return Block(
-                SpectraArray(variable, along, gate, across, True, index).read(wanted, bins),
+                array.read(wanted, bins),
                 file.number("num_spectral_averages"),
                 constant(wanted) + 2 * to_decibels(ranges) if constant else None,
             )

@@ -150,7 +150,7 @@ def _sample(chirp: Candidate) -> evidence.Rows:
         str(chirp.bins.dimension),
         False,
         chirp.index,
-        guess_axes.first_row(chirp),
+        first_row=guess_axes.first_row(chirp),
     )
     spread = np.linspace(0, n_profiles - 1, _PROFILES_SAMPLED).astype(np.intp)
     return evidence.sample(array, spread, _PROFILES_SAMPLED)

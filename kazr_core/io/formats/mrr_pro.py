@@ -1,5 +1,6 @@
 """METEK MRR-PRO netCDF: spectra in dB, either raw or calibrated with the noise removed."""
 
+import math
 import re
 from dataclasses import replace
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from kazr_core.times import Times
 
 _SAMPLING_HZ = 500_000
 _INVALID_TRANSFER = 9e9
+_SECOND = np.timedelta64(1, "s")
 
 
 class _Gates(NamedTuple):
@@ -56,9 +58,9 @@ def _recording(file: File) -> Recording:
     notes.append(f"The bin width, {axis.bin_width:.4f} m/s, follows from an assumed wavelength.")
     if raw:
         notes.append("The range correction takes the first gate as number 1; readers disagree.")
-    interval_s = _interval_s(time)
+    interval_s = _interval_s(file, time)
     if np.isfinite(interval_s):
-        notes.append(f"The number of averages follows from profiles being {interval_s:g} s apart.")
+        notes.append(f"The number of averages assumes that a profile takes {interval_s:g} s.")
     offset = float(np.fmax.reduce(ranges - gates.numbers * gates.spacing_m, initial=0))
     if offset < 0.5:
         offset = 0.0
@@ -140,7 +142,24 @@ def _radar_gates(file: File, n_bins: int, at_least: int, notes: list[str]) -> fl
     return n_gates
 
 
-def _interval_s(time: Times) -> float:
+def _interval_s(file: File, time: Times) -> float:
+    """The radar's own. In a thinned file it still divides the time that the file says it covers."""
+    step = _step_s(time)
+    names = ("time_coverage_start", "time_coverage_end")
+    if np.isnat(time).all() or not all(
+        name in file and not file[name].is_numeric for name in names
+    ):
+        return step
+    stated = np.array([read_times(file[name])[0] for name in names])
+    held = np.sort(time[~np.isnat(time)])[[0, -1]]
+    covered_s = np.diff(stated)[0] / _SECOND
+    if not covered_s > 0 or (abs(held - stated) < _SECOND).all() or step % 1 > 0:
+        return step
+    # Files are whole minutes long, which stands in for the step of a single profile.
+    return math.gcd(round(covered_s), 60 if np.isnan(step) else round(step))
+
+
+def _step_s(time: Times) -> float:
     """A lower quartile, since profiles may have been left out."""
-    steps = np.sort(np.diff(np.unique(time[~np.isnat(time)])) / np.timedelta64(1, "s"))
+    steps = np.sort(np.diff(np.unique(time[~np.isnat(time)])) / _SECOND)
     return round(float(steps[steps.size // 4]), 1) if steps.size else np.nan

@@ -139,7 +139,10 @@ def _channel(recording: Recording, profiles: Profiles, blocks: list[Block]) -> S
 
 def _mend(spectra: Spectra) -> Iterator[str]:
     bins = dropped = 0
-    for section in () if spectra.noise_removed else spectra.sections:
+    for section in spectra.sections:
+        if spectra.noise_removed:  # an empty bin is no fault, and an empty row is clear sky
+            _drop(spectra, section, np.flatnonzero(~section.rows.any(axis=1)))
+            continue
         stated = spectra.n_averages[:, section.columns]
         n_averages = measured_averages(spectra, section, np.isnan(stated))
         mended = mend(section, n_averages or float(np.nan_to_num(stated, nan=1).min()))

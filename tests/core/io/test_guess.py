@@ -60,6 +60,14 @@ KINDS = {
     "decoys": {"ldr": (GRID, DB), "s_cross": (GRID, POWER / 99), "mask": (GRID, 0 * POWER)},
     "channels": {"s": (f"channel {GRID}", [POWER, POWER[..., ::-1]])},
     "rows": {"s": ("n velocity", DB.reshape(48, -1)[::-1]), "row_index": ("time range", 47 - ROWS)},
+    "packed rows, no noise": {
+        "s": (
+            "n velocity",
+            np.nan_to_num(100 * THIN_DB.reshape(48, -1), nan=-32767).astype("i2"),
+            {"scale_factor": 0.01},
+        ),
+        "index": ("time range", ROWS),
+    },
     "rows from 1": {
         "s": ("n velocity", POWER.reshape(48, -1)),
         "locator": ("time range", ROWS + 1),

@@ -131,6 +131,15 @@ def test_thinning_does_not_raise_the_averages(tmp_path):
     assert any("one profile in 5" in note for note in thinned.origin.notes)
 
 
+@pytest.mark.parametrize("kept", [slice(None), slice(None, None, 2), [0, 3], 0, 4])
+def test_without_noise_the_stated_coverage_tells_the_radar_s_own_step(tmp_path, kept):
+    first, last = (np.char.add(files.TIMES[[i]].astype("S19"), b"Z").view("S1") for i in (0, -1))
+    coverage = {"time_coverage_start": ("text", first), "time_coverage_end": ("text", last)}
+    path = files.rewrite(files.mrr_pro(tmp_path / "a.nc", raw=False), **coverage)
+    xr.load_dataset(path).isel(time=kept).to_netcdf(tmp_path / "b.nc")
+    np.testing.assert_allclose(open_spectra(tmp_path / "b.nc").n_averages, 305, atol=1)
+
+
 @pytest.mark.parametrize(
     ("build", "dimension", "bins"),
     [
