@@ -6,13 +6,15 @@ import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import netCDF4
+import numpy as np
 import pytest
 import xarray as xr
 
+from kazr_app.library import hours
 from kazr_app.library.hours import Library
 from kazr_app.library.loaded import TooLongError
-from kazr_app.server.access import Access, read_password
-from kazr_core import InputError, Settings, SettingsError, open_spectra, process
+from kazr_app.library.samples import SAMPLES
+from kazr_core import InputError, Settings, open_spectra, process
 from tests.core.io import files
 from tests.helpers import MIXED, native
 
@@ -76,10 +78,11 @@ def test_a_span_holds_the_profiles_of_its_hours(ten_hours):
 
 def test_a_span_beyond_the_budget_is_refused_and_an_hour_never(ten_hours):
     library = Library(ten_hours, budget_gb=0.004)
-    radar, hours = library.first_radar, library.first_radar.hours()
+    radar = library.first_radar
+    first, *_, last = radar.hours()
     with pytest.raises(TooLongError, match="--cache-gb"):
-        library.pipeline(radar, hours[0], hours[-1])
-    assert Library(ten_hours, budget_gb=0).pipeline(radar, hours[0]).spectra.count
+        library.pipeline(radar, first, last)
+    assert Library(ten_hours, budget_gb=0).pipeline(radar, first).spectra.count
 
 
 @pytest.mark.parametrize(("budget_gb", "times"), [(1, 1), (0, 0)])
@@ -98,6 +101,7 @@ def test_a_changed_file_is_a_new_pipeline_and_the_old_one_is_let_go(ten_hours):
     count = old().spectra.count
     with netCDF4.Dataset(ten_hours[0], "a") as file:
         file["locator_mask"][0] = -9999
+    assert library.refresh()
     assert library.pipeline(radar, hour).spectra.count < count
     assert old() is None
 
@@ -110,24 +114,61 @@ def test_a_file_swapped_for_a_link_after_indexing_is_refused(tmp_path, ten_hours
         radar.read_hour(radar.hours()[0])
 
 
-@pytest.mark.parametrize("address", ["0.0.0.0", "", "::", "radar.example"])
-def test_listening_beyond_loopback_needs_a_password_or_a_waiver(address):
-    with pytest.raises(SettingsError, match="--no-password"):
-        Access(address, None, False, ())
-    assert not Access(address, "secret", False, ()).is_loopback
-    assert not Access(address, None, True, ()).is_loopback
+def test_files_that_come_and_go_are_noticed_and_the_radar_stays_the_same(tmp_path):
+    first, _ = files.write_hours(tmp_path, [0, 1])
+    library, told = Library([tmp_path]), []
+    radar, stop = library.first_radar, library.watch(lambda: told.append(len(library.radars)))
+    noon, one = radar.hours()
+    viewed = library.pipeline(radar, one)
+    assert not library.refresh()
+
+    files.write_hours(tmp_path, [2])
+    files.mrr2(tmp_path / "other.raw")
+    first.unlink()
+    assert library.refresh() and told == [3]
+    assert library.first_radar is radar and radar.hours() == [one, one + 1]
+    assert library.pipeline(radar, one) is viewed
+    with pytest.raises(InputError, match="no profile"):
+        library.pipeline(radar, noon)
+    stop()
+    files.write_hours(tmp_path, [3])
+    assert library.refresh() and told == [3]
 
 
-def test_origins_are_our_own_and_those_allowed():
-    origins = Access("127.0.0.1", None, False, ("radar.example:443",)).origins(80)
-    assert origins == ["localhost:80", "127.0.0.1:80", "radar.example:443"]
-    with pytest.raises(SettingsError, match="HOST:PORT"):
-        Access("127.0.0.1", None, False, ("https://radar.example/",))
+def test_a_file_caught_in_a_write_is_given_one_more_look(tmp_path):
+    (path,) = files.write_hours(tmp_path, [0])
+    library, whole = Library([tmp_path]), path.read_bytes()
+    path.write_bytes(whole[:-999])
+    assert not library.refresh() and not library.failures
+    assert library.refresh() and "cut short" in str(library.failures[0].error)
+    path.write_bytes(whole)
+    assert library.refresh() and not library.failures and library.first_radar.key != "demo"
 
 
-def test_a_password_file_saved_on_windows_or_left_empty(tmp_path):
-    (tmp_path / "p").write_bytes("sécret\r\n".encode("utf-16"))
-    assert read_password(tmp_path / "p") == "sécret"
-    (tmp_path / "p").write_text("\n")
-    with pytest.raises(SettingsError, match="empty"):
-        read_password(tmp_path / "p")
+def test_the_first_readable_hour_is_found_and_the_demo_never_stands_in(tmp_path):
+    def blank(path):
+        with netCDF4.Dataset(path, "a") as file:
+            file["spectra"][:] = np.ma.masked
+
+    first, second = files.write_hours(tmp_path, [0, 1])
+    blank(first)
+    library = Library([tmp_path])
+    assert library.first_readable(library.first_choices)[1] == library.first_radar.hours()[1]
+    blank(second)
+    library.refresh()
+    with pytest.raises(InputError, match=f"{first.name}: its spectra are blank"):
+        library.first_readable(library.first_choices)
+
+
+def test_a_sample_of_an_hour_is_evenly_spread(mixed):
+    radar = Library([MIXED]).first_radar
+    np.testing.assert_array_equal(radar.sample_hour(radar.hours()[0], 10).time, mixed.time[::5])
+
+
+def test_samples_follow_the_demo_with_their_credit_and_without_their_folder(tmp_path, monkeypatch):
+    sample, _ = files.mrr2(tmp_path / "sample.raw"), files.mira(tmp_path / "private.znc")
+    (tmp_path / "damaged.nc").write_text("")
+    found = {sample: SAMPLES[0], tmp_path / "damaged.nc": SAMPLES[-1]}
+    monkeypatch.setattr(hours, "downloaded_samples", lambda: found)
+    demo, mrr = Library(after_demo=hours.sample_radars()).radars.values()
+    assert (demo.key, mrr.credit) == ("demo", SAMPLES[0].credit) and mrr.name.endswith("(sample)")

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary, WeakValueDictionary
 
 import numpy as np
 
-from kazr_app.library.radars import Radar, end_of
+from kazr_app.library.radars import MemoryRadar, Radar, end_of
 from kazr_core import InputError, KazrError, Spectra
 from kazr_core.io.series.assemble import assemble
 from kazr_core.pipeline import Pipeline
@@ -120,8 +120,10 @@ class Loaded:
 
     def _read(self, key: _Key) -> Spectra:
         pieces: list[Spectra] = []
-        for piece in key.radar.read_by_hour(key.start, key.end):
+        for piece in key.radar.read_pieces(key.start, key.end):
             pieces.append(piece)
+            if isinstance(key.radar, MemoryRadar):  # it takes no more memory than it did
+                break
             if (covered := (piece.time[-1] - piece.time[0]) / HOUR) > 0.05:
                 self._hour_bytes[key.radar] = piece.nbytes / covered
             too_large = sum(each.nbytes for each in pieces) > self._budget * _SHARE_FOR_SPECTRA

@@ -2,7 +2,7 @@
 
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -10,8 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from kazr_core import Settings, Spectra
-from kazr_core.io.formats.detect import open_recordings
-from kazr_core.io.series.archive import check_inside, file_stamp
+from kazr_core.io.series.archive import check_inside
 from kazr_core.io.series.stream import ALWAYS, NoProfilesError, Span, Stream
 from kazr_core.simulate.demo import Demo
 from kazr_core.times import HOUR, format_instant, hour_of
@@ -28,6 +27,9 @@ class Radar(ABC):
     """What --start and --end leave of it."""
     layout_name: str | None = None
     """The name of the file that `--layout` needs in order to read it."""
+    aliases: tuple[str, ...] = ()
+    """Other keys that older links may have for it."""
+    credit = ""
     temporary = False
     """Nothing that is made from it may be kept on disk."""
 
@@ -43,17 +45,17 @@ class Radar(ABC):
         return VERSION
 
     def read_hour(self, hour: np.datetime64) -> Spectra:
-        return next(self.read_by_hour(hour))
+        return next(self.read_pieces(hour))
 
     def sample_hour(self, hour: np.datetime64, profiles: int) -> Spectra:
         """At least so many of an hour's profiles, if it has them, evenly spread."""
         spectra = self.read_hour(hour)
         return spectra.profiles(slice(None, None, max(spectra.time.size // profiles, 1)))
 
-    def read_by_hour(
+    def read_pieces(
         self, start: np.datetime64, end: np.datetime64 | None = None
     ) -> Iterator[Spectra]:
-        """The very pieces that `kazr process` reads, of which there must be one."""
+        """Hour by hour, as `kazr process` reads them. There must be one."""
         span, found = self.between(start, end), False
         for hour in self.hours_in(span):
             with suppress(NoProfilesError):
@@ -79,7 +81,8 @@ class Radar(ABC):
 
 
 class FileRadar(Radar):
-    def __init__(self, stream: Stream, span: Span, roots: Sequence[Path]) -> None:
+    def __init__(self, stream: Stream, span: Span, roots: Collection[Path] | None) -> None:
+        """Files outside `roots` are refused, if there are any."""
         self.key, self.name, self.settings = stream.key, stream.name, stream.settings
         self.span, self._roots = span, roots
         self.update(stream)
@@ -95,16 +98,13 @@ class FileRadar(Radar):
     def stamp(self, start: np.datetime64, end: np.datetime64 | None = None) -> str:
         files = self._files
         streams = [files[hour] for hour in self.hours_in(self.between(start, end)) if hour in files]
-        stamps = [file_stamp(path) for stream in streams for path in stream.paths]
-        facts = (VERSION, stamps, [stream.layout for stream in streams[:1]], self.span)
+        facts = (VERSION, self.span, [(stream.stamps, stream.layout) for stream in streams])
         return hashlib.sha256(ascii(facts).encode()).hexdigest()[:16]
 
     def sample_hour(self, hour: np.datetime64, profiles: int) -> Spectra:
-        stream, span, count = self._stream(hour), self.between(hour), 0
-        for header in stream.headers:
-            with open_recordings(header.path, stream.layout) as recordings:
-                count += sum(int(span.holds(each.time).sum()) for each in recordings)
-        return stream.read(replace(span, stride=max(count // profiles, 1)))
+        stream = self._stream(hour)
+        stride = max(stream.profile_count(hour) // profiles, 1)
+        return stream.read(replace(self.between(hour), stride=stride))
 
     def _read(self, hour: np.datetime64, span: Span) -> Spectra:
         return self._stream(hour).read_hour(hour, span)
@@ -113,8 +113,9 @@ class FileRadar(Radar):
         if (stream := self._files.get(hour)) is None:
             raise NoProfilesError(f"The files of {self.name} for that hour are gone.")
         # Again, since a file may have been swapped for a link since it was indexed.
-        for path in stream.paths:
-            check_inside(path, self._roots)
+        if self._roots is not None:
+            for path in stream.paths:
+                check_inside(path, self._roots)
         return stream
 
 
@@ -128,12 +129,24 @@ class MemoryRadar(Radar):
 
     key, temporary = "spectra", True
 
-    def __init__(self, spectra: Spectra) -> None:
+    def __init__(self, spectra: Spectra, span: Span = ALWAYS) -> None:
         self.name, self.settings, self._spectra = spectra.origin.radar, spectra.settings, spectra
-        self._hours = list(np.unique(hour_of(spectra.time)))
+        self.span, self._hours = (
+            span,
+            list(np.unique(hour_of(spectra.time[span.holds(spectra.time)]))),
+        )
+        if not self._hours:
+            raise NoProfilesError("No profile of the spectra lies between start and end.")
 
     def hours(self) -> list[np.datetime64]:
         return self._hours
+
+    def read_pieces(
+        self, start: np.datetime64, end: np.datetime64 | None = None
+    ) -> Iterator[Spectra]:
+        """One piece, since joining would copy all the spectra once for each hour."""
+        next(super().read_pieces(start, end))  # says so if there is none
+        yield _part(self._spectra, self.between(start, end))
 
     def _read(self, hour: np.datetime64, span: Span) -> Spectra:
         return _part(self._spectra, span.within_hour(hour))

@@ -67,7 +67,7 @@ def to_query(choices: Choices) -> str:
 def from_query(query: Mapping[str, str], library: Library) -> tuple[Choices, list[str]]:
     """The choices, and a few short complaints about what had to be ignored."""
     link = _Reader(query)
-    radar = link.take("radar", library.radars.__getitem__, library.first_radar)
+    radar = link.take("radar", library.radar, library.first_radar)
     settings = link.take("base", {"paper": Settings()}.__getitem__, _base(query, radar, library))
     for name in SETTINGS:
         settings = link.take(name, partial(_changed, settings, name), settings)

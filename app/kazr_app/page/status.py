@@ -37,7 +37,7 @@ class StatusBar(pn.viewable.Viewer):
         self._status = markup(name="status", height=17, styles={"min-width": "0"})
         self._connection = Connection(state, self._busy)
         state.follow(self._show_busy, "busy")
-        state.follow(self._show_status, "hour", "outcomes", "choices.tab")
+        state.follow(self._show_status, "hour", "outcomes", "files", "choices.tab")
 
     def _show_busy(self) -> None:
         label = self._state.busy
@@ -57,8 +57,9 @@ class StatusBar(pn.viewable.Viewer):
         if hour:
             origin = hour.spectra.origin
             source = f"{origin.format}: {', '.join(origin.files)}"
-            notes = f"Notes ({len(origin.notes)}): {' '.join(origin.notes)}"
-            parts.append(_details(notes if origin.notes else source, [source, *origin.notes]))
+            notes = [*filter(None, [hour.choices.radar.credit]), *origin.notes]
+            summary = f"Notes ({len(notes)}): {' '.join(notes)}" if notes else source
+            parts.append(_details(summary, [source, *notes]))
         self._status.text = f'<div class="status">{"".join(parts)}</div>'
 
     def __panel__(self) -> pn.Row:
