@@ -1,5 +1,6 @@
 """Starts `kazr serve` and works its page in Chromium as a user would, in tests and benchmarks."""
 
+import copy
 import os
 import re
 import shutil
@@ -78,18 +79,33 @@ def launch(playwright):
     return playwright.chromium.launch(executable_path=find_chromium(), args=_QUIET)
 
 
+def wait_until(condition):
+    deadline = time.monotonic() + TIMEOUT_MS / 1000
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it did not happen in time"
+        time.sleep(0.02)
+    return result
+
+
 class Server:
     def __init__(self, process, log):
         self.process, self._log = process, log
-        deadline = time.monotonic() + TIMEOUT_MS / 1000
-        while not (found := re.search(r"(?:Serving|running) at:? (http\S+)", self.log)):
-            assert process.poll() is None and time.monotonic() < deadline, self.log
-            time.sleep(0.02)
-        self.url = found[1]
+        self.url = self._printed(r"(?:Serving|running) at:?\s+(?:\[.*\] )?(http\S+)\s")
 
     @property
     def log(self):
         return self._log.read_text()
+
+    @property
+    def token(self):
+        """As a query."""
+        return self._printed(r"\?(token=\S+)\s")
+
+    def _printed(self, pattern):
+        wait_until(lambda: re.search(pattern, self.log) or self.process.poll() is not None)
+        found = re.search(pattern, self.log)
+        assert found, self.log
+        return found[1]
 
 
 @contextmanager
@@ -127,6 +143,12 @@ class Dashboard:
         asked = urlsplit(request.url)
         if asked.scheme.startswith("http") and asked.netloc != urlsplit(self.url).netloc:
             self.problems.append(f"outside request: {request.url}")
+
+    def inside(self, frame):
+        """The dashboard in one of this tab's frames."""
+        inner = copy.copy(self)
+        inner.page, frame.mouse = frame, self.page.mouse
+        return inner.settle()
 
     def open(self, query=""):
         self.page.goto(f"{self.url}?{query}")
@@ -204,6 +226,34 @@ class Dashboard:
 
     def pick(self, menu, label):
         self.page.locator(f"{menu} select").locator("visible=true").select_option(label=label)
+        return self.settle()
+
+    def upload(self, place, *paths):
+        """Through the file button in `place`, a selector."""
+        return self._sending(lambda: self.page.set_input_files(f"{place} [type=file]", paths))
+
+    def drop(self, *paths):
+        """As from a file manager."""
+        devtools = self.page.context.new_cdp_session(self.page)
+        files = {"items": [], "files": list(map(str, paths)), "dragOperationsMask": 1}
+
+        def drag():
+            for step in ("dragEnter", "dragOver", "drop"):
+                event = {"type": step, "x": 600, "y": 400, "data": files}
+                devtools.send("Input.dispatchDragEvent", event)
+
+        return self._sending(drag)
+
+    def _sending(self, start):
+        self.page.evaluate(
+            """() => {
+              const tell = kazrTell
+              window.told = false
+              kazrTell = (...what) => { kazrTell = tell; tell(...what); told = true }
+            }"""
+        )
+        start()
+        self.wait("told")
         return self.settle()
 
     def download(self, start, folder):

@@ -1,10 +1,12 @@
 """Moving through a folder of hours and radars, and the guards around it."""
 
+import shutil
 from urllib.parse import quote
 
 import netCDF4
 import numpy as np
 import pytest
+import xarray as xr
 
 from kazr_core import Settings, open_spectra, process
 from tests.browser.checks import assert_image_shows
@@ -115,4 +117,32 @@ def test_one_profile_one_gate_and_a_clear_sky_show_in_every_tab(visit, tmp_path)
                 not in tab.text("gate-text") + tab.page.locator(".field1 .quantity").inner_text()
             )
         assert "the radar stored no spectrum here" in tab.text("gate-text")
+        assert "Traceback" not in server.log, server.log
+
+
+def test_a_running_radar_is_watched_from_its_first_readable_hour(visit, tmp_path):
+    folder = tmp_path / "served"
+    blank, running = files.write_hours(folder, [0, 1])
+    with netCDF4.Dataset(blank, "a") as file:
+        file["spectra"][:] = np.ma.masked
+    grown = running.rename(tmp_path / running.name)
+    with netCDF4.Dataset(shutil.copy(grown, running), "a") as file:
+        file["locator_mask"][20:] = -9999
+    with serving(folder) as server:
+        tab = visit(server, "product=averaged")
+        assert tab.query["hour"] == "2016-06-19T13" and not tab.text("message").strip()
+        moments = process(open_spectra(running), product="averaged")
+        assert_image_shows(tab, "field1", moments, moments.reflectivity)
+        assert tab.page.get_by_role("button", name="›").is_disabled()
+
+        grown.replace(running)
+        (later,) = files.write_hours(tmp_path, [2])
+        later.rename(folder / later.name)
+        tab.page.locator(".hour option", has_text="14:00").wait_for(state="attached")
+        moments = process(open_spectra(running), product="averaged")
+        assert_image_shows(tab.settle(), "field1", moments, moments.reflectivity)
+        tab.page.get_by_role("button", name="Export").click()
+        exported = tab.download(tab.page.get_by_text("(netCDF)").first.click, tmp_path)
+        xr.testing.assert_equal(xr.load_dataset(exported).reflectivity, moments.reflectivity)
+        assert tab.press("›").query["hour"] == "2016-06-19T14"
         assert "Traceback" not in server.log, server.log

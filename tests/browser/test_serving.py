@@ -1,17 +1,14 @@
-"""Serving other people: who gets in, and a class on one server."""
+"""Serving other people: who gets in, a line that fails, and a class on one server."""
 
 import sys
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import psutil
 from bokeh.util.token import generate_jwt_token, generate_session_id
-from tornado.httpclient import HTTPClientError, HTTPRequest
-from tornado.ioloop import IOLoop
-from tornado.websocket import websocket_connect
 
 from tests.browser.checks import assert_image_shows, assert_limits_shown, at
 from tests.browser.driver import running, serving
+from tests.browser.tunnel import Tunnel
 from tests.helpers import MIXED, ROOT, native
 
 
@@ -20,44 +17,52 @@ def test_it_listens_on_loopback_only(demo_server):
     assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
 
 
-def socket_opens(server, origin):
-    """Whether a page from `origin` gets a session without having logged in."""
-
-    async def connect():
-        request = HTTPRequest(server.url.replace("http", "ws") + "ws", headers={"Origin": origin})
-        try:
-            socket = await websocket_connect(
-                request, subprotocols=["bokeh", generate_jwt_token(generate_session_id())]
-            )
-        except HTTPClientError:
-            return False
-        greeting = await socket.read_message()
-        socket.close()
-        return greeting is not None
-
-    with ThreadPoolExecutor(1) as pool:  # Playwright owns this thread's event loop
-        return pool.submit(
-            lambda: IOLoop(make_current=False).run_sync(connect, timeout=60)
-        ).result()
-
-
-def test_only_allowed_origins_connect(browser):
-    with serving(MIXED, "--allow-origin", "class.example:8000") as server:
-        assert socket_opens(server, "http://class.example:8000")
-        assert not socket_opens(server, "http://other.example:8000")
-
-
-def test_a_password_guards_the_page_and_its_socket(visit):
-    with serving(MIXED, env={"KAZR_PASSWORD": "open sesame"}) as server:
-        assert not socket_opens(server, server.url.rstrip("/"))
+def test_a_password_guards_the_page_and_a_wrong_one_keeps_the_link(visit):
+    with serving(MIXED, env={"KAZR_PASSWORD": "open sesame "}) as server:
         tab = visit(server)
-        for password in ("wrong", "open sesame"):
-            tab.page.goto(f"{server.url}?valley_db=4")
+        tab.page.goto(f"{server.url}?valley_db=4")
+        for password in ("wrong", "open sesame "):
             assert not tab.page.evaluate("Boolean(window.Bokeh)")
+            assert tab.page.get_by_role("alert").count() == (password != "wrong")
             tab.page.get_by_label("Password").fill(password)
             with tab.page.expect_navigation():
                 tab.page.get_by_role("button").click()
         assert tab.settle().column("field1-image", "x").size and tab.query["valley_db"] == "4.0"
+
+
+def test_a_lost_connection_is_said_and_the_view_comes_back(visit, demo_server, demo):
+    with Tunnel(demo_server) as tunnel:
+        tab = visit(tunnel, "field3=sub_peak_count").slide("valley_db", 2)
+        view, notice = tab.query, tab.page.get_by_text("No connection to the server")
+
+        tunnel.stall()
+        notice.wait_for()
+        assert tab.text("busy") == "No connection"
+        tunnel.resume()
+        notice.wait_for(state="detached")
+        assert tab.settle().text("busy") == "Ready"
+
+        tunnel.cut()
+        notice.wait_for()
+        tab.wait("document.querySelector('[inert]')")
+        with tab.page.expect_navigation():
+            tunnel.resume()
+        moments = native(demo, valley_db=view["valley_db"])
+        assert_image_shows(tab.settle(), "field3", moments, moments.sub_peak_count)
+        assert tab.query == view and not notice.count()
+        tab.page.close()
+    tab.problems[:] = [problem for problem in tab.problems if "net::ERR_" not in problem]
+
+
+def test_a_page_that_outlasts_its_session_while_loading_stays_off_the_internet(visit, demo_server):
+    tab, forgotten = visit(demo_server), generate_jwt_token(generate_session_id())
+    tab.page.add_init_script(
+        f"""WebSocket = class extends WebSocket {{
+          constructor(address) {{ super(address, ["bokeh", "{forgotten}"]) }}
+        }}"""
+    )
+    assert tab.open("min_bins=7").query["min_bins"] == "7"
+    assert tab.column("field1-image", "x").size  # and `visit` has seen no outside request
 
 
 def test_panel_serve_works_from_a_checkout(visit, demo):

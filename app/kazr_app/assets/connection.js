@@ -54,7 +54,7 @@ if (!connection.timer) {
   connection.timer = setInterval(beat, 1000)
   answer.properties.tags.change.connect(heard)
 }
-if (cb_obj.event_name == "connection_lost") {
+if (cb_data.event_name == "connection_lost") {
   connection.closed = true
   for (const part of document.body.children) part.inert ||= part != connection.notice
   beat()

@@ -1,5 +1,8 @@
+import asyncio
 import sys
 import threading
+import webbrowser
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -7,9 +10,11 @@ from typer import Argument, Option
 
 from kazr_app.cli import options
 from kazr_app.cli.terminal import announce_compiling, complain, remark, say, track
-from kazr_app.library.hours import Library
+from kazr_app.library.hours import Library, sample_radars
 from kazr_app.library.loaded import DEFAULT_BUDGET_GB
+from kazr_app.library.uploads import DEFAULT_UPLOAD_GB
 from kazr_app.server.access import Access, read_password
+from kazr_app.server.token import Token
 from kazr_core import KazrError
 from kazr_core.io.opening import parse_span
 
@@ -35,6 +40,9 @@ def serve(
     cache_gb: Annotated[
         float, Option(min=0, metavar="GB", help="Memory for loaded hours.")
     ] = DEFAULT_BUDGET_GB,
+    upload_gb: Annotated[
+        float, Option(min=0, metavar="GB", help="Disk for the files that you drop on the page.")
+    ] = DEFAULT_UPLOAD_GB,
     preset: options.Preset = None,
     settings_file: options.SettingsFile = None,
     assignments: options.Assignments = None,
@@ -44,13 +52,15 @@ def serve(
 ) -> None:
     """Open the dashboard."""
     access = Access(address, read_password(password_file), no_password, tuple(allow_origin or ()))
+    sockets = access.listen(port)
     library = Library(
         paths or [],
         choose=options.settings_chooser(preset, settings_file, assignments),
         span=parse_span(start, end),
-        layout_file=layout,
+        layout=layout,
         budget_gb=cache_gb,
         track=track("Indexing"),
+        after_demo=[] if paths else sample_radars(),
     )
     for failure in library.failures:
         remark(f"Skipped {failure.error}")
@@ -58,17 +68,19 @@ def serve(
     # Kernels run between short stretches of Python, and each would wait 5 ms for a busy page.
     sys.setswitchinterval(0.0001)
     threading.Thread(target=_prepare, args=(library,), daemon=True).start()
+    # Requests wait at the socket, so the browser can start while the rest of the server does.
+    url, token = access.url(sockets[0].getsockname()[1]), Token()
+    say(f"Serving at {url} (Ctrl+C stops it)")
+    say(f"To open files in the page, use {url}?token={token.printed} and keep it to yourself.")
+    if not no_browser:
+        first_visit = f"{url}?token={token.once()}"
+        threading.Thread(target=webbrowser.open, args=(first_visit,), daemon=True).start()
 
     # Here, so that other commands do not wait for Panel, and this one reads data meanwhile.
     from kazr_app.server.web import run_server
 
-    run_server(
-        library,
-        access,
-        port,
-        open_browser=not no_browser,
-        ready=lambda url: say(f"Serving at {url} (Ctrl+C stops it)"),
-    )
+    with suppress(KeyboardInterrupt):
+        asyncio.run(run_server(sockets, library, access, token, upload_gb))
 
 
 def _prepare(library: Library) -> None:

@@ -5,7 +5,6 @@ from typing import Any
 import panel as pn
 from bokeh.models import CustomJS, Div
 from bokeh.server.callbacks import PeriodicCallback
-from panel.io.resources import LOCAL_DIST
 
 from kazr_app.visitor.state import State
 from kazr_app.widgets.style import ASSETS
@@ -19,7 +18,8 @@ class Connection(pn.viewable.Viewer):
     def __init__(self, state: State, busy: Div) -> None:
         super().__init__()
         self._state = state
-        self._document: Any = pn.state.curdoc
+        document: Any = pn.state.curdoc
+        self._document = document
         self._question = Div(name="question", visible=False, tags=[0])
         self._answer = Div(name="answer", visible=False, tags=[0, False])
         self._question.on_change("tags", self._reply)
@@ -29,8 +29,6 @@ class Connection(pn.viewable.Viewer):
             self._document.js_on_event(event, script)
         # Bokeh's own reconnection would join a new session to the old page.
         self._document.config.update(reconnect_session=False, notify_connection_status=False)
-        # After a slow load the socket makes the session, and Panel would then turn to the internet.
-        self._document.template_variables["dist_url"] = LOCAL_DIST
 
     def _reply(self, attr: str, old: Any, new: list[int]) -> None:
         due = [c for c in self._document.session_callbacks if not isinstance(c, PeriodicCallback)]

@@ -2,13 +2,21 @@
 
 import ipaddress
 import os
+import secrets
+import socket
+import unicodedata
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from pathlib import Path
+from urllib.parse import urlsplit
+
+from tornado.netutil import bind_sockets
 
 from kazr_core import SettingsError
 from kazr_core.system.text import decode_text
 
 _EVERY_INTERFACE = ("", "0.0.0.0", "::")
+_LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
 
 
 @dataclass(frozen=True)
@@ -25,8 +33,7 @@ class Access:
                 "--password-file, or waive the password with --no-password."
             )
         for origin in self.extra_origins:
-            host, _, port = origin.partition(":")
-            if not host or "/" in origin or (port and not port.isdigit()):
+            if not name_and_port(origin)[0]:
                 raise SettingsError(f"--allow-origin takes HOST or HOST:PORT, not {origin!r}.")
 
     @property
@@ -36,21 +43,68 @@ class Access:
         except ValueError:
             return self.address == "localhost"
 
-    @property
-    def host(self) -> str:
-        """The name under which a browser on this machine finds the server."""
-        if self.address in _EVERY_INTERFACE or ":" in self.address:
-            return "localhost"
-        return self.address
+    def url(self, port: int) -> str:
+        """Where a browser on this machine finds the server."""
+        host = "localhost" if self.address in _EVERY_INTERFACE else self.address
+        return f"http://{f'[{host}]' if ':' in host else host}:{port}/"
 
-    def origins(self, port: int) -> list[str]:
-        own = (f"{host}:{port}" for host in ("localhost", "127.0.0.1", self.host))
-        return list(dict.fromkeys([*own, *self.extra_origins]))
+    def listen(self, port: int) -> list[socket.socket]:
+        try:
+            return bind_sockets(port, self.address)
+        except OSError as error:
+            raise SettingsError(
+                f"Cannot listen on {self.address}, port {port}: {error.strerror}. "
+                "Choose another --port or --address."
+            ) from error
+
+    def admits_host(self, host: str) -> bool:
+        """By its name alone, since tunnels change the port and proxies drop it."""
+        own = [] if self.address in _EVERY_INTERFACE else [self.address.lower()]
+        allowed = [name_and_port(origin)[0] for origin in self.extra_origins]
+        name = name_and_port(host)[0]
+        return any(fnmatchcase(name, each) for each in (*_LOOPBACK_NAMES, *own, *allowed))
+
+    def admits_origin(self, origin: str, host: str) -> bool:
+        """Whether a page from `origin` may talk to the server that it calls `host`."""
+        scheme, _, site = origin.partition("://")
+        name, port = name_and_port(site)
+        usual = 443 if scheme == "https" else 80
+        called, called_port = name_and_port(host)
+        return (name, port or usual) == (called, called_port or usual) or any(
+            fnmatchcase(name, allowed) and allowed_port in (None, port or usual)
+            for allowed, allowed_port in map(name_and_port, self.extra_origins)
+        )
+
+    def admits_password(self, typed: str) -> bool:
+        return self.password is not None and same_secret(_tidy(typed), _tidy(self.password))
+
+
+def name_and_port(host: str) -> tuple[str, int | None]:
+    """The name is in lower case, and empty if `host` is not HOST or HOST:PORT."""
+    try:
+        parts = urlsplit(f"//{host}")
+        if parts.netloc == host and "@" not in host:
+            return (parts.hostname or "").removesuffix("."), parts.port
+    except ValueError:
+        pass
+    return "", None
+
+
+def same_secret(given: str, secret: str) -> bool:
+    return secrets.compare_digest(*(text.encode(errors="replace") for text in (given, secret)))
+
+
+def _tidy(password: str) -> str:
+    """Nobody can see a blank at its end, or how a keyboard composes an accent."""
+    return unicodedata.normalize("NFC", password.strip())
 
 
 def read_password(file: Path | None) -> str | None:
     if file is None:
-        return os.environ.get("KAZR_PASSWORD") or None
+        password = os.environ.get("KAZR_PASSWORD", "")
+        if password.isspace():
+            raise SettingsError("KAZR_PASSWORD holds only blanks; set it to a password.")
+        return password or None
     try:
         password = decode_text(file.read_bytes()).strip()
     except OSError as error:

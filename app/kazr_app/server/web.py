@@ -1,73 +1,42 @@
-"""The web server around the page."""
+"""The server of `kazr serve`."""
 
+import asyncio
 import gc
-import logging
-import secrets
+import signal
 import socket
-import webbrowser
-from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from functools import partial
 
-import panel as pn
-from tornado.websocket import WebSocketClosedError
+from tornado.httpserver import HTTPServer
 
 from kazr_app.library.hours import Library
-from kazr_app.page.layout import Page
+from kazr_app.library.own import OwnLibrary
+from kazr_app.library.polling import keep_fresh
 from kazr_app.server.access import Access
-from kazr_app.widgets.style import ASSETS
-from kazr_core import SettingsError
+from kazr_app.server.door import Door
+from kazr_app.server.site import LARGEST_BODY_BYTES, start_site
+from kazr_app.server.token import Token
 
-_FORGET_CLOSED_TAB_MS = 15_000
+_STOP_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
 
 
-def run_server(
-    library: Library, access: Access, port: int, *, open_browser: bool, ready: Callable[[str], None]
+async def run_server(
+    sockets: list[socket.socket], library: Library, access: Access, token: Token, upload_gb: float
 ) -> None:
-    login: dict[str, Any] = {}
-    if access.password:
-        login = {
-            "basic_auth": access.password,
-            "cookie_secret": secrets.token_urlsafe(32),
-            "login_template": str(ASSETS / "login.html"),
-        }
-    try:
-        port = port or _free_port(access.address)
-        server: Any = pn.serve(
-            {"/": lambda: Page(library)},
-            port=port,
-            address=access.address,
-            websocket_origin=access.origins(port),
-            title="kazr-explorer",
-            show=False,
-            start=False,
-            verbose=False,
-            unused_session_lifetime_milliseconds=_FORGET_CLOSED_TAB_MS,
-            **login,
-        )
-    except OSError as error:
-        raise SettingsError(
-            f"Cannot listen on {access.address}, port {port}: {error.strerror}. "
-            "Choose another --port or --address."
-        ) from error
-    logging.getLogger("asyncio").addFilter(_is_no_closed_tab)
+    """Until it is told to stop. It then removes all uploads."""
+    port, new_library = sockets[0].getsockname()[1], partial(OwnLibrary, library, upload_gb)
+    door = Door(start_site(), access, token, port, library, new_library)
+    HTTPServer(door, max_body_size=LARGEST_BODY_BYTES).add_sockets(sockets)
+    keep_fresh(lambda: [library, *(owner.library for owner in door.owners)])
     gc.freeze()  # or every collection would walk all that the libraries have loaded
-    server.start()
-    url = f"http://{access.host}:{port}/"
-    ready(url)
-    if open_browser:
-        server.io_loop.run_in_executor(None, webbrowser.open, url)
-    with suppress(KeyboardInterrupt):
-        server.io_loop.start()
-
-
-def _is_no_closed_tab(record: logging.LogRecord) -> bool:
-    """A tab that closes while a plot is on its way is no error."""
-    return not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError))
-
-
-def _free_port(address: str) -> int:
-    """Needed beforehand, since the allowed origins name the port."""
-    with socket.socket(socket.AF_INET6 if ":" in address else socket.AF_INET) as probe:
-        probe.bind((address, 0))
-        return probe.getsockname()[1]
+    stop = asyncio.Event()
+    for number in _STOP_SIGNALS:
+        # Under nohup SIGHUP is ignored, and on Windows Ctrl+C cancels this task instead.
+        if signal.getsignal(number) is not signal.SIG_IGN:
+            with suppress(NotImplementedError):
+                asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    try:
+        await stop.wait()
+    finally:
+        for owner in door.owners:
+            owner.library.leave()

@@ -1,0 +1,126 @@
+"""Every request comes by here first: under which name, from which page, and from whom."""
+
+import hashlib
+import ipaddress
+import secrets
+import socket
+from collections.abc import Callable
+from typing import Any
+from urllib.parse import parse_qsl, urlencode
+
+from tornado.httputil import HTTPMessageDelegate, HTTPServerRequest
+from tornado.routing import Router
+from tornado.template import Template
+from tornado.web import Application
+
+from kazr_app.library.hours import Library
+from kazr_app.library.own import OwnLibrary
+from kazr_app.server.access import Access, name_and_port, same_secret
+from kazr_app.server.site import Reply, Visitor, reply_with
+from kazr_app.server.token import Token
+from kazr_app.widgets.style import ASSETS
+
+_LOGIN = Template((ASSETS / "login.html").read_text("utf-8"))
+_REFUSAL = Template((ASSETS / "refusal.html").read_text("utf-8"))
+
+
+class Door(Router):
+    """Guests share the library. A browser that has shown the token gets one of its own."""
+
+    def __init__(
+        self,
+        site: Application,
+        access: Access,
+        token: Token,
+        port: int,
+        library: Library,
+        new_library: Callable[[], OwnLibrary],
+    ) -> None:
+        self._site, self._access, self._token, self._new_library = site, access, token, new_library
+        self._guest = Visitor(secrets.token_urlsafe(24), library)
+        self.owners: list[Visitor] = []
+        self._jupyter_names: set[str] = set()
+        # A browser keeps one set of cookies for all the ports of localhost, tunnels included.
+        self._cookie = (
+            f"kazr-{hashlib.sha256(socket.gethostname().encode()).hexdigest()[:6]}-{port}"
+        )
+
+    def find_handler(self, request: HTTPServerRequest, **kwargs: Any) -> HTTPMessageDelegate:
+        visitor = self._visitor_of(request)
+        if unwelcome := self._unwelcome_name(request):
+            return reply_with(self._site, request, lambda reply: _refuse(reply, unwelcome))
+        if request.path == "/" and "token" in request.query_arguments:
+            return reply_with(self._site, request, self._take_token)
+        if request.path == "/login":
+            return reply_with(self._site, request, self._log_in)
+        if visitor is None:
+            return reply_with(self._site, request, _send_to_login)
+        visitor.admit(request)
+        return self._site.find_handler(request)
+
+    def _unwelcome_name(self, request: HTTPServerRequest) -> str | None:
+        host, origin = request.headers.get("Host", ""), request.headers.get("Origin")
+        name = name_and_port(host)[0]
+        if name and self._comes_through_jupyter(request):
+            self._jupyter_names.add(name)  # for its socket, which the proxy does not mark
+        if not (self._access.admits_host(host) or name in self._jupyter_names):
+            return host or "NAME"
+        if origin is not None and not self._access.admits_origin(origin, host):
+            return origin.rpartition("://")[2] or "NAME"
+        return None
+
+    def _comes_through_jupyter(self, request: HTTPServerRequest) -> bool:
+        """Its proxy has checked the visitor. A page can fake its mark, but not `Connection`."""
+        return (
+            "X-ProxyContextPath" in request.headers
+            and request.headers.get("Connection", "close").lower() == "close"
+            and ipaddress.ip_address(request.remote_ip or "0.0.0.0").is_loopback
+            and not self._access.extra_origins  # some other proxy may be in front
+        )
+
+    def _visitor_of(self, request: HTTPServerRequest) -> Visitor | None:
+        cookie = request.cookies.get(self._cookie)
+        for visitor in (*self.owners, self._guest):
+            if cookie and same_secret(cookie.value, visitor.secret):
+                return visitor
+        return None if self._access.password else self._guest
+
+    def _take_token(self, reply: Reply) -> None:
+        """It is traded for a cookie and taken out of the address, so that no link carries it."""
+        known = self._visitor_of(reply.request) in self.owners
+        if self._token.accepts(reply.get_query_argument("token")) and not known:
+            self.owners.append(Visitor(secrets.token_urlsafe(24), self._new_library()))
+            self._remember(reply, self.owners[-1])
+        _go_to(reply, "./")
+
+    def _log_in(self, reply: Reply) -> None:
+        tried = reply.request.method == "POST"
+        if self._visitor_of(reply.request):
+            _go_to(reply, "./")
+        elif tried and self._access.admits_password(reply.get_body_argument("password", "")):
+            self._remember(reply, self._guest)
+            _go_to(reply, "./")
+        else:
+            reply.write(_LOGIN.generate(wrong=tried))
+
+    def _remember(self, reply: Reply, visitor: Visitor) -> None:
+        # With no path it holds for this folder alone, and not for the rest of a hub.
+        reply.set_cookie(self._cookie, visitor.secret, path="", httponly=True, samesite="Lax")
+
+
+def _refuse(reply: Reply, name: str) -> None:
+    reply.set_status(403)
+    reply.write(_REFUSAL.generate(name=name))
+
+
+def _send_to_login(reply: Reply) -> None:
+    if reply.request.path in ("/", "/metadata"):
+        _go_to(reply, "./login")
+    else:
+        reply.send_error(403)
+
+
+def _go_to(reply: Reply, place: str) -> None:
+    """Relative, since a proxy may have put a folder in front; and the view comes along."""
+    view = [(name, value) for name, value in parse_qsl(reply.request.query) if name != "token"]
+    reply.redirect(f"{place}?{urlencode(view, safe=':,')}".removesuffix("?"))
