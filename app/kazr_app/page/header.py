@@ -7,7 +7,7 @@ import numpy as np
 import panel as pn
 
 from kazr_app.page.export import export_menu
-from kazr_app.page.radars import RadarMenu
+from kazr_app.page.opening.menu import RadarMenu
 from kazr_app.visitor.choices import TABS
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import Silence, bound, button
@@ -41,7 +41,7 @@ class Header(pn.viewable.Viewer):
         link = pn.widgets.Button(label="Copy link", width=78)
         link.js_on_click(args={"source": link}, code=_COPY_LINK)
         data = bar(
-            *(RadarMenu(state), self._day, self._previous, self._hour, self._next),
+            *(RadarMenu(state, browser), self._day, self._previous, self._hour, self._next),
             bound(self._product, state, "product"),
         )
         data.sizing_mode = None

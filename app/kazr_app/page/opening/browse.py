@@ -1,0 +1,132 @@
+"""The dialog's first side: the disk, the way to upload, and what is open."""
+
+import os
+from collections.abc import Callable
+from html import escape
+from pathlib import Path
+
+import panel as pn
+
+from kazr_app.library.disk import Listing, look_at
+from kazr_app.library.own import OwnLibrary, Picked
+from kazr_app.page.opening.look import STYLESHEET, printable
+from kazr_app.visitor.state import State
+from kazr_app.widgets.binding import button
+from kazr_app.widgets.html import file_button, listening, tell
+from kazr_app.widgets.style import bar, column
+from kazr_core import InputError
+
+_UPLOAD_CHOSEN = "kazrUpload([...this.files]); this.value = ''"
+
+
+class Browse(pn.viewable.Viewer):
+    def __init__(
+        self,
+        state: State,
+        library: OwnLibrary,
+        *,
+        pick: Callable[[Picked], None],
+        edit: Callable[[Picked], None],
+        report: Callable[[str], None],
+    ) -> None:
+        super().__init__()
+        self._library, self._pick, self._edit, self._report = library, pick, edit, report
+        self._lane = state.jobs.slow_lane("Listing")
+        self._listing = Listing(library.home, "", [], [], {})
+        self._path = listening(lambda typed: self._go(Path(typed.strip())))
+        self._entries = listening(
+            self._clicked,
+            name="folder",
+            sizing_mode="stretch_both",
+            styles={"overflow": "auto", "border": "1px solid #d9dfe5"},
+        )
+        self._all = button("Open this folder", self._pick_all, color="primary")
+        self._opened = listening(
+            self._act, name="opened", styles={"max-height": "35%", "overflow": "auto"}
+        )
+        for place in (self._path, self._entries, self._opened):
+            place.stylesheets = [*place.stylesheets, STYLESHEET]
+        self._offered: list[Picked] = []
+        state.follow(self._show_opened, "files")
+
+    def refresh(self) -> None:
+        self._go(self._listing.folder / self._listing.pattern, quietly=True)
+
+    def _go(self, path: Path, *, quietly: bool = False) -> None:
+        def look() -> Listing | Path | InputError:
+            try:
+                return look_at(path)
+            except InputError as error:
+                return error
+
+        if not quietly:
+            self._report("")
+        self._lane.submit(look, self._show)
+
+    def _show(self, found: Listing | Path | InputError) -> None:
+        if isinstance(found, InputError):
+            self._report(str(found))
+            found = self._listing
+        if isinstance(found, Path):
+            self._pick(Picked((found,)))
+            return
+        self._listing = found
+        typed = tell(self._path, then="this.value")
+        shown = printable(found.folder / found.pattern)
+        self._path.text = (
+            f'<input class="path" aria-label="Path" value="{shown}"'
+            f""" spellcheck="false" onkeydown="if (event.key == 'Enter') {typed}">"""
+        )
+        rows = [self._entry(found.folder.parent, "↑ Up", "")] * (found.folder.name != "")
+        for path, size in found.sizes.items():
+            about = "" if size is None else f"{size / 1e6:,.1f} MB"
+            rows.append(self._entry(path, path.name + "/" * (size is None), about))
+        if more := len(found.folders) + len(found.files) - len(found.sizes):
+            rows.append(f"<p>And {more:,} more. End the path with a pattern, such as *0619*.</p>")
+        self._entries.text = "".join(rows)
+        count = len(found.files)
+        self._all.label = f"Open these {count:,}" if found.pattern else "Open this folder"
+        self._all.disabled = not (count or found.folders)
+
+    def _entry(self, path: Path, name: str, about: str) -> str:
+        # As hex, since a name need not be valid text.
+        click = tell(self._entries, bytes(path).hex())
+        size = f'<span class="quiet" aria-hidden="true">{about}</span>'
+        return (
+            f'<button class="entry" onclick="{click}"><span>{printable(name)}</span>{size}</button>'
+        )
+
+    def _clicked(self, path: str) -> None:
+        self._go(Path(os.fsdecode(bytes.fromhex(path))))
+
+    def _pick_all(self) -> None:
+        listing = self._listing
+        self._pick(Picked(tuple(listing.files) if listing.pattern else (listing.folder,)))
+
+    def _show_opened(self) -> None:
+        limit, rows = self._library.uploads.limit_bytes, []
+        for picked, source in self._library.opened.items():
+            if picked not in self._offered:
+                self._offered.append(picked)
+            actions = ["Layout"] * bool(source.layout) + ["Remove" if picked.drop else "Close"]
+            buttons = "".join(
+                f'<button class="button" aria-label="{action} {printable(picked.label)}" onclick="'
+                f'{tell(self._opened, action, self._offered.index(picked))}">{action}</button>'
+                for action in actions
+            )
+            rows.append(
+                f'<div class="opened"><span>{printable(picked.label)}</span>{buttons}</div>'
+            )
+        upload = (
+            f"<p>Or drop files from this computer anywhere on the page, or "
+            f"{file_button('choose them', escape(_UPLOAD_CHOSEN), 'multiple')}. "
+            f'<span class="quiet">Up to {limit / 1e9:g} GB in all. Only you see them, and they are '
+            "removed when you close your last tab.</span></p>"
+        )
+        self._opened.text = upload * bool(limit) + "<h3>Open now</h3>" * bool(rows) + "".join(rows)
+
+    def _act(self, action: str, number: int) -> None:
+        (self._edit if action == "Layout" else self._library.close)(self._offered[number])
+
+    def __panel__(self) -> pn.Column:
+        return column(bar(self._path, self._all), column(self._entries), self._opened)

@@ -1,0 +1,166 @@
+"""The Open dialog: from what was picked or dropped to a radar, by way of a layout if need be."""
+
+import os
+import time
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
+from pathlib import Path
+
+import numpy as np
+import panel as pn
+
+from kazr_app.library.own import OwnLibrary, Picked
+from kazr_app.library.radars import Radar
+from kazr_app.page.opening.browse import Browse
+from kazr_app.page.opening.form import LayoutForm
+from kazr_app.page.opening.look import STYLESHEET, printable
+from kazr_app.visitor.state import State, without_folder
+from kazr_app.widgets.binding import button
+from kazr_app.widgets.browser import Browser
+from kazr_app.widgets.deck import Deck
+from kazr_app.widgets.style import bar, column, markup
+from kazr_core import InputError, KazrError
+from kazr_core.io.formats.detect import UnknownLayoutError
+from kazr_core.io.formats.layout import Layout, as_layout
+
+_BACKDROP = {"position": "fixed", "inset": "0", "z-index": "50", "background": "#1f293366"}
+_SHEET = {
+    "position": "absolute",
+    "inset": "4vh max(2vw, 50vw - 590px)",
+    "width": "auto",
+    "height": "auto",
+    "padding": "8px 10px",
+    "background": "white",
+    "border-radius": "6px",
+}
+_PROGRESS_EVERY_S = 0.3
+
+
+class OpenDialog(pn.viewable.Viewer):
+    def __init__(self, state: State, library: OwnLibrary, browser: Browser) -> None:
+        super().__init__()
+        self._state, self._library, self._browser = state, library, browser
+        self._lane = state.jobs.slow_lane("Opening")
+        self._pending: Picked | None = None
+        """What is being opened or described."""
+        self._side = "browse"
+        self._title = markup(align="center")
+        self._note = markup(name="open-note")
+        self._note.stylesheets = [*self._note.stylesheets, STYLESHEET]
+        self._sides = Deck({"browse": lambda: self._browse, "form": lambda: self._form})
+        top = bar(self._title, button("Cancel", self._hide))
+        sheet = column(top, self._note, self._sides, styles=_SHEET)
+        self._layout = column(sheet, styles=_BACKDROP, css_classes=["open-dialog"], visible=False)
+
+    @cached_property
+    def _browse(self) -> Browse:
+        return Browse(
+            self._state, self._library, pick=self._open, edit=self._edit, report=self._complain
+        )
+
+    @cached_property
+    def _form(self) -> LayoutForm:
+        return LayoutForm(self._state, self._browser)
+
+    def browse(self) -> None:
+        self._show("browse", "Open a file or a folder")
+        self._browse.refresh()
+
+    def take_drop(self, drop: str, error: str | None) -> None:
+        """`error` is empty if the visitor cancelled, and None if all went well."""
+        files = self._library.uploads.files(drop)
+        layouts = [file for file in files if file.suffix.lower() == ".toml"]
+        data = tuple(file for file in files if file not in layouts)
+        if error is None and data:
+            self._open(Picked(data, drop), layouts[0] if layouts else None)
+            return
+        self._library.uploads.remove(drop)
+        if error != "":
+            self._complain(error or "That holds no spectra. Settings are loaded in Tune.")
+
+    def _open(self, picked: Picked, layout: Layout | Path | None = None) -> None:
+        def work() -> tuple[Radar, np.datetime64] | KazrError:
+            name = layout.name if isinstance(layout, Path) else None
+            try:
+                return self._library.open(picked, as_layout(layout), name, self._counting(picked))
+            except KazrError as error:
+                return error
+
+        self._turn_to(picked)
+        self._say(f'<p class="hint">Opening {printable(picked.label)}…</p>')
+        self._lane.submit(work, partial(self._opened, picked))
+
+    def _counting(self, picked: Picked) -> Callable[[list[Path]], Iterator[Path]]:
+        def say(progress: str) -> None:
+            if self._pending is picked and self._lane.running:
+                self._say(f'<p class="hint">Opening {printable(picked.label)}: {progress}…</p>')
+
+        def track(files: list[Path]) -> Iterator[Path]:
+            told = time.monotonic()
+            for done, file in enumerate(files):
+                if self._pending is not picked:
+                    raise InputError("Cancelled.")
+                if time.monotonic() > told + _PROGRESS_EVERY_S:
+                    told = time.monotonic()
+                    self._state.jobs.on_loop(partial(say, f"{done:,} of {len(files):,} files"))
+                yield file
+
+        return track
+
+    def _opened(self, picked: Picked, result: tuple[Radar, np.datetime64] | KazrError) -> None:
+        if isinstance(result, UnknownLayoutError) and result.path:
+            self._describe(picked, result.path, None)
+        elif isinstance(result, KazrError):
+            text = without_folder(result) if isinstance(result, InputError) else str(result)
+            self._complain(text.replace(f"{picked.paths[0].parent}{os.sep}", ""))
+            if not (self._layout.visible and self._side == "form"):
+                self._turn_to(None)
+        else:
+            self._hide()
+            self._state.open_hour(*result)
+            failures = self._library.opened[picked].failures
+            if unknown := [
+                f.path.name for f in failures if isinstance(f.error, UnknownLayoutError)
+            ]:
+                self._state.report(
+                    f"Left out, since each kind needs a layout: {', '.join(unknown[:3])}"
+                    f"{'…' * (len(unknown) > 3)}. Open such files apart from the rest."
+                )
+
+    def _edit(self, picked: Picked) -> None:
+        if (source := self._library.opened.get(picked)) and source.first_file:
+            self._turn_to(picked)
+            self._describe(picked, source.first_file, source.layout)
+
+    def _describe(self, picked: Picked, file: Path, layout: Layout | None) -> None:
+        self._show("form", f"How is {file.name} laid out?")
+        self._form.describe(file, layout, picked.layout_name, partial(self._open, picked))
+
+    def _turn_to(self, picked: Picked | None) -> None:
+        """An upload that was never opened is removed."""
+        old, self._pending = self._pending, picked
+        if old and old.drop and old != picked and old not in self._library.opened:
+            self._library.uploads.remove(old.drop)
+
+    def _show(self, side: str, title: str) -> None:
+        self._side, self._title.text = side, f"<h2>{printable(title)}</h2>"
+        self._say("")
+        self._sides.display(side)
+        self._layout.visible = True
+
+    def _hide(self) -> None:
+        self._lane.cancel()
+        self._turn_to(None)
+        self._layout.visible = False
+
+    def _say(self, html: str) -> None:
+        self._note.update(text=html, visible=bool(html))
+
+    def _complain(self, text: str) -> None:
+        if self._layout.visible:
+            self._say(f'<p class="problem" role="alert">{printable(text)}</p>' * bool(text))
+        else:
+            self._state.report(text)
+
+    def __panel__(self) -> pn.Column:
+        return self._layout

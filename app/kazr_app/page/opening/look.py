@@ -1,0 +1,13 @@
+"""What the sides of the dialog share."""
+
+from html import escape
+
+from kazr_app.widgets.html import BUTTON_CSS
+from kazr_app.widgets.style import ASSETS
+
+STYLESHEET = BUTTON_CSS + (ASSETS / "opening.css").read_text("utf-8")
+
+
+def printable(text: object) -> str:
+    """As HTML, also where it is a file's name that is not valid text."""
+    return escape(str(text).encode(errors="replace").decode())

@@ -1,0 +1,118 @@
+"""The radar menu and the Open button."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import panel as pn
+from bokeh.models import CustomJS
+
+from kazr_app.library.own import OwnLibrary
+from kazr_app.library.radars import Radar
+from kazr_app.visitor.state import State, without_folder
+from kazr_app.widgets.binding import Silence, button
+from kazr_app.widgets.browser import Browser
+from kazr_app.widgets.html import listening
+from kazr_app.widgets.style import ASSETS
+from kazr_core import InputError
+
+if TYPE_CHECKING:
+    from kazr_app.page.opening.dialog import OpenDialog
+
+_DROP_SCRIPT = (ASSETS / "drop.js").read_text("utf-8")
+_NOT_YOURS = (
+    "Only whoever started kazr serve can open files. If that is you, go to the address with the "
+    "token that it printed."
+)
+
+
+class RadarMenu(pn.viewable.Viewer):
+    def __init__(self, state: State, browser: Browser) -> None:
+        super().__init__()
+        self._state, self._browser, self._silence = state, browser, Silence()
+        self._menu = pn.widgets.Select(width=175, css_classes=["radar"], margin=(2, 3))
+        self._silence.listen(self._menu, self._open)
+        self._lane = state.jobs.slow_lane("Looking for a readable hour")
+        self._dialog_place = pn.Row(width=0, height=0, margin=0, sizing_mode="fixed")
+        self._drops = listening(self._dropped, visible=False, width=0)
+        arguments = {"drops": self._drops, "allowed": isinstance(state.library, OwnLibrary)}
+        document: Any = pn.state.curdoc
+        document.js_on_event("document_ready", CustomJS(args=arguments, code=_DROP_SCRIPT))
+
+        asked = pn.state.session_args
+        self._instead = [state.choices.radar] if "radar" in asked else state.library.first_choices
+        if "hour" in asked or state.choices.stretch:
+            self._instead = []
+        state.follow(self._show, "files", "choices.radar")
+        state.follow(self._move_on_if_unreadable, "hour", "busy")
+
+    def _show(self) -> None:
+        state, options = self._state, dict[str, Radar]()
+        current, radars = state.choices.radar, state.library.radars
+        # One whose files are gone may get them back. One that was closed must not be read again.
+        if current.hours() and radars.get(current.key) is not current:
+            self._open(state.library.newest_radar)
+            return
+        for radar in (radars | {current.key: current}).values():
+            taken = radar.name in options
+            options[f"{radar.name} {len(options) + 1}" if taken else radar.name] = radar
+        with self._silence:
+            self._menu.param.update(options=options, value=current)
+
+    def _open(self, radar: Radar) -> None:
+        if hours := radar.hours():
+            self._instead = []
+            self._state.open_hour(radar, hours[0])
+            self._instead = [radar]
+
+    def _move_on_if_unreadable(self) -> None:
+        """From an hour that the visitor did not choose, but that merely came first."""
+        state, radars = self._state, self._instead
+        if not radars or (state.busy and not (state.hour and state.hour.shows(state.choices))):
+            return
+        self._instead, place, error = [], state.choices.hour_key, state.message
+        if state.hour or state.choices.hour not in state.choices.radar.hours()[:1]:
+            return
+
+        def search() -> tuple[Radar, np.datetime64] | InputError:
+            try:
+                return state.library.first_readable(radars)
+            except InputError as failure:
+                return failure
+
+        def go(found: tuple[Radar, np.datetime64] | InputError) -> None:
+            if state.choices.hour_key != place:
+                return
+            if isinstance(found, InputError):
+                state.report(error or without_folder(found))
+            else:
+                state.open_hour(*found)
+
+        state.report("")
+        self._lane.submit(search, go)
+
+    @cached_property
+    def _dialog(self) -> "OpenDialog | None":
+        from kazr_app.page.opening.dialog import OpenDialog  # the first plots do not wait for it
+
+        if not isinstance(library := self._state.library, OwnLibrary):
+            return None
+        dialog = OpenDialog(self._state, library, self._browser)
+        self._dialog_place.append(dialog)
+        return dialog
+
+    def _browse(self) -> None:
+        if self._dialog:
+            self._dialog.browse()
+        else:
+            self._state.report(_NOT_YOURS)
+
+    def _dropped(self, drop: str, error: str | None) -> None:
+        if self._dialog:
+            self._dialog.take_drop(str(drop), error)
+        else:
+            self._state.report(_NOT_YOURS)
+
+    def __panel__(self) -> pn.Row:
+        opener = button("Open…", self._browse, margin=(2, 3))
+        return pn.Row(opener, self._menu, self._drops, self._dialog_place, margin=0, align="center")

@@ -1,0 +1,123 @@
+"""From `kazr serve` with no arguments to one's own files."""
+
+import shlex
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from kazr_core import open_spectra, process
+from tests.browser.checks import assert_image_shows
+from tests.browser.driver import VIEWPORT, serving, wait_until
+from tests.core.io import files
+from tests.helpers import MIXED, kazr
+
+PEAKS = (1, 2)
+
+
+@pytest.fixture
+def folders(tmp_path):
+    for name in ("home/data", "temporary"):
+        (tmp_path / name).mkdir(parents=True)
+    return tmp_path / "home", tmp_path / "temporary"
+
+
+def two_peaks(path):
+    """Falling at 1 and 2 m/s, with a valley of 4 dB between them: less than the paper asks for."""
+    upward = (np.arange(200) - 130) * 0.05
+    lines = sum(np.exp(-0.5 * ((upward + speed) / 0.27) ** 2) for speed in PEAKS)
+    power = (lines + 1e-3) * np.random.default_rng(0).gamma(400, 1 / 400, (6, 8, 200))
+    variables = {
+        "t": ("t", files.SECONDS, {"units": "seconds since 2020-03-01 12:00"}),
+        "height": ("z", files.RANGES / 1000, {"units": "km"}),
+        "w": ("line", upward, {"units": "m/s"}),
+        "power": ("t z line", 10 * np.log10(power)),
+    }
+    return files.write(path, variables)
+
+
+def pictured_velocity(tab):
+    decibels, velocity, _ = tab.image("layout")
+    return np.average(velocity, weights=10 ** (decibels[-1] / 10))
+
+
+def test_from_no_arguments_by_layout_marks_and_fit_to_settings_with_the_same_numbers(
+    visit, folders
+):
+    home, data = folders[0], folders[0] / "data"
+    source = two_peaks(data / "my <radar>.nc")
+    with serving(cwd=home) as server:
+        tab = visit(server, f"{server.token}&field3=sub_peak_count")
+        assert "token" not in tab.page.url
+        tab.press("Open…").press("data/").press(source.name)
+        assert pictured_velocity(tab) == pytest.approx(1.5, abs=0.1)
+        for positive, sign in (("down", -1), ("up", 1)):
+            tab.page.get_by_label("positive", exact=True).select_option(positive)
+            assert pictured_velocity(tab.settle()) == pytest.approx(sign * 1.5, abs=0.1)
+            assert ("Check the layout" in tab.text("layout-verdict")) == (sign < 0)
+        for text in ("many", "400"):
+            tab.page.get_by_label("n_averages", exact=True).fill(text)
+            tab.page.keyboard.press("Enter")
+            assert tab.settle().column("layout-image", "x").size == (text == "400")
+            assert ("n_averages cannot be" in tab.text("layout-verdict")) == (text == "many")
+        layout = tab.download(lambda: tab.press("Download layout"), data)
+        assert (open_spectra(source, layout=layout).n_averages == 400).all()
+        assert not tab.press("Open with this layout").image("field3")[0].any()
+
+        tab.press("Tune").press("4 Mark the peaks")
+        for _ in range(5):
+            for velocity in PEAKS:
+                tab.click("marking", velocity, -3)
+            score = tab.text("score")
+            tab.press("Next")
+        assert "5 found, 5 missed" in score
+        assert "10 found, 0 missed" in tab.press("Fit").press("Apply the fit").text("score")
+        settings = tab.download(lambda: tab.press("Download settings"), data)
+
+        kazr(*shlex.split(tab.page.locator("pre").inner_text())[1:], cwd=data)
+        moments = xr.load_dataset(data / "moments.nc")
+        options = ("--layout", layout, "--settings", settings, "--product", "native")
+        kazr("process", source, "-o", data / "saved.nc", *options)
+        xr.testing.assert_equal(xr.load_dataset(data / "saved.nc"), moments)
+        assert (moments.sub_peak_count == 2).all()
+        assert_image_shows(tab.press("Explore"), "field3", moments, moments.sub_peak_count)
+        assert_image_shows(tab, "field2", moments, moments.mean_velocity)
+        assert "Traceback" not in server.log, server.log
+
+
+def test_dropped_files_are_limited_private_and_removed(visit, browser, folders, mixed):
+    home, temporary = folders
+    large, other = home / "large.nc", files.mrr2(home / "other.raw")
+    large.write_bytes(bytes(30_000_000))
+    padded = home / "mixed.cdf"  # more than one piece
+    padded.write_bytes(MIXED.read_bytes().ljust(2_100_000, b"\0"))
+
+    def uploaded():
+        return sorted(path.name for path in temporary.glob("kazr-uploads-*/*/*"))
+
+    with serving("--upload-gb", 0.02, env={"TMPDIR": str(temporary)}) as server:
+        tab = visit(server, f"{server.token}&product=averaged").drop(padded)
+        moments = process(mixed, product="averaged")
+        assert_image_shows(tab, "field1", moments, moments.reflectivity)
+        link = tab.page.url.partition("?")[2]
+        assert "limit of 0.02 GB" in tab.drop(large).text("message")
+        assert "400 (Bad Request)" in tab.problems.pop()
+        (home / "notes.nc").write_text("no spectra")
+        assert tab.drop(home / "notes.nc").text("message").strip().startswith("notes.nc: ")
+        tab.press("Open…").upload(".open-dialog", other)
+        assert tab.query["radar"].startswith("MRR") and uploaded() == ["mixed.cdf", "other.raw"]
+
+        with browser.new_context(viewport=VIEWPORT) as elsewhere:
+            guest = visit(server, link, elsewhere)
+            assert guest.query["radar"] == "demo"
+            assert guest.page.locator(".radar option").count() == 1
+            assert "Only whoever started" in guest.press("Open…").text("message")
+            assert "Only whoever started" in guest.press("Dismiss").drop(other).text("message")
+
+        tab.press("Open…").press("Remove other.raw").press("Cancel")
+        assert uploaded() == ["mixed.cdf"] and f"radar={tab.query['radar']}&" in link
+        tab.press("Tune").upload(".upload-settings", large)
+        assert "over the limit" in tab.text("message") and tab.text("busy") == "Ready"
+        tab.page.close()
+        wait_until(lambda: not uploaded())
+        assert "Traceback" not in server.log, server.log
