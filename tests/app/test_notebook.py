@@ -1,0 +1,63 @@
+"""`explore` without a browser."""
+
+import doctest
+import gc
+import subprocess
+import sys
+import weakref
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from kazr_app import explore
+from kazr_app.server import notebook
+from kazr_core import InputError, Settings, SettingsError, open_spectra, process
+from tests.browser.driver import wait_until
+from tests.core.io import files
+from tests.helpers import MIXED, native
+
+
+def test_the_package_is_light_and_the_tab_of_the_same_name_does_not_hide_it():
+    check = "import sys, kazr_app; assert not {'numpy', 'panel', 'tornado'} & set(sys.modules)"
+    subprocess.run([sys.executable, "-c", check], check=True)
+    import kazr_app.explore.tab
+
+    assert kazr_app.explore is notebook.explore
+
+
+def test_the_example_in_its_help_holds():
+    (example,) = doctest.DocTestFinder().find(explore)
+    assert doctest.DocTestRunner().run(example) == (0, 5)
+
+
+def test_spectra_in_memory_are_shown_whole_across_hours(tmp_path):
+    spectra, settings = open_spectra(files.write_hours(tmp_path, [0, 1])), Settings(valley_db=4)
+    view = explore(spectra, settings, "shifted")
+    assert view.settings == settings
+    xr.testing.assert_identical(view.moments, process(spectra, settings))
+    later = explore(spectra, start=spectra.time[60]).moments
+    np.testing.assert_array_equal(later.time, spectra.time[60:])
+
+
+def test_a_path_takes_a_layout(tmp_path):
+    path = files.foreign(tmp_path / "a.nc")
+    expected = process(open_spectra(path, layout=files.LAYOUT), product="native")
+    xr.testing.assert_identical(explore(str(path), layout=files.LAYOUT).moments, expected)
+
+
+def test_mistakes_are_raised_in_the_cell(tmp_path, mixed):
+    with pytest.raises(InputError, match="no such file"):
+        explore(tmp_path / "absent.nc")
+    with pytest.raises(InputError, match="between start and end"):
+        explore(mixed, start="2030-01-01")
+    with pytest.raises(SettingsError, match="empty"):
+        explore(tmp_path.glob("*.nc"))
+
+
+def test_a_view_that_nothing_shows_lets_go_of_its_spectra():
+    spectra = open_spectra(MIXED)
+    view, held = explore(spectra), weakref.ref(spectra)
+    xr.testing.assert_identical(view.moments, native(spectra))
+    del view, spectra
+    wait_until(lambda: (gc.collect(), held())[1] is None)
