@@ -1,5 +1,6 @@
 """The library of whoever started the server: what is served, and what they open themselves."""
 
+import re
 import threading
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,7 +30,9 @@ class Picked:
 
     @property
     def layout_name(self) -> str:
-        return f"{self.paths[0].stem}.layout.toml"
+        """One that no browser changes when it saves the file."""
+        stem = re.sub(r"[^A-Za-z0-9]+", "-", self.paths[0].stem).strip("-")[:80]
+        return f"{stem or 'radar'}.layout.toml"
 
 
 class OwnLibrary(Library):
