@@ -1,4 +1,5 @@
 import asyncio
+import gc
 import sys
 import threading
 import webbrowser
@@ -65,6 +66,7 @@ def serve(
     for failure in library.failures:
         remark(f"Skipped {failure.error}")
     announce_compiling()
+    gc.disable()  # until the server runs: all that is loaded before then is there to stay
     # Kernels run between short stretches of Python, and each would wait 5 ms for a busy page.
     sys.setswitchinterval(0.0001)
     threading.Thread(target=_prepare, args=(library,), daemon=True).start()

@@ -66,7 +66,8 @@ class Loaded:
         with loading.lock:
             pipeline = self._alive.get(key)
             if pipeline is None:
-                gc.collect()  # hours that were let go of can linger in reference cycles
+                if len(self._alive) > len(self._recent):
+                    gc.collect()  # hours that were let go of can linger in reference cycles
                 pipeline = Pipeline(self._read(key))
             with self._lock:
                 self._alive[key] = self._recent[key] = pipeline

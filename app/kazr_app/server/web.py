@@ -29,6 +29,7 @@ async def run_server(
     HTTPServer(door, max_body_size=LARGEST_BODY_BYTES).add_sockets(sockets)
     keep_fresh(lambda: [library, *(owner.library for owner in door.owners)])
     gc.freeze()  # or every collection would walk all that the libraries have loaded
+    gc.enable()
     stop = asyncio.Event()
     for number in _STOP_SIGNALS:
         # Under nohup SIGHUP is ignored, and on Windows Ctrl+C cancels this task instead.
