@@ -169,6 +169,7 @@ class UnreadableError(InputError):
 def read_finished(path: Path) -> dict[str, Finished]:
     """The hours in a file. There are none only if there is no such file."""
     try:
+        path.open("rb").close()  # the system's word, which netCDF would garble
         return _hours_in(StoredOutput.read(path))
     except _SIGNS_OF_DAMAGE as error:
         if isinstance(error, FileNotFoundError) and not path.is_symlink():

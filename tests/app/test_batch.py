@@ -130,7 +130,17 @@ def test_a_native_hour_is_compressed_once_but_for_the_chunks_that_it_shares(tmp_
     assert chunks_packed() > 10
 
 
-@pytest.mark.usefixtures("no_quicklooks")
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere such names cannot exist")
+@pytest.mark.usefixtures("no_quicklooks", "few_variables")
+def test_the_output_folder_may_have_any_name(tmp_path):
+    odd = os.fsdecode(b"caf\xe9 [1]")
+    write_profiles(tmp_path / "in" / "a.nc", range(12))
+    for words in ("1 processed", "1 up to date"):
+        result = kazr("batch", tmp_path / "in", "-o", tmp_path / odd)
+        assert result.returncode == 0 and words in result.stdout
+
+
+@pytest.mark.usefixtures("no_quicklooks", "few_variables")
 def test_stray_files_are_only_mentioned_and_a_day_with_no_moments_is_pointed_out(tmp_path):
     write_whole_hours(tmp_path / "in", [0])
     (tmp_path / "in" / "README.md").write_text("Notes")
