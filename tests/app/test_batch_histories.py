@@ -28,7 +28,8 @@ pytestmark = pytest.mark.usefixtures("no_quicklooks", "few_variables")
 class History:
     """Random events in the life of an archive, with the rule checked after every run."""
 
-    FILES = (range(340, 351), range(351, 369), range(369, 380), range(712, 729), range(729, 737))
+    # Most share hour 13, and windows in it, since that is where runs can harm each other.
+    FILES = (range(350, 369), range(369, 382), range(382, 395), range(401, 413), range(712, 729))
     SETTINGS = (
         {"average_s": 60, "max_peaks": 1, "calibration_offset_db": 0},
         {"average_s": 25, "max_peaks": 2, "calibration_offset_db": 10},
@@ -39,7 +40,8 @@ class History:
         self.at_hand, self.cut, self.settings = {}, {}, self.SETTINGS[0]
 
     def add(self, numbers=None):
-        numbers = numbers or self.random.choice(self.FILES)
+        absent = [each for each in self.FILES if each not in self.at_hand.values()]
+        numbers = numbers or self.random.choice(absent or self.FILES)
         self.at_hand[path := self.site.add(numbers)] = numbers
         self.cut.pop(path, None)
 
@@ -51,7 +53,7 @@ class History:
     def damage(self):
         if len(self.at_hand) > 1:
             path, numbers = self.random.choice(list(self.at_hand.items()))
-            if self.random.random() < 0.5:
+            if self.random.random() < 0.4:
                 self.add(numbers[: max(len(numbers) - 4, 2)])
             else:
                 path.write_bytes(path.read_bytes()[:-999])
@@ -80,6 +82,8 @@ class History:
         now = site.profiles
         assert day - may_go <= now
         self.assert_within(waiting - may_go, now | site.waiting)
+        if result:
+            self.assert_within(at_hand, now | site.waiting)
         if result and result.returncode == 0:
             self.assert_within(at_hand, now)
             assert not (replace and at_hand and now & may_go)
@@ -105,15 +109,17 @@ class History:
 def test_the_rule_holds_whatever_happens(tmp_path, monkeypatch, seed):
     site = Site(tmp_path, ["native", "shifted"][seed % 2])
     life = History(site, seed, monkeypatch)
-    events = [life.add] * 3 + [life.move] * 2 + [life.damage, life.change_settings, life.upgrade]
-    for numbers in life.random.sample(life.FILES, 3):
-        life.add(numbers)
+    events = {life.add: 0.8, life.move: 0.45, life.damage: 0.3, life.change_settings: 0.4}
+    events[life.upgrade] = 0.15
+    life.add()
+    life.add()
     for _ in range(8):
-        killed, replace, narrow = (life.random.random() < chance for chance in (0.35, 0.12, 0.3))
+        killed, replace, narrow = (life.random.random() < chance for chance in (0.3, 0.25, 0.2))
         first = life.random.randrange(3)
         life.run(killed, replace, range(first, first + 1) if narrow else range(3))
-        for event in life.random.choices(events, k=2):
-            event()
+        for event, chance in events.items():
+            if life.random.random() < chance:
+                event()
 
     pretend_version(monkeypatch, VERSION)
     for numbers in life.FILES:
