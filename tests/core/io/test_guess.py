@@ -131,6 +131,14 @@ def test_every_key_has_a_reason_and_the_unsure_are_named(tmp_path):
         assert Layout(**tomllib.loads(text)) == other.layout
 
 
+@pytest.mark.parametrize(
+    "time", [None, ("", files.UNIX_START), ("one", [files.UNIX_START])], ids=["name", "0-d", "1-d"]
+)
+def test_the_time_of_a_single_profile(tmp_path, time):
+    path = unknown(tmp_path, {"s": ("range velocity", POWER[0]), "time": time})
+    assert as_guessed(path.rename(tmp_path / "a.nc") if time else path).time == files.TIMES[:1]
+
+
 def test_what_a_file_cannot_tell_is_asked_for_and_not_invented(tmp_path):
     path = unknown(tmp_path, {"velocity": ("velocity", np.arange(128))})
     guess = guess_layout(path)

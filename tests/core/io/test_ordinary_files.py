@@ -188,6 +188,7 @@ def test_a_wild_time_stamp_is_kept_and_makes_no_years_of_empty_windows(variant, 
     wild = {"time_offset": lambda v, _: (np.append(v[:-1], days * 86400),)}
     spectra = open_spectra(variant(replace=wild))
     assert spectra.time.size == mixed.time.size
+    assert "lie over a day from the others" in " ".join(spectra.origin.notes)
     assert process(spectra).time.size == process(mixed).time.size + 2
 
 

@@ -187,7 +187,7 @@ class _Finder:
         for variable in self._variables:
             names = variable.dimensions
             repeated = names[1:] == (dimension,) and rate is not _as_time
-            if names == ((dimension,) if dimension else ()):
+            if names == (dimension,) or (dimension is None and variable.size == 1):
                 bonus = 0.4 * (own_name(variable) == dimension)
                 rated.append((score + bonus if (score := rate(variable)) else 0, variable))
             elif repeated and named.search(own_name(variable)) and (score := rate(variable)) >= 2:
