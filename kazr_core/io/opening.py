@@ -45,9 +45,37 @@ def open_spectra(
 ) -> Spectra:
     """Read Doppler spectra into memory. The format is found from the content.
 
-    Only the profiles from `start` up to, but not including, `end` are read; times without a
-    zone are UTC. `layout`, a TOML file or a dict, describes any other netCDF file or xarray data.
-    What the reader had to assume is in `.origin.notes`.
+    Parameters
+    ----------
+    path_or_paths
+        Files, folders, or tar or zip archives, all of one radar; a KAZR's xpol files may come
+        with its copol files. Or a DataArray or a Dataset, with a `layout`.
+    start, end
+        Only the profiles from `start` up to, but not including, `end` are read. Times without a
+        zone are UTC.
+    layout
+        A TOML file or a dict that describes xarray data, or a netCDF file that no reader knows.
+        `kazr info FILE` guesses one.
+
+    Returns
+    -------
+    Spectra
+        On `time` (UTC) and `range` (m), with velocities in m/s and positive downward, whatever
+        the file's sign. What the reader assumed, skipped or mended is in `.origin.notes`.
+
+    Raises
+    ------
+    InputError
+        With the file, the cause and what to do.
+
+    Examples
+    --------
+    >>> from kazr_core import open_spectra
+    >>> spectra = open_spectra("data_samples/simulated-rain.nc")
+    >>> spectra.origin.simulated
+    True
+    >>> open_spectra("data_samples/simulated-rain.nc", end=spectra.time[5]).time.size
+    5
     """
     span = parse_span(start, end)
     if isinstance(path_or_paths, xr.DataArray | xr.Dataset):

@@ -63,6 +63,12 @@ def open_source(path: Path, member: str = "") -> Source:
     return _open_member(source, member) if member else source
 
 
+def forget_unpacked() -> None:
+    """Remove the unpacked copies that nobody is reading."""
+    _open_member.cache_clear()
+    _open_file.cache_clear()
+
+
 @lru_cache(maxsize=2)  # a file is opened once for each hour, in turn with its cross channel's
 def _open_file(real: Path, size: int, modified: int) -> Source:
     try:

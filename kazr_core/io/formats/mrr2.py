@@ -1,7 +1,7 @@
 """METEK MRR-2: the records of its raw text as recordings."""
 
 from collections import Counter, defaultdict
-from functools import lru_cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,10 +19,17 @@ from kazr_core.system.text import decode_text
 
 _AXIS = VelocityAxis(N_BINS, mrr.bin_width(125_000, N_GATES, N_BINS), 0.0)
 _ASSUMED = f"The bin width, {_AXIS.bin_width:.4f} m/s, and the wavelength are assumed."
+_PARSED: WeakKeyDictionary[Source, list[Recording]] = WeakKeyDictionary()
+"""A day's file is opened once for each of its hours."""
 
 
-@lru_cache(maxsize=1)  # a day's file is opened once for each of its hours
 def open_text(source: Source) -> list[Recording]:
+    if source not in _PARSED:
+        _PARSED[source] = _recordings(source)
+    return _PARSED[source]
+
+
+def _recordings(source: Source) -> list[Recording]:
     records, notes = parse_records(decode_text(source.plain.read_bytes()))
     serials = Counter(record.serial for record in records)
     ((usual, _),) = serials.most_common(1)

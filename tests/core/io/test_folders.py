@@ -13,6 +13,7 @@ import zipfile
 import pytest
 
 from kazr_core import InputError, open_spectra
+from kazr_core.io.file.unpack import forget_unpacked
 from kazr_core.io.series.archive import scan
 from tests.core.io import files
 
@@ -95,6 +96,15 @@ def test_a_bad_member_is_named_and_costs_only_itself(tmp_path):
     cut, nested = (str(failure.error) for failure in found.failures if not failure.harmless)
     assert "a.tar, b.nc: the file is cut short" in cut and "within an archive" in nested
     assert found.streams[0].read().count == 48
+
+
+def test_unpacked_copies_can_be_forgotten(tmp_path, monkeypatch):
+    path = pack(tmp_path / "a.tar.gz", {"a.raw": files.mrr2(tmp_path / "a.raw").read_bytes()})
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    open_spectra(path)
+    assert list(tmp_path.glob("kazr-*"))
+    forget_unpacked()
+    assert not list(tmp_path.glob("kazr-*"))
 
 
 def test_links_in_a_tar_are_not_followed(tmp_path):
