@@ -25,9 +25,9 @@ def begins_as_netcdf(head: bytes) -> bool:
 def open_netcdf(path: Path, mode: Any = "r", **options: Any) -> netCDF4.Dataset:
     """As `netCDF4.Dataset`, under any name, and with the true cause where netCDF hides it."""
     name = netcdf_name(path)
-    if not _ON_WINDOWS:  # the name's own bytes, which need not be UTF-8
-        name, options = os.fsencode(name).decode("latin-1"), options | {"encoding": "latin-1"}
     try:
+        if not _ON_WINDOWS and not name.isprintable():  # such as bytes that are not UTF-8
+            return netCDF4.Dataset(_OwnBytes(name), mode, encoding="latin-1", **options)
         return netCDF4.Dataset(name, mode, **options)
     except (OSError, UnicodeDecodeError) as error:  # the second, from wording the first
         check_not_held(path)
@@ -38,6 +38,19 @@ def open_netcdf(path: Path, mode: Any = "r", **options: Any) -> netCDF4.Dataset:
                 "without them, and name such folders in KAZR_CACHE and TMP",
             ) from error
         raise
+
+
+class _OwnBytes(os.PathLike[str]):
+    """netCDF4 opens a path by its text, but before appending looks for it as a path."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __fspath__(self) -> str:
+        return self._name
+
+    def __str__(self) -> str:
+        return os.fsencode(self._name).decode("latin-1")
 
 
 def netcdf_name(path: Path) -> str:

@@ -29,9 +29,14 @@ def test_toml_past_its_limits_gets_one_short_line(text, cause):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems allow only Unicode names")
-def test_a_name_that_is_not_utf8(tmp_path):
-    path = tmp_path / os.fsdecode(b"M\xfcnchen.nc")
-    netcdf.open_netcdf(path, "w").close()
+@pytest.mark.parametrize("name", [b"M\xfcnchen.nc", "München.nc".encode()])
+def test_any_name_is_written_and_appended_to(tmp_path, name):
+    path = tmp_path / os.fsdecode(name)
+    with netcdf.open_netcdf(path, "w") as file:
+        file.title = "kept"
+    netcdf.open_netcdf(path, "a").close()
+    with netcdf.open_netcdf(path) as file:
+        assert file.title == "kept"
     assert list(tmp_path.iterdir()) == [path]
 
 
