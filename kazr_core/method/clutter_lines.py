@@ -44,7 +44,8 @@ from kazr_core.times import hour_of
 Grid = NDArray[np.float32]
 
 # A line's shape. No window leaves it under 3 bins wide, and swaying trees stay within 0.75 m/s.
-_NARROWEST_REACH, _WIDEST_M_S, _WIDEST_BINS = 2, 0.75, (4, 8)
+_NARROWEST_REACH, _WIDEST_REACH = 2, 8
+_SWAY_M_S, _LEAST_SWAY_BINS = 0.75, 4
 _STEEP = 10**0.25  # a step of 2.5 dB, or of 2 σ if that is more
 _CLEAR = 10**0.6  # a height of 6 dB, or of 3 σ
 _BUMP_BINS = 3
@@ -54,7 +55,7 @@ _POINT_STEP_DB = 5.0  # a Hann window alone gives 6 dB
 # A gate's habits, in bins and in shares of the hour's profiles.
 _OFF_ZERO = 1.25
 _MOSTLY, _AT_TIMES, _STILL, _DRIFT = 0.5, 0.1, 0.3, 0.1
-_FEWEST_PAIRS = 4
+_FEWEST_PAIRS, _SURE_SIGMAS = 4, 3.0
 _WIDEST_HOLE = 8  # gates
 
 
@@ -84,6 +85,8 @@ class _Work(NamedTuple):
     least: int
     widest: int
     """How far from zero velocity a bridge may end."""
+    sway: int
+    """How far from it a bump or a hump may."""
     bins: NDArray[np.intp]
     flanks: Power
     """(side, distance): the bins on either side of zero velocity, and their power."""
@@ -93,10 +96,10 @@ class _Work(NamedTuple):
     def of(axis: VelocityAxis, least: int) -> "_Work":
         room = (axis.n_bins - 1) // 2 - 1
         least = min(max(least, _NARROWEST_REACH), room)
-        usual = int(np.clip(round(_WIDEST_M_S / axis.bin_width), *_WIDEST_BINS))
-        widest = min(max(usual, least), room)
+        widest = min(max(_WIDEST_REACH, least), room)
+        sway = min(max(round(_SWAY_M_S / axis.bin_width), _LEAST_SWAY_BINS, least), widest)
         bins = (axis.zero_bin + np.outer([-1, 1], np.arange(widest + 2))) % axis.n_bins
-        return _Work(least, widest, bins, buffers(*bins.shape), buffers(1, axis.n_bins)[0])
+        return _Work(least, widest, sway, bins, buffers(*bins.shape), buffers(1, axis.n_bins)[0])
 
 
 def find_lines(spectra: Spectra, n_averages: Grid) -> Lines:
@@ -127,7 +130,7 @@ def _judge_gates(lines: Lines) -> NDArray[np.int8]:
     for gate in np.flatnonzero(share >= _AT_TIMES):
         position = lines.position[:, gate]
         spread = np.ptp(np.nanpercentile(position, [25, 75]))
-        if _drift(lines.position, gate) > _DRIFT:
+        if _moves(lines.position, gate, surely=share[gate] >= _MOSTLY):
             kind[gate] = ClutterGate.MOVING
         elif share[gate] >= _MOSTLY or spread <= _STILL:
             sharp = np.percentile(lines.step_db[at_zero[:, gate], gate], 75) >= _POINT_STEP_DB
@@ -135,10 +138,11 @@ def _judge_gates(lines: Lines) -> NDArray[np.int8]:
     return _with_neighbours(kind)
 
 
-def _drift(position: Grid, gate: int) -> float:
-    """How far, in bins, a gate's line moves in step with the next profile's or the next gate's.
+def _moves(position: Grid, gate: int, *, surely: bool) -> bool:
+    """Whether a gate's line wanders in step with the next profile's and the next gates'.
 
-    Chance scatters a clutter line's position too, but not in step with anything.
+    Chance scatters a clutter line's position too, but not in step with anything. A line that is
+    mostly there counts as clutter unless it `surely` moves; a rarer one, unless it seems to.
     """
 
     def wander(at: int) -> Grid:
@@ -147,15 +151,11 @@ def _drift(position: Grid, gate: int) -> float:
 
     own = wander(gate)
     beside = [at for at in (gate - 1, gate + 1) if 0 <= at < position.shape[1]]
-    products = [own[1:] * own[:-1], *(own * wander(at) for at in beside)]
-    known = [product[~np.isnan(product)] for product in products]
-    # Less what the median of so many products can be by chance.
-    shared = [
-        np.median(each) - np.median(np.abs(each)) / math.sqrt(each.size) * 2
-        for each in known
-        if each.size >= _FEWEST_PAIRS
-    ]
-    return math.sqrt(max([0.0, *shared]))
+    products = np.concatenate([own[1:] * own[:-1], *(own * wander(at) for at in beside)])
+    products = products[~np.isnan(products)]
+    if products.size < _FEWEST_PAIRS or np.median(products) <= _DRIFT**2:
+        return False
+    return not surely or np.mean(products > 0) > 0.5 + _SURE_SIGMAS * 0.5 / math.sqrt(products.size)
 
 
 def _with_neighbours(kind: NDArray[np.int8]) -> NDArray[np.int8]:
@@ -239,8 +239,8 @@ def _follow(
             threshold = noise.threshold[time, gate] * rules.margin
             ends = max(before[left], after[right])
             hump = broad and _top(work, left, right) <= ends * _CLEAR
-            left_end = _end_of_skirt(before, left, threshold, hump)
-            right_end = _end_of_skirt(after, right, threshold, hump)
+            left_end = _end_of_skirt(before[: max(work.sway, left) + 2], left, threshold, hump)
+            right_end = _end_of_skirt(after[: max(work.sway, right) + 2], right, threshold, hump)
             if left_end and right_end:
                 left, right = left_end, right_end
             top = _top(work, left, right)
@@ -280,27 +280,27 @@ def _chance(n_averages: float) -> float:
 def _feet(work: _Work, chance: float, broad: bool | np.bool_) -> tuple[int, int]:
     """Where the line ends on either side; zeros if a flank goes on and on, as weather's does."""
     steep = max(_STEEP, chance * chance)
-    left = _foot(work.flanks[0], work.least, work.widest, steep, broad)
-    right = _foot(work.flanks[1], work.least, work.widest, steep, broad)
+    left = _foot(work.flanks[0], work, steep, broad)
+    right = _foot(work.flanks[1], work, steep, broad)
     return (left, right) if left and right else (0, 0)
 
 
 @part
-def _foot(flank: Power, least: int, widest: int, steep: float, broad: bool | np.bool_) -> int:
+def _foot(flank: Power, work: _Work, steep: float, broad: bool | np.bool_) -> int:
     """The end of the steep steps. A broad line may have a bump, which ends in another such step."""
-    core = foot = least
-    for k in range(least, widest + 1):
+    core = foot = work.least
+    for k in range(work.least, work.widest + 1):
         if min(flank[k], flank[foot]) > flank[k + 1] * steep:
             core = k + 1 if core == k else core
             foot = k + 1
         elif k - foot >= (_BUMP_BINS if broad else 0):
             break
-    if foot > widest:
+    if foot > work.sway:
         foot = core  # that was no bump, but the flank of weather
-    if foot > widest:
+    if foot > work.widest:
         return 0
     # The last step of a flank is too small to tell from chance, yet its power would be bridged in.
-    return foot + 1 if broad and foot < widest and flank[foot + 1] < flank[foot] else foot
+    return foot + 1 if broad and foot < work.sway and flank[foot + 1] < flank[foot] else foot
 
 
 @part

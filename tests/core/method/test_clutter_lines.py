@@ -17,7 +17,9 @@ def story(spectra, settings, gate=0):
     return " ".join(explain(spectra, spectra.time[0], spectra.range[gate], settings, "native"))
 
 
-@pytest.mark.parametrize(("n_profiles", "jitter_bins"), [(1, 0.1), (40, 0.1), (40, 0.3)])
+@pytest.mark.parametrize(
+    ("n_profiles", "jitter_bins"), [(1, 0.1), (40, 0.1), (40, 0.3), (20, 0.35)]
+)
 def test_weather_survives_a_broad_line_and_the_line_alone_gives_no_peak(n_profiles, jitter_bins):
     scenes = under_clutter(RNG(3), n_profiles, jitter_bins)
     kept, false = clutter_shares(scenes, ROBUST).values()
@@ -82,3 +84,10 @@ def test_a_split_within_what_chance_gives_is_called_so():
         split = np.flatnonzero(process(spectra, Settings(), "native").sub_peak_count[0] == 2)
         doubted = ["split is within what chance" in story(spectra, Settings(), at) for at in split]
         assert split.size >= 3 and least <= np.mean(doubted) <= most
+
+
+def test_a_strong_line_off_zero_is_bridged_in_an_mrr_s_coarse_bins():
+    radar, off_zero = Radar(64, 57, 6.04), np.linspace(-0.18, 0.18, 20) * np.ones((10, 1))
+    spectra = observe(radar, RNG(10), off_zero.shape, [Line(25, off_zero, 0.16), Line(10, 5, 0.7)])
+    found = process(spectra, ROBUST, "native")
+    assert (abs(found.mean_velocity - 5) < 0.15).all() and not found.separate_peak_count.any()
