@@ -26,7 +26,14 @@ from kazr_core.method.depolarisation import (
     depolarisation,
     relative_gain_db,
 )
-from kazr_core.method.folds import NEIGHBOURS, Folds, choose_folds, neighbours_velocity, unfold
+from kazr_core.method.folds import (
+    NEIGHBOURS,
+    Folds,
+    choose_folds,
+    neighbours_velocity,
+    reconsider_folds,
+    unfold,
+)
 from kazr_core.method.machinery.rows import Bridges, Spikes
 from kazr_core.method.moments import Moment
 from kazr_core.method.noise import KnownNoise, Noise, estimate_noise, estimate_noise_again
@@ -201,8 +208,7 @@ class Pipeline(Remembering):
             hint = self._neighbours_velocity(settings, alone)
         else:
             hint = self.members(settings).window_velocity
-        folds = choose_folds(prepared.spectra, peaks, hint)
-        return folds._replace(guessed=alone.guessed | (folds.turns != alone.turns))
+        return reconsider_folds(prepared.spectra, peaks, alone, hint)
 
     def _neighbours_velocity(self, settings: Settings, own: Folds) -> NDArray[np.float32]:
         if self._place is None or self._place.gates is not None:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kazr_core.method.machinery.compiled import kernel, part
-from kazr_core.method.machinery.rows import copy, profiles_per_block
+from kazr_core.method.machinery.rows import copy
 from kazr_core.method.moments import Moment
 from kazr_core.method.peaks import Verdict
 from kazr_core.method.profiles import Peaks
@@ -27,6 +27,7 @@ NEIGHBOURS = 2
 _FARTHEST_NEIGHBOUR = np.timedelta64(120, "s")
 _USUAL_M_S = 3.5  # between rising cloud and the largest drops; the folds around it are tried
 _FOLDS = 3
+_PIXELS_PER_BLOCK = 100_000
 _GATE_M = 30.0  # costs are per gate of this depth
 _AGREEMENT = 120.0  # the gain where two adjacent gates have one velocity
 _GAP_M = 150.0  # so much empty air halves that gain
@@ -71,19 +72,38 @@ class _Gates(NamedTuple):
         return _Gates(height, depth, *axes, each("periodic", bool))
 
 
-def choose_folds(spectra: Spectra, peaks: Peaks, hint: Grid | None = None) -> Folds:
-    """The cheapest path through each profile, drawn toward `hint` (time, range) where given."""
-    shape, gates = spectra.index.shape, _Gates.of(spectra)
+def choose_folds(spectra: Spectra, peaks: Peaks) -> Folds:
+    """The cheapest path through each profile on its own."""
+    shape = spectra.index.shape
     folds = Folds(np.zeros(shape, np.int8), np.empty(shape, np.float32), np.zeros(shape, bool))
-    hints = np.empty((0, 0), np.float32) if hint is None else hint
+    _choose(spectra, peaks, np.empty((0, 0), np.float32), np.arange(shape[0]), folds)
+    return folds
+
+
+def reconsider_folds(spectra: Spectra, peaks: Peaks, alone: Folds, hint: Grid) -> Folds:
+    """The paths again, drawn toward `hint` (time, range). A fold that this changes is a guess."""
+    gates = _Gates.of(spectra)
+    # A hint that is nearest to the chosen fold at every gate can only confirm the path.
+    half_period = (gates.n_bins * gates.bin_width / 2).astype(np.float32)
+    doubted = np.flatnonzero((np.abs(alone.velocity - hint) > half_period).any(axis=1))
+    if not doubted.size:
+        return alone
+    folds = Folds(*map(np.copy, alone))
+    _choose(spectra, peaks, hint, doubted, folds)
+    return folds._replace(guessed=alone.guessed | (folds.turns != alone.turns))
+
+
+def _choose(
+    spectra: Spectra, peaks: Peaks, hint: Grid, times: NDArray[np.intp], out: Folds
+) -> None:
+    n_gates, gates = spectra.range.size, _Gates.of(spectra)
 
     def choose_block(start: int, stop: int) -> None:
-        echo, tables = np.empty(shape[1], np.intp), np.empty((3, shape[1], _FOLDS))
-        links = np.empty((shape[1], _FOLDS, _FOLDS))
-        _cheapest_paths(peaks, gates, hints, start, stop, echo, tables, links, folds)
+        echo, tables = np.empty(n_gates, np.intp), np.empty((3, n_gates, _FOLDS))
+        links = np.empty((n_gates, _FOLDS, _FOLDS))
+        _cheapest_paths(peaks, gates, hint, times[start:stop], echo, tables, links, out)
 
-    in_blocks(choose_block, shape[0], profiles_per_block(spectra))
-    return folds
+    in_blocks(choose_block, times.size, _PIXELS_PER_BLOCK // n_gates)
 
 
 def neighbours_velocity(time: Times, velocity: Grid) -> Grid:
@@ -109,7 +129,7 @@ def unfold(spectra: Spectra, peaks: Peaks, turns: NDArray[np.int8]) -> Peaks:
     in_blocks(
         lambda start, stop: _move(peaks, turns, gates, start, stop, out),
         spectra.time.size,
-        profiles_per_block(spectra),
+        _PIXELS_PER_BLOCK // spectra.range.size,
     )
     return out
 
@@ -131,8 +151,7 @@ def _cheapest_paths(
     peaks: Peaks,
     gates: _Gates,
     hint: Grid,
-    start: int,
-    stop: int,
+    times: NDArray[np.intp],
     echo: NDArray[np.intp],
     tables: NDArray[np.float64],
     links: NDArray[np.float64],
@@ -140,7 +159,7 @@ def _cheapest_paths(
 ) -> None:
     """Row i of each table belongs to gate echo[i], and has a column for each fold."""
     velocity, own, below = tables[0], tables[1], tables[2]
-    for time in range(start, stop):
+    for time in times:
         count = 0
         for gate in range(echo.size):
             out.velocity[time, gate] = np.nan
