@@ -95,12 +95,15 @@ def _depolarisation(column: Column, gate: int) -> str:
     first, parts = column.analysis.peaks.first[0, gate], []
     for record, peak in enumerate(column.peaks(gate), first):
         ldr, bound = measured.ldr[record], measured.bound[record]
+        name = f"the {peak.name}" if peak.kind == Verdict.SINGLE else peak.name
         if not np.isnan(ldr):
-            parts.append(f"{peak.name} {ldr:.1f} dB")
+            parts.append(f"{ldr:.1f} dB for {name}")
         elif not np.isnan(bound):
-            parts.append(f"{peak.name} below {bound:.1f} dB (the cross channel holds only noise)")
+            parts.append(
+                f"below {bound:.1f} dB for {name}, where the cross channel holds only noise"
+            )
         else:
-            parts.append(f"{peak.name} none (the radar stored no cross-polar echo)")
+            parts.append(f"none for {name}, since the radar stored no cross-polar echo")
     return f"{'Slanted LDR' if column.spectra.slanted else 'LDR'}: {'; '.join(parts)}."
 
 

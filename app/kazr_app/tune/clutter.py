@@ -136,7 +136,8 @@ class ClutterStep(pn.viewable.Viewer):
         self._scatter.display(self._series["scatter"] | {"threshold": (at, [cnr.min(), cnr.max()])})
         self._cumulative.display(self._series["cumulative"] | {"threshold": (at, [0, 100])})
         bins, level = self._series["shape"].get("median line", np.empty((2, 0)))
-        replaced = np.abs(bins) <= settings.clutter_bins // 2
+        # A line that is followed has a bridge of its own in each spectrum.
+        replaced = (np.abs(bins) <= settings.clutter_bins // 2) & (not settings.follow_clutter)
         self._shape.display(
             self._series["shape"] | {"interpolated": (bins[replaced], level[replaced])}
         )

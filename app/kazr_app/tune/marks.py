@@ -16,7 +16,7 @@ from kazr_app.widgets.html import small_upload
 from kazr_app.widgets.spectrum import SpectrumPlot
 from kazr_app.widgets.style import bar, column, line_key, markup
 from kazr_core.settings import differences
-from kazr_core.tuning.fit import FEWEST_MARKED
+from kazr_core.tuning.fit import FEWEST_MARKED, FITTED
 from kazr_core.tuning.marks_file import marks_csv
 
 _MARK = "#009e73"
@@ -42,6 +42,7 @@ class MarksStep(pn.viewable.Viewer):
         marking.follow(self._show_marks, "marks")
         marking.follow(self._show_score, "score", "marks")
         marking.follow(self._show_fit, "fit")
+        self._state.follow(self._show_fit, "choices.settings")
 
     def _show_gate(self) -> None:
         gate = self._marking.gate
@@ -88,6 +89,8 @@ class MarksStep(pn.viewable.Viewer):
         self._fitted.text = ""
         if fit:
             changed = differences(fit.settings, self._state.choices.settings)
+            changed = {name: changed[name] for name in FITTED if name in changed}
+            self._apply.disabled = not changed
             listed = ", ".join(f"{name} = {str(value).lower()}" for name, value in changed.items())
             self._fitted.text = f"<b>{listed or 'The settings in use.'}</b><br>{escape(str(fit))}"
 
