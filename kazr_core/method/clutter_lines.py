@@ -54,8 +54,9 @@ _POINT_STEP_DB = 5.0  # a Hann window alone gives 6 dB
 
 # A gate's habits, in bins and in shares of the hour's profiles.
 _OFF_ZERO = 1.25
-_MOSTLY, _AT_TIMES, _STILL, _DRIFT = 0.5, 0.1, 0.3, 0.1
-_FEWEST_PAIRS, _SURE_SIGMAS = 4, 3.0
+_MOSTLY, _OFTEN, _AT_TIMES = 0.5, 1 / 3, 0.1
+_STILL, _DRIFT, _SURE_SIGMAS = 0.3, 0.1, 3.0
+_FEWEST_LINES, _FEWEST_PROFILES = 5, 40
 _WIDEST_HOLE = 8  # gates
 
 
@@ -119,30 +120,49 @@ def clutter_gates(spectra: Spectra, settings: Settings) -> NDArray[np.int8]:
     _, first_of_hour = np.unique(hour_of(spectra.time), return_index=True)
     lines = find_lines(spectra, averages_of(spectra, settings))
     position, step_db = (np.split(grid, first_of_hour[1:]) for grid in lines)
-    kinds = [_judge_gates(Lines(*hour)) for hour in zip(position, step_db, strict=True)]
+    kinds = [
+        _judge_gates(Lines(*hour), spectra.noise_removed)
+        for hour in zip(position, step_db, strict=True)
+    ]
     return np.repeat(kinds, [len(hour) for hour in position], axis=0)
 
 
-def _judge_gates(lines: Lines) -> NDArray[np.int8]:
+def _judge_gates(lines: Lines, noise_removed: bool) -> NDArray[np.int8]:
     at_zero = lines.at_zero
     share = at_zero.mean(axis=0)
-    kind = np.full(share.size, ClutterGate.NONE, np.int8)
+    kind, restless = np.full(share.size, ClutterGate.NONE, np.int8), np.zeros(share.size, bool)
+    # Without its floor, any narrow cloud looks like a broad line, and it can rest for minutes.
+    can_be_broad = not noise_removed or len(at_zero) >= _FEWEST_PROFILES
     for gate in np.flatnonzero(share >= _AT_TIMES):
-        position = lines.position[:, gate]
-        spread = np.ptp(np.nanpercentile(position, [25, 75]))
-        if _moves(lines.position, gate, surely=share[gate] >= _MOSTLY):
+        drift, sigmas = _drift(lines.position, gate)
+        mostly = share[gate] >= _MOSTLY
+        # A line that is mostly there must surely move to be cloud; a rarer one need only seem to.
+        if drift > _DRIFT and (sigmas > _SURE_SIGMAS or not mostly):
             kind[gate] = ClutterGate.MOVING
-        elif share[gate] >= _MOSTLY or spread <= _STILL:
-            sharp = np.percentile(lines.step_db[at_zero[:, gate], gate], 75) >= _POINT_STEP_DB
-            kind[gate] = ClutterGate.POINT if sharp else ClutterGate.BROAD
+        elif mostly or _is_steady(lines.position[:, gate], share[gate]):
+            if np.percentile(lines.step_db[at_zero[:, gate], gate], 75) >= _POINT_STEP_DB:
+                kind[gate] = ClutterGate.POINT
+            elif can_be_broad:
+                kind[gate], restless[gate] = ClutterGate.BROAD, drift > _DRIFT / 2
+    # A layer moves as one, so a weaker sign of it will do next to a gate that moves.
+    while (
+        joining := restless & (np.convolve(kind == ClutterGate.MOVING, np.ones(3))[1:-1] > 0)
+    ).any():
+        kind[joining], restless[joining] = ClutterGate.MOVING, False
     return _with_neighbours(kind)
 
 
-def _moves(position: Grid, gate: int, *, surely: bool) -> bool:
-    """Whether a gate's line wanders in step with the next profile's and the next gates'.
+def _is_steady(position: Grid, share: float) -> bool:
+    """For a line that comes and goes. Cloud that at times shows as one is seldom right at zero."""
+    low, middle, high = np.nanpercentile(position, [25, 50, 75])
+    often_or_centred = share >= _OFTEN or abs(middle) <= _STILL
+    return high - low <= _STILL and often_or_centred and share * position.size >= _FEWEST_LINES
 
-    Chance scatters a clutter line's position too, but not in step with anything. A line that is
-    mostly there counts as clutter unless it `surely` moves; a rarer one, unless it seems to.
+
+def _drift(position: Grid, gate: int) -> tuple[float, float]:
+    """How many bins a line wanders in step with the next profile's and gates', and how surely.
+
+    Chance scatters a clutter line's position too, but not in step with anything.
     """
 
     def wander(at: int) -> Grid:
@@ -153,9 +173,10 @@ def _moves(position: Grid, gate: int, *, surely: bool) -> bool:
     beside = [at for at in (gate - 1, gate + 1) if 0 <= at < position.shape[1]]
     products = np.concatenate([own[1:] * own[:-1], *(own * wander(at) for at in beside)])
     products = products[~np.isnan(products)]
-    if products.size < _FEWEST_PAIRS or np.median(products) <= _DRIFT**2:
-        return False
-    return not surely or np.mean(products > 0) > 0.5 + _SURE_SIGMAS * 0.5 / math.sqrt(products.size)
+    if products.size < _FEWEST_LINES:
+        return 0.0, 0.0
+    sigmas = np.sign(products).sum() / math.sqrt(products.size)
+    return math.sqrt(max(np.median(products), 0)), sigmas
 
 
 def _with_neighbours(kind: NDArray[np.int8]) -> NDArray[np.int8]:

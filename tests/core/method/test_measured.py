@@ -30,6 +30,14 @@ def test_the_suggestions_find_the_clutter(name, where):
     assert first[:2] == ("follow_clutter", True) and where in first.evidence
 
 
+@pytest.mark.parametrize("length", [1, 10, 20, 40])
+def test_the_rpg_cloud_is_untouched_in_any_part_of_the_file(length):
+    spectra = spectra_of(RPG)
+    for start in range(0, spectra.time.size, max(length // 2, 5)):
+        part = Pipeline(spectra.profiles(slice(start, start + length)))
+        assert not (part.clutter(spectra.settings).bridges.flag > 1).any(), start
+
+
 def test_a_fit_to_pypeako_s_marks_holds_on_spectra_that_it_has_not_seen():
     spectra, marks = spectra_of(RPG), load_marks(measured(MARKS))
     assert (len(marks), sum(map(len, marks.values()))) == (49, 95)

@@ -142,7 +142,7 @@ def test_a_threshold_that_costs_more_than_it_gains_is_named_but_not_suggested():
 
 
 def test_spectra_without_noise_get_thresholds_for_their_bins_and_averages():
-    spectra, _, _ = under_clutter(np.random.default_rng(11), 25)
+    spectra, _, _ = under_clutter(np.random.default_rng(11), 40)
     (section,) = spectra.sections
     section = replace(section, rows=np.where(section.rows > 1.5, section.rows - 1, 0))
     settings = suggest(replace(spectra, sections=(section,), noise_removed=True))
