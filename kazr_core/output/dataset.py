@@ -192,7 +192,7 @@ def _decibels(power: _Grid, offset_db: float, times: Selection, gates: Selection
 def _attributes(spectra: Spectra, settings: Settings, product: str) -> dict[str, Any]:
     origin = spectra.origin
     data = "simulated spectra" if origin.simulated else "spectra"
-    return {
+    attributes = {
         "Conventions": "CF-1.8",
         "title": f"Spectral moments ({product}) from {data} of {origin.radar}",
         "source": f"{origin.format} {data}",
@@ -208,4 +208,9 @@ def _attributes(spectra: Spectra, settings: Settings, product: str) -> dict[str,
         "input_files": "\n".join(origin.files),
         "reader_notes": "\n".join(origin.notes),
         "settings": settings.to_toml(),
+    }
+    # A file's name need not be valid Unicode, but an attribute must.
+    return {
+        name: value.encode(errors="backslashreplace").decode() if isinstance(value, str) else value
+        for name, value in attributes.items()
     }
