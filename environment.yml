@@ -21,6 +21,7 @@ dependencies:
   - requests>=2.31,<3
   - rich>=14,<16
   - tomli-w>=1.1,<2
+  - tornado>=6.5,<7
   - typer>=0.20,<1
   - xarray>=2025.9,<2028
   - pip
