@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 from playwright.sync_api import sync_playwright
 
 from tests.browser.driver import Dashboard, launch, serving
@@ -25,3 +26,10 @@ if __name__ == "__main__":
         tab.press("2 What did my change do?")
         tab.press("Next changed gate")
         take("tune-changes")
+        tab.open("hour=2016-10-15T11&tab=tune&time=2016-10-15T11:55:55&height=747")
+        tab.press("4 Mark the peaks")
+        curves = {key: tab.column("marking-curves", key) for key in ("velocity", "processed")}
+        for near in (curves["velocity"] < 0.3, curves["velocity"] > 0.3):
+            top = np.where(near, curves["processed"], -np.inf).argmax()
+            tab.click("marking", curves["velocity"][top], curves["processed"][top] - 5)
+        take("tune-marks")

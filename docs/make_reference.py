@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from kazr_core.io.formats.layout import Layout
+from kazr_core.output.spectra import SPECTRA_VARIABLES
 from kazr_core.output.variables import MOMENTS, OTHERS, Variable
 from kazr_core.settings import PRESETS, SETTINGS
 
@@ -44,6 +45,7 @@ def filled_in(page: str) -> str:
         "settings": _table(("Name", "Default", "`robust`", "Allowed", "Meaning"), settings),
         "moments": _variables(MOMENTS),
         "others": _variables(OTHERS),
+        "spectra": _variables(SPECTRA_VARIABLES),
         "layout": _table(("Key", "Meaning"), layout),
     }
     marked = re.compile(r"(<!-- table: (\w+) -->\n)(?:\|.*\n)*")

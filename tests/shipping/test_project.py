@@ -1,5 +1,6 @@
 """The files that describe the project agree with each other and with the code."""
 
+import doctest
 import os
 import re
 import shutil
@@ -11,6 +12,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+import kazr_core
 from docs.make_reference import REFERENCE_PAGE, filled_in
 from kazr_core import Settings
 from kazr_core.io.formats.layout import Layout
@@ -76,3 +78,16 @@ def test_toml_examples_are_valid(examples):
         values = tomllib.loads(example)
         made = Layout(**values) if "spectra" in values else Settings.from_toml(example)
         assert all(getattr(made, name) == value for name, value in values.items())
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["open_spectra", "process", "processed_spectra", "explain", "suggest", "advise", "Settings"],
+)
+def test_help_has_an_example_that_runs(name, checkout, monkeypatch):
+    monkeypatch.chdir(checkout)
+    (test,) = doctest.DocTestFinder(recurse=False).find(
+        getattr(kazr_core, name), name, globs=vars(kazr_core).copy()
+    )
+    failed, attempted = doctest.DocTestRunner().run(test)
+    assert attempted and not failed
