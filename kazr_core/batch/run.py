@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -92,19 +92,17 @@ class _Run:
             for (each, row), part in zip(to_make, parts, strict=True)
         }
         written: list[Path] = []
-        try:
+        with _ending(futures.values()):
             for part, future in futures.items():
                 report = self._hour_report(future, f"{plan.day.path.name}, {part.name}")
                 written += [part] * report.hours_processed
                 self.hour_done(True)
                 yield report
-        finally:
-            for future in futures.values():
-                future.cancel()
         if self.stop.is_set():
             raise _StoppedError
         finishing = self.workers.submit(finish_day, plan.day, wishes, written, over_damage)
-        yield report_day(plan, self.request, wishes, self._result(finishing))
+        with _ending([finishing]):
+            yield report_day(plan, self.request, wishes, self._result(finishing))
 
     def _hour_report(self, future: Future[Any], what: str) -> Report:
         try:
@@ -126,6 +124,15 @@ class _Run:
             self.stop.set()
         problem = str(error) if isinstance(error, KazrError) else f"{what}: {error!r}"
         return Report(problems=(problem,))
+
+
+@contextmanager
+def _ending(futures: Iterable[Future[Any]]) -> Iterator[None]:
+    """However the block is left, no task of this process goes on without the day's lock."""
+    try:
+        yield
+    finally:
+        wait([future for future in futures if not future.cancel()])
 
 
 def _wishes(plan: DayPlan, holdings: Holdings, replace: bool) -> dict[str, Wish]:

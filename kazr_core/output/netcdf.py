@@ -13,6 +13,7 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
+from kazr_core.errors import OutputError
 from kazr_core.method.windows import empty_windows
 from kazr_core.output.chunks import COMPRESSION, TIMES_PER_CHUNK, Packed, chunk_shape, put_rows
 from kazr_core.output.coordinates import (
@@ -108,6 +109,8 @@ class Writer:
     @contextmanager
     def _layout(self) -> Iterator[netCDF4.Dataset]:
         with self._open(open_netcdf, "a" if self._defined else "w") as file, NETCDF_LOCK:
+            if self._defined - file.variables.keys():  # netCDF makes anew what it cannot find
+                raise OutputError(f"Cannot write {self._target}: its scratch file was removed.")
             yield file
 
     @contextmanager

@@ -15,6 +15,7 @@ from kazr_core.output.empty import why_no_moments
 from kazr_core.output.netcdf import write_netcdf
 from kazr_core.pipeline import PRODUCTS, Pipeline
 from kazr_core.spectra import Position
+from kazr_core.system.atomic import remove_leftovers
 from tests.core.io import files
 from tests.helpers import DATA, MIXED, NOON, spectra_from
 
@@ -159,6 +160,23 @@ def test_an_output_with_no_moments_gives_its_reason(line, product, words):
     spectra = spectra_from(np.tile(power, (3, 1, 1)), [0, 20, 40])
     reason = why_no_moments(Pipeline(spectra).run(Settings(), product))
     assert reason is None if words is None else re.search(words, reason)
+
+
+def test_the_name_of_the_file_need_not_be_ascii(mixed, tmp_path):
+    moments = process(mixed)[["snr", "time_bounds"]]
+    write_netcdf([moments], tmp_path / "Jülich.nc")
+    xr.testing.assert_identical(xr.load_dataset(tmp_path / "Jülich.nc"), moments)
+
+
+def test_a_writer_whose_scratch_file_is_tidied_away_leaves_the_old_file(mixed, tmp_path):
+    def hours():
+        yield process(mixed)[["snr", "time_bounds"]]
+        remove_leftovers(tmp_path / "out.nc")
+
+    (tmp_path / "out.nc").write_text("old")
+    with pytest.raises(OutputError, match="was removed"):
+        write_netcdf(hours(), tmp_path / "out.nc")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
 def test_a_failure_midway_leaves_the_old_file_and_nothing_else(mixed, tmp_path):
