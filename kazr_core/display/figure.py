@@ -1,5 +1,6 @@
 """Figures for print: time-height plots, and for a chosen gate the spectra behind them."""
 
+import textwrap
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -49,14 +50,15 @@ def draw_figure(
     heights = [2.1 * len(view.plots) + 0.7, 2.6]
     size = (13, max(sum(heights), 8)) if case else (10, heights[0])
     figure = Figure(figsize=size, layout="constrained")
-    plots: Any = figure
+    plots: Any = figure.subfigures()
+    plots.suptitle(_changes(dataset), fontsize=8, color="#444444")
     times, gates = cells_of(dataset)
     limits = (
         view.time_ms or times.extent,
         view.range_m or (case.scales.range_m if case else gates.extent),
     )
     if case:
-        left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[2, 1])[0]
+        left, right = plots.subfigures(1, 2, squeeze=False, width_ratios=[2, 1])[0]
         plots, below = left.subfigures(2, squeeze=False, height_ratios=heights)[:, 0]
         spectrum, by_height = right.subfigures(2, squeeze=False)[:, 0]
         _draw_spectrum(spectrum.add_subplot(), case, pinned or {})
@@ -79,18 +81,27 @@ def draw_figure(
 
 def _title(dataset: xr.Dataset, radar: str | None) -> str:
     attributes = dataset.attrs
-    changed = differences(Settings.from_toml(attributes["settings"]), Settings())
-    items = [f"{name} = {value}" for name, value in changed.items()]
-    lines = [", ".join(items[start : start + 5]) for start in range(0, len(items), 5)]
     radar = radar or attributes["radar"]
     if attributes["simulated"] == "true" and "simulated" not in radar.lower():
         radar += " (SIMULATED)"
     days = dict.fromkeys(map(str, dataset["time"].values[[0, -1]].astype("datetime64[D]")))
-    return "\n".join([f"{radar}, {' to '.join(days)}, {attributes['product']}", *lines])
+    return f"{radar}, {' to '.join(days)}, {attributes['product']}"
+
+
+def _changes(dataset: xr.Dataset) -> str:
+    changed = differences(Settings.from_toml(dataset.attrs["settings"]), Settings())
+    listed = ", ".join(f"{name}={str(value).lower()}" for name, value in changed.items())
+    return textwrap.fill(
+        "Settings of Williams et al. (2018)" + (listed and f", with {listed}"), 150
+    )
 
 
 def _draw_image(
-    axes: Axes, values: Any, extent: tuple[float, float, float, float], style: Style
+    axes: Axes,
+    values: Any,
+    extent: tuple[float, float, float, float],
+    style: Style,
+    bar_aspect: float = 12,
 ) -> Any:
     """Returns its colour bar."""
     axes.patch.set(facecolor=EMPTY, edgecolor=EMPTY_HATCH, hatch="////")
@@ -98,7 +109,7 @@ def _draw_image(
     looks: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
     drawn = axes.imshow(values, colours, extent=extent, clim=style.limits, **looks)
     axes.set_title(style.title, loc="left", fontsize=10)
-    return axes.figure.colorbar(drawn, pad=0.01, aspect=12)
+    return axes.figure.colorbar(drawn, pad=0.01, aspect=bar_aspect)
 
 
 def _in_days(time_ms: Limits) -> Limits:
@@ -140,7 +151,7 @@ def _spectra_style(case: Case, where: str) -> Style:
 def _draw_by_height(axes: Axes, case: Case, range_m: Limits) -> None:
     values, x, y = case.by_height(range_m, _MOST_PIXELS[1])
     style = _spectra_style(case, format_instant(case.column.time)[11:])
-    _draw_image(axes, values, (*x, *y), style).ax.set_box_aspect(25)
+    _draw_image(axes, values, (*x, *y), style, bar_aspect=30)
     peaks = spaced_out(peaks_of(case.column), range_m, _MOST_MARKED_GATES)
     height, colours = peaks["height"], peaks["colour"].tolist()
     for side in ("left_velocity", "right_velocity"):

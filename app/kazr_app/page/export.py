@@ -24,7 +24,7 @@ from kazr_core.spectra import NO_SPECTRUM
 
 _BYTES_A_BIN, _MOST_MEGABYTES = 3.5, 200
 # Its items are wider than it is, and it stands at the window's edge.
-_MENU_CSS = ".bk-menu { right: 0; left: auto; width: max-content !important; }"
+_MENU_CSS = ".bk-Menu { right: 0 !important; left: auto !important; width: max-content; }"
 
 
 class _Shown(NamedTuple):
