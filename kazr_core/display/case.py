@@ -3,6 +3,9 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from kazr_core.display.colours import PLAIN_MAP, SPECTRA_MAP, palette
 from kazr_core.display.fields import Field, Limits, Style
 from kazr_core.display.raster import Picture, range_cells, time_cells
@@ -52,6 +55,7 @@ class Case(NamedTuple):
             values = ldr_against_height(replace(column, settings=self._settings), velocity, y)
         else:
             values = against_height(column, velocity, y, decluttered=not self.recorded)
+        values[self._repeats(y.cell)] = np.nan
         return Picture(values, velocity_extent(velocity), y.extent)
 
     def by_time(self, time_ms: Limits, columns: int) -> Picture:
@@ -65,7 +69,22 @@ class Case(NamedTuple):
         else:
             settings = None if self.recorded else self.column.settings
             values = against_time(self.whole, self.gate, velocity, x, settings)
+        values[self._repeats(np.array([self.gate]))[0]] = np.nan
         return Picture(values, x.extent, velocity_extent(velocity))
+
+    def _repeats(self, gates: NDArray[np.intp]) -> NDArray[np.bool_]:
+        """(gate, velocity): where a spectrum would show a second time, a Nyquist interval away.
+
+        The interval that stays is the one that the gate was unfolded to, as far as it is in view.
+        """
+        velocity, column = self.scales.velocity, self.column
+        axes = [column.spectra.section_at(int(gate)).axis for gate in gates]
+        width, zero, n_bins = np.array([(a.bin_width, a.zero, a.n_bins) for a in axes]).T[..., None]
+        bins = np.rint(velocity / width + zero)
+        start = column.analysis.peaks.window_start[0, gates, None]
+        start = np.maximum(np.minimum(start, bins[:, -1:] + 1 - n_bins), bins[:, :1])
+        periodic = np.array([[axis.periodic] for axis in axes])
+        return periodic & ((bins < start) | (bins >= start + n_bins))
 
     @property
     def _settings(self) -> Settings:

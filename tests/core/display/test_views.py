@@ -107,11 +107,11 @@ def test_markers_are_thinned_to_whole_gates():
     assert (spaced_out({"height": heights}, (0, 600), 20)["height"] < 600).sum() == 40
 
 
-def test_a_cropped_axis_is_not_repeated():
+def test_a_spectrum_shows_once_and_a_cropped_axis_does_not_wrap():
     spectra = simulated([Line(25, 0, 0.2)], (4, 3))
     (section,) = spectra.sections
-    wide = np.arange(-300, 300) * section.axis.bin_width
-    for periodic, drawn in ((True, 600), (False, 256)):
+    wide = np.arange(-50, 500) * section.axis.bin_width
+    for periodic, drawn in ((True, 256), (False, 50 + 128)):
         own = replace(section, axis=replace(section.axis, periodic=periodic))
         case = case_of(replace(spectra, sections=(own,)), 1)
         case = case._replace(scales=case.scales._replace(velocity=wide))
