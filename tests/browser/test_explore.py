@@ -7,7 +7,10 @@ import xarray as xr
 
 from kazr_core import Settings, process
 from kazr_core.display.fields import cells_of
+from kazr_core.display.raster import milliseconds
+from kazr_core.gate.column import Column
 from kazr_core.settings import SETTINGS
+from kazr_core.simulate.demo import Demo
 from tests.browser.checks import (
     assert_image_shows,
     assert_limits_shown,
@@ -107,7 +110,7 @@ def test_keys_and_spectrograms_move_the_selection(visit, demo_server, demo):
     assert_limits_shown(tab, moments)
 
     decluttered, _, velocity = tab.image("by-time")
-    tab.page.get_by_text("Show the spectra below as recorded").click()
+    tab.page.get_by_text("Spectra as recorded").click()
     removed = np.nanmean(tab.settle().image("by-time")[0] - decluttered, axis=1)
     assert velocity[removed.argmax()] == pytest.approx(0, abs=1e-6) and removed.max() > 5
 
@@ -124,7 +127,7 @@ def test_fields_limits_products_and_switches(visit, demo_server, demo):
     tab.page.keyboard.press("Enter")
     assert tab.settle().page.evaluate("model('field1').renderers[0].glyph.color_mapper.low") == -12
 
-    tab.page.get_by_text("Show before decluttering").click()
+    tab.page.get_by_text("Before decluttering", exact=True).click()
     tab.page.get_by_text("Hide pixels that fail continuity").click()
     moments = native(demo, declutter=False)
     assert_image_shows(
@@ -210,3 +213,22 @@ def test_everything_is_in_view_without_scrolling(visit, demo_server):
             assert tab.page.evaluate("name => model(name).inner_height", plot) > least
         export = tab.page.get_by_role("button", name="Export").bounding_box()
         assert export["x"] + export["width"] < width
+
+
+def test_ldr_shows_for_a_radar_with_two_channels_and_for_no_other(visit, demo_server):
+    tab, switch = visit(demo_server, ""), "Spectra by LDR"
+    assert "LDR" not in tab.page.locator(".field1 .quantity").inner_text()
+    assert "LDR" not in tab.text("spectrum-keys") + tab.text("gate-text")
+    assert not tab.page.get_by_text(switch).is_visible()
+
+    spectra = Demo().read_hour(Demo().hours()[1])
+    moments = native(spectra)
+    assert_image_shows(
+        tab.press("›").pick(".field3 .quantity", "LDR (dB)"), "field3", moments, moments.ldr
+    )
+    time, gate = chosen_pixel(tab.click("field3", milliseconds(spectra.time[900]), 400), moments)
+    assert f"{moments.ldr[time, gate]:.1f}" in tab.text("gate-text")
+    curves = Column.at(spectra, Settings(), "native", spectra.time[time]).curves(gate)
+    np.testing.assert_allclose(tab.column("spectrum-ldr", "ldr"), curves.ldr, atol=1e-4)
+    tab.page.get_by_text(switch).click()
+    assert -30 < np.nanmedian(tab.settle().image("by-height")[0]) < -10 and tab.query["ldr"]

@@ -14,10 +14,10 @@ from kazr_app.widgets.time_height import SharedAxes
 from kazr_core.display.fields import USUAL_FIELDS
 
 _SWITCHES = {
-    "Show before decluttering": "before_decluttering",
+    "Before decluttering": "before_decluttering",
     "Hide pixels that fail continuity": "view.continuous_only",
-    "Show the spectra below as recorded": "recorded_spectrograms",
-    "Colour them by LDR": "ldr_spectrograms",
+    "Spectra as recorded": "recorded_spectrograms",
+    "Spectra by LDR": "ldr_spectrograms",
 }
 _TIME_AXIS = "30px"  # it takes some of its plot's height; this evens the plots out
 
