@@ -2,7 +2,7 @@
 
 from html import escape
 from itertools import groupby
-from typing import Any
+from typing import Any, ClassVar
 
 import panel as pn
 from param.parameterized import edit_constant
@@ -28,6 +28,12 @@ _ECHO_SLIDER = """
 typed.setv({value: `${+cb_obj.value.toFixed(6)} ${unit}`.trim()}, {sync: false})
 """
 _PAPER, _RADAR, _MIXED = "the paper's", "this radar's", "own settings"
+
+
+class _Slider(pn.widgets.FloatSlider):
+    """Its release is not debounced, which would take a quarter of the wait for the plots."""
+
+    _priority_changes: ClassVar[list[str]] = ["value_throttled"]
 
 
 def presets_for(start: Settings) -> dict[str, Settings]:
@@ -65,7 +71,7 @@ class Controls(pn.viewable.Viewer):
             )
         else:
             start, end, step = setting.slider
-            widget = pn.widgets.FloatSlider(
+            widget = _Slider(
                 label=setting.label,
                 start=start,
                 end=end,

@@ -23,8 +23,10 @@ _Start = Callable[[Callable[[], Any]], Future[Any]]
 # A pool each, so that a click never waits behind a queue of whole hours.
 _SLOW = ThreadPoolExecutor(3, thread_name_prefix="kazr-slow")
 _QUICK = ThreadPoolExecutor(4, thread_name_prefix="kazr-quick")
+_BEHIND = ThreadPoolExecutor(2, thread_name_prefix="kazr-behind")
 _SPARE = ThreadPoolExecutor(1, thread_name_prefix="kazr-spare")
 _LULL_S, _LONGEST_WAIT_FOR_LULL_S = 0.6, 10
+_PAINTING_S = 0.15  # left to the browser, which often shares the server's cores
 
 
 def on_loop_of(document: Document) -> OnLoop:
@@ -153,7 +155,14 @@ class Jobs:
 
     def lane_behind(self) -> Lane:
         """For work on a whole hour that starts when the plots have been sent."""
-        start = partial(_TRAFFIC.start, _SLOW)
+
+        def start(work: Callable[[], Any]) -> Future[Any]:
+            def after_a_pause() -> Any:
+                time.sleep(_PAINTING_S)
+                return work()
+
+            return _TRAFFIC.start(_BEHIND, after_a_pause)
+
         self._behind.append(Lane(self, start, may_start=lambda: not _running(self._lanes)))
         return self._behind[-1]
 
