@@ -2,10 +2,7 @@
 
 from functools import cache
 
-import cmweather  # noqa: F401  (registers its colour maps with Matplotlib)
-import matplotlib
 import numpy as np
-from matplotlib.colors import LinearSegmentedColormap, to_hex
 
 from kazr_core.method.peaks import Verdict
 
@@ -35,6 +32,11 @@ _OWN_MAPS = {
 
 @cache
 def palette(name: str) -> tuple[str, ...]:
+    # Only now, so that the server can answer the browser before Matplotlib has loaded.
+    import cmweather  # noqa: F401  (registers its colour maps with Matplotlib)
+    import matplotlib
+    from matplotlib.colors import LinearSegmentedColormap, to_hex
+
     colour_map = (
         LinearSegmentedColormap.from_list(name, _OWN_MAPS[name], 255)
         if name in _OWN_MAPS

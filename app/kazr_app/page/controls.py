@@ -163,7 +163,7 @@ class Controls(pn.viewable.Viewer):
             heading.label = f"{'−' if heading.value else '+'} {title}"
             body.objects = list(map(self._line, names)) if heading.value else []
 
-        heading.param.watch(fold, "value")
+        self._silence.listen(heading, fold)
         fold()
         return [heading, body]
 
