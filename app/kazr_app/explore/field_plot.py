@@ -85,13 +85,12 @@ class FieldPlot(pn.viewable.Viewer):
     def _paint(self) -> None:
         state, subject = self._state, self._subject()
         hour, preview, plot = state.hour, state.preview, self._plot
-        if not (hour and subject and plot):
+        hidden = state.choices.enlarged not in (None, f"field{self._slot + 1}")
+        if hidden or not (hour and subject and plot):
             self._lane.cancel()
             self.map.clear()
             return
         field = subject[0]
-        if state.choices.enlarged not in (None, f"field{self._slot + 1}"):
-            return
         if not (self._automatic and self._automatic[0] == subject):
             self._menu.show(field, hour.moments)
             self._lane.submit(lambda: (subject, field.style(hour.moments)), self._styled)
