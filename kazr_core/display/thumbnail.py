@@ -17,7 +17,7 @@ Thumbnail = NDArray[np.float32]
 """(minute, layer), in dB. NaN where there is no profile, and CLEAR where there is no echo."""
 
 MINUTES, CLEAR = 60, -np.inf
-_MOST_LAYERS, _ROWS = 128, 32
+_LAYERS, _ROWS = 128, 32
 _MINUTE_MS = 60_000
 _REACH_MS = 1.5 * _MINUTE_MS  # a sample's profiles are about a minute apart
 
@@ -38,7 +38,7 @@ def thumbnail(spectra: Spectra, hour: np.datetime64, settings: Settings) -> Thum
     gates = range_cells(spectra.range).pixels(None, 4 * spectra.range.size)
     field = Field("reflectivity").within(moments)
     power = field_image(field, moments, Pixels(0, 1, column), gates, continuous_only=True)
-    layers = _strongest(np.where(np.isnan(power), CLEAR, power), _MOST_LAYERS).T
+    layers = _strongest(np.where(np.isnan(power), CLEAR, power), _LAYERS).T
     return np.where(apart.min(axis=1)[:, None] < _REACH_MS, layers, np.nan).astype(np.float32)
 
 
@@ -59,6 +59,6 @@ def _minutes(hour: np.datetime64) -> NDArray[np.float64]:
     return milliseconds(hour) + _MINUTE_MS * np.arange(MINUTES)
 
 
-def _strongest(values: NDArray[np.float32], most: int) -> NDArray[np.float32]:
-    """At most `most` rows, in which thin layers survive."""
-    return np.maximum.reduceat(values, np.unique(np.arange(most) * len(values) // most))
+def _strongest(values: NDArray[np.float32], rows: int) -> NDArray[np.float32]:
+    """So many rows, in which thin layers survive."""
+    return np.maximum.reduceat(values, np.arange(rows) * len(values) // rows)

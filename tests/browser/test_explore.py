@@ -31,7 +31,7 @@ def is_preview(tab, plot):
 def test_a_click_and_a_slider_show_what_the_library_says(visit, demo_server, demo):
     tab, before = visit(demo_server, "field3=sub_peak_count"), native(demo)
     assert tab.page.get_by_text("Click any plot").is_visible()
-    assert "SIMULATED" in tab.text("status")
+    assert "SIMULATED" in tab.text("status") and f"{demo.count:,} spectra · " in tab.text("status")
     assert_image_shows(tab, "field1", before, before.reflectivity)
 
     tab.click("field2", at("12:41"), 900)
