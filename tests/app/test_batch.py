@@ -132,9 +132,9 @@ def test_a_native_hour_is_compressed_once_but_for_the_chunks_that_it_shares(tmp_
 
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere such names cannot exist")
 @pytest.mark.usefixtures("no_quicklooks", "few_variables")
-def test_the_output_folder_may_have_any_name(tmp_path):
+def test_inputs_and_the_output_folder_may_have_any_name(tmp_path):
     odd = os.fsdecode(b"caf\xe9 [1]")
-    write_profiles(tmp_path / "in" / "a.nc", range(12))
+    write_profiles(tmp_path / "in" / "a.nc", range(12)).rename(tmp_path / "in" / f"{odd}.nc")
     for words in ("1 processed", "1 up to date"):
         result = kazr("batch", tmp_path / "in", "-o", tmp_path / odd)
         assert result.returncode == 0 and words in result.stdout
