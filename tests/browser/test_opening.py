@@ -114,7 +114,8 @@ def test_dropped_files_are_limited_private_and_removed(visit, browser, folders, 
             assert "Only whoever started" in guest.press("Open…").text("message")
             assert "Only whoever started" in guest.press("Dismiss").drop(other).text("message")
 
-        tab.press("Open…").press("Remove other.raw").press("Cancel")
+        tab.press("Open…").press("Remove other.raw").page.keyboard.press("Escape")
+        assert not tab.settle().page.get_by_text("Open now").is_visible()
         assert uploaded() == ["mixed.cdf"] and f"radar={tab.query['radar']}&" in link
         tab.press("Tune").upload(".upload-settings", large)
         assert "over the limit" in tab.text("message") and tab.text("busy") == "Ready"

@@ -5,7 +5,7 @@ const SILENT_BEATS = 3
 const HOPELESS_BEATS = 8 // of a silent socket, while new requests get through
 const LOST = "No connection"
 const NOTICE = `No connection to the server, so the plots do not follow the controls.
-  This view comes back by itself when the server does.`
+  ${self == top ? "This view comes back when the server does." : "If it stays, run the cell again."}`
 
 const connection = (window.kazrConnection ??= {asked: 0, missed: 0, reachable: 0})
 

@@ -29,6 +29,9 @@ class Library:
     A time runs from `start` up to `end`, and without `end` it is the hour from `start`.
     """
 
+    has_owner = False
+    """Whether somebody, with a token, can open more."""
+
     def __init__(
         self,
         paths: Sequence[Path] = (),

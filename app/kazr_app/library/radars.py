@@ -2,6 +2,7 @@
 
 import hashlib
 from abc import ABC, abstractmethod
+from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -35,7 +36,7 @@ class Radar(ABC):
 
     @abstractmethod
     def hours(self) -> list[np.datetime64]:
-        """The clock hours that have profiles now."""
+        """The clock hours that have profiles now, in order."""
 
     @abstractmethod
     def _read(self, hour: np.datetime64, span: Span) -> Spectra: ...
@@ -76,8 +77,10 @@ class Radar(ABC):
         )
 
     def hours_in(self, span: Span) -> list[np.datetime64]:
-        hours = np.array(self.hours(), "datetime64[h]")
-        return list(hours[(hours + HOUR > span.start) & (hours < span.end)])
+        """`span` is from `between`."""
+        assert span.start is not None and span.end is not None
+        hours = self.hours()
+        return hours[bisect_right(hours, span.start - HOUR) : bisect_left(hours, span.end)]
 
 
 class FileRadar(Radar):

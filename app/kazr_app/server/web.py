@@ -24,20 +24,24 @@ async def run_server(
     sockets: list[socket.socket], library: Library, access: Access, token: Token, upload_gb: float
 ) -> None:
     """Until it is told to stop. It then removes all uploads."""
+    library.has_owner = True
     port, new_library = sockets[0].getsockname()[1], partial(OwnLibrary, library, upload_gb)
     door = Door(start_site(), access, token, port, library, new_library)
     HTTPServer(door, max_body_size=LARGEST_BODY_BYTES).add_sockets(sockets)
     keep_fresh(lambda: [library, *(owner.library for owner in door.owners)])
     gc.freeze()  # or every collection would walk all that the libraries have loaded
     gc.enable()
-    stop = asyncio.Event()
+    stops: asyncio.Queue[signal.Signals] = asyncio.Queue()
     for number in _STOP_SIGNALS:
         # Under nohup SIGHUP is ignored, and on Windows Ctrl+C cancels this task instead.
         if signal.getsignal(number) is not signal.SIG_IGN:
             with suppress(NotImplementedError):
-                asyncio.get_running_loop().add_signal_handler(number, stop.set)
+                asyncio.get_running_loop().add_signal_handler(number, stops.put_nowait, number)
     try:
-        await stop.wait()
+        number = await stops.get()
     finally:
         for owner in door.owners:
             owner.library.leave()
+    if number != signal.SIGINT:  # at once, without waiting for work that is under way
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import panel as pn
+from bokeh.models import CustomJS
 
 from kazr_app.library.own import OwnLibrary, Picked
 from kazr_app.library.radars import Radar
@@ -18,6 +19,7 @@ from kazr_app.visitor.state import State, without_folder
 from kazr_app.widgets.binding import button
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.deck import Deck
+from kazr_app.widgets.html import listening
 from kazr_app.widgets.style import bar, column, markup
 from kazr_core import InputError, KazrError
 from kazr_core.io.formats.detect import UnknownLayoutError
@@ -34,6 +36,11 @@ _SHEET = {
     "border-radius": "6px",
 }
 _PROGRESS_EVERY_S = 0.3
+_NO_SPECTRA = "Drop spectra, alone or with their layout. Settings are uploaded in Tune."
+_ESCAPE_CANCELS = """
+window.kazrEscape ??= (event) => event.key == "Escape" && kazrTell(title.id)
+addEventListener("keydown", kazrEscape)  // adding it again changes nothing
+"""
 
 
 class OpenDialog(pn.viewable.Viewer):
@@ -44,7 +51,9 @@ class OpenDialog(pn.viewable.Viewer):
         self._pending: Picked | None = None
         """What is being opened or described."""
         self._side = "browse"
-        self._title = markup(align="center")
+        self._title = listening(self._escaped, align="center")
+        listen = CustomJS(args={"title": self._title}, code=_ESCAPE_CANCELS)
+        self._title.js_on_change("text", listen)
         self._note = markup(name="open-note")
         self._note.stylesheets = [*self._note.stylesheets, STYLESHEET]
         self._sides = Deck({"browse": lambda: self._browse, "form": lambda: self._form})
@@ -72,11 +81,13 @@ class OpenDialog(pn.viewable.Viewer):
         layouts = [file for file in files if file.suffix.lower() == ".toml"]
         data = tuple(file for file in files if file not in layouts)
         if error is None and data:
+            if self._layout.visible:
+                self.browse()  # a form would be that of other files
             self._open(Picked(data, drop), layouts[0] if layouts else None)
             return
         self._library.uploads.remove(drop)
         if error != "":
-            self._complain(error or "That holds no spectra. Settings are loaded in Tune.")
+            self._complain(error or _NO_SPECTRA)
 
     def _open(self, picked: Picked, layout: Layout | Path | None = None) -> None:
         def work() -> tuple[Radar, np.datetime64] | KazrError:
@@ -118,14 +129,15 @@ class OpenDialog(pn.viewable.Viewer):
         else:
             self._hide()
             self._state.open_hour(*result)
-            failures = self._library.opened[picked].failures
-            if unknown := [
-                f.path.name for f in failures if isinstance(f.error, UnknownLayoutError)
-            ]:
-                self._state.report(
-                    f"Left out, since each kind needs a layout: {', '.join(unknown[:3])}"
-                    f"{'…' * (len(unknown) > 3)}. Open such files apart from the rest."
-                )
+            self._tell_of_unknown_files(picked)
+
+    def _tell_of_unknown_files(self, picked: Picked) -> None:
+        failures = source.failures if (source := self._library.opened.get(picked)) else []
+        if unknown := [f.path for f in failures if isinstance(f.error, UnknownLayoutError)]:
+            self._state.report(
+                f"Left out for want of a layout: {Picked(tuple(unknown)).label}. "
+                "Open each kind of file apart from the rest."
+            )
 
     def _edit(self, picked: Picked) -> None:
         if (source := self._library.opened.get(picked)) and source.first_file:
@@ -147,6 +159,11 @@ class OpenDialog(pn.viewable.Viewer):
         self._say("")
         self._sides.display(side)
         self._layout.visible = True
+
+    def _escaped(self) -> None:
+        """Not from the form, which holds work."""
+        if self._layout.visible and self._side == "browse":
+            self._hide()
 
     def _hide(self) -> None:
         self._lane.cancel()

@@ -24,6 +24,7 @@ _NOT_YOURS = (
     "Only whoever started kazr serve can open files. If that is you, go to the address with the "
     "token that it printed."
 )
+_NOT_HERE = "This page cannot open files. That of kazr serve can."
 
 
 class RadarMenu(pn.viewable.Viewer):
@@ -111,8 +112,8 @@ class RadarMenu(pn.viewable.Viewer):
         if self._dialog:
             self._dialog.take_drop(str(drop), error)
         else:
-            self._state.report(_NOT_YOURS)
+            self._state.report(_NOT_YOURS if self._state.library.has_owner else _NOT_HERE)
 
     def __panel__(self) -> pn.Row:
-        opener = button("Open…", self._browse, margin=(2, 3))
+        opener = button("Open…", self._browse, margin=(2, 3), visible=self._state.library.has_owner)
         return pn.Row(opener, self._menu, self._drops, self._dialog_place, margin=0, align="center")
