@@ -85,6 +85,13 @@ def test_a_span_beyond_the_budget_is_refused_and_an_hour_never(ten_hours):
     assert Library(ten_hours, budget_gb=0).pipeline(radar, first).spectra.count
 
 
+def test_a_span_over_both_demo_hours_is_refused_by_name():
+    library = Library()
+    first, last = library.first_radar.hours()
+    with pytest.raises(InputError, match="gates of Demo"):
+        library.pipeline(library.first_radar, first, last + 1)
+
+
 @pytest.mark.parametrize(("budget_gb", "times"), [(1, 1), (0, 0)])
 def test_the_next_hour_is_prefetched_if_there_is_room(ten_hours, budget_gb, times):
     library, prefetched = Library(ten_hours, budget_gb=budget_gb), []

@@ -123,6 +123,10 @@ class Loaded:
         pieces: list[Spectra] = []
         for piece in key.radar.read_pieces(key.start, key.end):
             pieces.append(piece)
+            if piece.range.shape != pieces[0].range.shape:  # as between the demo's hours
+                raise InputError(
+                    f"The gates of {key.radar.name} change within that time. Choose a shorter one."
+                )
             if isinstance(key.radar, MemoryRadar):  # it takes no more memory than it did
                 break
             if (covered := (piece.time[-1] - piece.time[0]) / HOUR) > 0.05:
