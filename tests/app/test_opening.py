@@ -1,6 +1,8 @@
 """What the owner opens: browsing, layouts as they are typed, and whose radars they are."""
 
+import gzip
 import os
+import tempfile
 
 import numpy as np
 import pytest
@@ -36,14 +38,15 @@ def test_radars_with_different_layouts_are_open_together_and_for_one_visitor(tmp
     )
 
 
-def test_leaving_removes_the_uploads_and_keeps_what_is_on_the_disk():
+def test_leaving_removes_the_uploads_and_keeps_what_is_on_the_disk(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     own = OwnLibrary(Library(), 1)
-    own.uploads.append("a", "up.cdf", 0, MIXED.read_bytes(), 0)
+    own.uploads.append("a", "up.cdf.gz", 0, gzip.compress(MIXED.read_bytes(), 1), 0)
     (upload,) = own.uploads.files("a")
     assert own.open(Picked((upload,), "a"))[0].temporary
     kept, _ = own.open(Picked((MIXED,)))
     own.leave()
-    assert list(own.radars) == ["demo", kept.key] and MIXED.exists() and not upload.exists()
+    assert list(own.radars) == ["demo", kept.key] and MIXED.exists() and not any(tmp_path.iterdir())
     assert own.uploads.room_bytes == 10**9
 
 

@@ -7,6 +7,7 @@ import threading
 from pathlib import Path
 
 from kazr_core import InputError
+from kazr_core.io.file.unpack import forget_unpacked
 
 DEFAULT_UPLOAD_GB = 2.0
 
@@ -62,9 +63,11 @@ class Uploads:
         with self._lock:
             if self._sizes.pop(drop, None) and self._folder:
                 shutil.rmtree(Path(self._folder.name, drop), ignore_errors=True)
+                forget_unpacked()
 
     def remove_all(self) -> None:
         with self._lock:
             if self._folder:
                 self._folder.cleanup()
+                forget_unpacked()
             self._folder, self._sizes = None, {}

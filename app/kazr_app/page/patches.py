@@ -40,7 +40,7 @@ def _send_at_once(socket: WebSocketHandler, message: Any) -> Awaitable[object]:
 
 
 def _remembering(get_default: Any) -> Any:
-    """Bokeh copies and validates a default each time it is read: a third of making a page."""
+    """Bokeh copies and validates a default each time it is read, which a page does a lot."""
     known: dict[tuple[type, str], object] = {}
 
     def remembered(descriptor: Any, model: Any) -> Any:
