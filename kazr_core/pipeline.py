@@ -19,7 +19,8 @@ from kazr_core.method.averaging import (
     share_present,
 )
 from kazr_core.method.clutter import Clutter, find_clutter
-from kazr_core.method.clutter_lines import clutter_gates, follow_clutter
+from kazr_core.method.clutter_gates import clutter_gates
+from kazr_core.method.clutter_lines import follow_clutter
 from kazr_core.method.depolarisation import (
     CrossChannel,
     Depolarisation,
@@ -138,10 +139,11 @@ class Pipeline(Remembering):
         """With `singles_first`, further peaks are sought only if a variable of theirs is read."""
         further = not singles_first
         analysis = self.analysis(settings, product, further)
+        ldr = cache(lambda: self.depolarisation(settings, product).ldr)
         later = Later(
             cache(lambda: self.peaks(settings, product, True)),
             cache(lambda: self.folds(settings, product, further).guessed),
-            self.spectra.cross and cache(lambda: self.depolarisation(settings, product).ldr),
+            ldr if self.spectra.cross else None,
         )
         later = later if singles_first else later.now()
         if product == "native":

@@ -88,7 +88,7 @@ def reconsider_folds(spectra: Spectra, peaks: Peaks, alone: Folds, hint: Grid) -
     doubted = np.flatnonzero((np.abs(alone.velocity - hint) > half_period).any(axis=1))
     if not doubted.size:
         return alone
-    folds = Folds(*map(np.copy, alone))
+    folds = Folds(alone.turns.copy(), alone.velocity.copy(), alone.guessed.copy())
     _choose(spectra, peaks, hint, doubted, folds)
     return folds._replace(guessed=alone.guessed | (folds.turns != alone.turns))
 

@@ -26,12 +26,15 @@ def read_excerpts(stream: Stream, span: Span, marks: Marks | None = None) -> Spe
     spans = []
     for hour in chosen:
         wanted, here = span.within_hour(hour), marked[hour_of(marked) == hour]
-        assert wanted.start is not None and wanted.end is not None
+        start, end = wanted.start, wanted.end
+        assert start is not None and end is not None
         if share < 1 and here.size:
-            start, end = here.min() - _AROUND_MARKS, here.max() + _AROUND_MARKS
-            wanted = Span(max(start, wanted.start), min(end, wanted.end))
+            start, end = (
+                max(start, here.min() - _AROUND_MARKS),
+                min(end, here.max() + _AROUND_MARKS),
+            )
         elif share < 1:
-            start = max(np.datetime64(stream.in_hour(hour).headers[0].first), wanted.start)
-            wanted = Span(start, min(start + HOUR.astype("timedelta64[s]") * share, wanted.end))
-        spans.append(wanted)
+            start = max(start, np.datetime64(stream.in_hour(hour).headers[0].first))
+            end = min(end, start + HOUR.astype("timedelta64[s]") * share)
+        spans.append(Span(start, end))
     return replace(stream.read(*spans), cross=None)
