@@ -5,10 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 __all__ = ["explore"]
 
-# The Explore tab's package has the same name. Imported later, it would replace the function.
-import_module("kazr_app.explore")
-del globals()["explore"]
-
 if TYPE_CHECKING:
     from kazr_app.server.notebook import explore
 

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from kazr_app.learn import method_lessons as method
-from kazr_app.learn import spectrum_lessons as spectrum
-from kazr_app.learn.lesson import Slider
-from kazr_app.learn.lessons import LESSONS
-from kazr_app.learn.polarimetry_lesson import DEPOLARISATION
 from kazr_app.library.hours import Library
 from kazr_app.page.link import from_query
+from kazr_app.tabs.learn import method_lessons as method
+from kazr_app.tabs.learn import spectrum_lessons as spectrum
+from kazr_app.tabs.learn.lesson import Slider
+from kazr_app.tabs.learn.lessons import LESSONS
+from kazr_app.tabs.learn.polarimetry_lesson import DEPOLARISATION
 
 
 def run(lesson, **changes):

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from kazr_app.learn.lesson import Slider
-from kazr_app.learn.lessons import LESSONS
+from kazr_app.tabs.learn.lesson import Slider
+from kazr_app.tabs.learn.lessons import LESSONS
 from tests.browser.driver import serving
 from tests.helpers import MIXED
 

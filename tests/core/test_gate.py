@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from kazr_app.learn.paper import paper_spectrum
+from kazr_app.tabs.learn.paper import paper_spectrum
 from kazr_core import Settings, SettingsError, explain, open_spectra, process
 from kazr_core.display.raster import range_cells, time_cells
 from kazr_core.display.spectrogram import against_height, against_time

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from kazr_app.learn.paper import paper_spectrum
+from kazr_app.tabs.learn.paper import paper_spectrum
 from kazr_core import Settings, open_spectra, process
 from tests.helpers import REFERENCE
 

@@ -4,13 +4,13 @@ from typing import Any
 
 import panel as pn
 
-from kazr_app.explore.tab import ExploreTab
 from kazr_app.library.hours import Library
 from kazr_app.page.controls import Controls
 from kazr_app.page.header import Header
 from kazr_app.page.link import from_query, to_query
 from kazr_app.page.resources import use_resources
 from kazr_app.page.status import Message, StatusBar
+from kazr_app.tabs.explore.tab import ExploreTab
 from kazr_app.visitor.jobs import on_loop_of
 from kazr_app.visitor.state import State
 from kazr_app.widgets.browser import Browser
@@ -66,12 +66,12 @@ class Page(pn.viewable.Viewer):
 
 # Imported on first use, so that the first plots do not wait for HoloViews to load.
 def _tune_tab(state: State, browser: Browser) -> pn.viewable.Viewer:
-    from kazr_app.tune.tab import TuneTab
+    from kazr_app.tabs.tune.tab import TuneTab
 
     return TuneTab(state, browser)
 
 
 def _learn_tab(state: State) -> pn.viewable.Viewer:
-    from kazr_app.learn.tab import LearnTab
+    from kazr_app.tabs.learn.tab import LearnTab
 
     return LearnTab(state)

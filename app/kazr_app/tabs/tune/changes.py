@@ -5,7 +5,7 @@ from html import escape
 import numpy as np
 import panel as pn
 
-from kazr_app.tune.state import Tuning
+from kazr_app.tabs.tune.state import Tuning
 from kazr_app.widgets.binding import button
 from kazr_app.widgets.field_plot import FieldMenu
 from kazr_app.widgets.style import area_key, bar, column, framed, markup

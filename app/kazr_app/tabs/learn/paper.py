@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from kazr_app.learn.lesson import UNFILTERED
+from kazr_app.tabs.learn.lesson import UNFILTERED
 from kazr_app.visitor.results import GateResult
 from kazr_app.widgets.style import ASSETS
 from kazr_core import Settings, Spectra

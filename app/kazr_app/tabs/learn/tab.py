@@ -8,8 +8,8 @@ from urllib.parse import urlencode
 import numpy as np
 import panel as pn
 
-from kazr_app.learn.lesson import Choice, Lesson, Outcome, Slider
-from kazr_app.learn.lessons import LESSONS
+from kazr_app.tabs.learn.lesson import Choice, Lesson, Outcome, Slider
+from kazr_app.tabs.learn.lessons import LESSONS
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import Silence, bound, button
 from kazr_app.widgets.chart import Chart

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import panel as pn
 
-from kazr_app.tune.state import Tuning
+from kazr_app.tabs.tune.state import Tuning
 from kazr_app.widgets.binding import Silence, button
 from kazr_app.widgets.chart import Chart
 from kazr_app.widgets.series import Series

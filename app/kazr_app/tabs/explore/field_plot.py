@@ -5,7 +5,7 @@ from typing import Any
 
 import panel as pn
 
-from kazr_app.explore.plot_options import PlotOptions
+from kazr_app.tabs.explore.plot_options import PlotOptions
 from kazr_app.visitor.state import State
 from kazr_app.widgets.field_plot import FieldMenu, category_keys
 from kazr_app.widgets.handles import enlarger, handle

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from kazr_app.learn.lesson import (
+from kazr_app.tabs.learn.lesson import (
     EXTRA,
     FOUND,
     KAZR,

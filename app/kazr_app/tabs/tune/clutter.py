@@ -7,7 +7,7 @@ import panel as pn
 from bokeh.events import SelectionGeometry
 from bokeh.models import BoxSelectTool
 
-from kazr_app.tune.state import Tuning
+from kazr_app.tabs.tune.state import Tuning
 from kazr_app.visitor.choices import Point
 from kazr_app.widgets.binding import button
 from kazr_app.widgets.chart import Chart

@@ -5,13 +5,13 @@ from typing import Any
 
 import panel as pn
 
-from kazr_app.tune.changes import ChangesStep
-from kazr_app.tune.clutter import ClutterStep
-from kazr_app.tune.keep import KeepPanel
-from kazr_app.tune.marking import Marking
-from kazr_app.tune.marks import MarksStep
-from kazr_app.tune.sensitivity import SensitivityStep
-from kazr_app.tune.state import STEPS, Tuning
+from kazr_app.tabs.tune.changes import ChangesStep
+from kazr_app.tabs.tune.clutter import ClutterStep
+from kazr_app.tabs.tune.keep import KeepPanel
+from kazr_app.tabs.tune.marking import Marking
+from kazr_app.tabs.tune.marks import MarksStep
+from kazr_app.tabs.tune.sensitivity import SensitivityStep
+from kazr_app.tabs.tune.state import STEPS, Tuning
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import Silence
 from kazr_app.widgets.browser import Browser

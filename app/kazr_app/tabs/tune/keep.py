@@ -4,8 +4,8 @@ from html import escape
 
 import panel as pn
 
-from kazr_app.tune.command_line import command_line
-from kazr_app.tune.state import Tuning
+from kazr_app.tabs.tune.command_line import command_line
+from kazr_app.tabs.tune.state import Tuning
 from kazr_app.widgets.binding import button
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.html import small_upload

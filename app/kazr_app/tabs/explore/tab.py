@@ -2,9 +2,9 @@
 
 import panel as pn
 
-from kazr_app.explore.day_strip import DayStrip
-from kazr_app.explore.field_plot import FieldPlot
-from kazr_app.explore.spectrograms import Spectrograms
+from kazr_app.tabs.explore.day_strip import DayStrip
+from kazr_app.tabs.explore.field_plot import FieldPlot
+from kazr_app.tabs.explore.spectrograms import Spectrograms
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import bound
 from kazr_app.widgets.gate_panel import GatePanel

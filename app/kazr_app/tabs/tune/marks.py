@@ -8,7 +8,7 @@ import panel as pn
 from bokeh.events import Tap
 from bokeh.models import ColumnDataSource
 
-from kazr_app.tune.marking import Marking
+from kazr_app.tabs.tune.marking import Marking
 from kazr_app.widgets.binding import button
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.gate_panel import place_heading

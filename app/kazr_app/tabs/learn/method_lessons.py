@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from kazr_app.learn.lesson import (
+from kazr_app.tabs.learn.lesson import (
     EXTRA,
     FOUND,
     KAZR,
@@ -19,7 +19,7 @@ from kazr_app.learn.lesson import (
     record,
     single,
 )
-from kazr_app.learn.paper import CREDIT, paper_gate
+from kazr_app.tabs.learn.paper import CREDIT, paper_gate
 from kazr_app.widgets.series import Series
 from kazr_app.widgets.style import INK, VELOCITY_LABEL
 from kazr_core import Settings

@@ -1,7 +1,0 @@
-"""The lessons in order. Links name them by number, so new ones go at the end."""
-
-from kazr_app.learn.method_lessons import ALIASING, CLUTTER, PEAKS, SHIFTING
-from kazr_app.learn.polarimetry_lesson import DEPOLARISATION
-from kazr_app.learn.spectrum_lessons import MOMENTS, NOISE, SPECTRUM
-
-LESSONS = (SPECTRUM, NOISE, MOMENTS, CLUTTER, PEAKS, SHIFTING, ALIASING, DEPOLARISATION)
