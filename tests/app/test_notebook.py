@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import kazr_app
 from kazr_app import explore
 from kazr_app.server import notebook
 from kazr_core import InputError, Settings, SettingsError, open_spectra, process
@@ -18,11 +19,9 @@ from tests.core.io import files
 from tests.helpers import MIXED, native
 
 
-def test_the_package_is_light_and_the_tab_of_the_same_name_does_not_hide_it():
+def test_the_package_is_light_until_explore_is_wanted():
     check = "import sys, kazr_app; assert not {'numpy', 'panel', 'tornado'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", check], check=True)
-    import kazr_app.explore.tab
-
     assert kazr_app.explore is notebook.explore
 
 

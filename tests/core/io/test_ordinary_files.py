@@ -1,6 +1,7 @@
 """Files as they really come give the results of clean ones."""
 
 import gzip
+import re
 from datetime import UTC, datetime, timedelta, timezone
 
 import numpy as np
@@ -60,7 +61,7 @@ def assert_same(spectra, clean, tolerance=0):
         {"replace": {"locator_mask": lambda v, _: (np.where(v < 0, np.nan, v),)}},
         {"replace": {"time_offset": lambda v, _: (v, {"units": "s"})}},
     ],
-    ids=str,
+    ids=lambda change: re.sub(" at 0x\\w+", "", str(change)),
 )
 def test_containers_names_and_spellings(variant, mixed, options):
     assert_same(open_spectra(variant(**options)), mixed)
