@@ -9,8 +9,36 @@ from pathlib import Path
 from typing import Any
 
 import netCDF4
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
-NETCDF_LOCK = threading.RLock()
+
+class _SharedLock:
+    """Re-entrant, around xarray's lock: in a notebook, cells read files while the dashboard does.
+
+    xarray's is not re-entrant, so nothing that holds this may read a file through xarray.
+    """
+
+    def __init__(self) -> None:
+        self._own, self._depth = threading.RLock(), 0
+
+    def __enter__(self) -> None:
+        self._own.acquire()
+        if not self._depth:
+            try:
+                NETCDF4_PYTHON_LOCK.acquire()
+            except BaseException:  # Ctrl+C while waiting
+                self._own.release()
+                raise
+        self._depth += 1
+
+    def __exit__(self, *error: object) -> None:
+        self._depth -= 1
+        if not self._depth:
+            NETCDF4_PYTHON_LOCK.release()
+        self._own.release()
+
+
+NETCDF_LOCK = _SharedLock()
 """netCDF-C is not thread-safe, even across files, so every use of it holds this."""
 
 NETCDF3_MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")

@@ -9,6 +9,7 @@ from datetime import datetime, timedelta
 import netCDF4
 import numpy as np
 
+from kazr_core.system.netcdf import NETCDF_LOCK
 from tests.helpers import MIXED
 
 DBZ, VELOCITY, WIDTH = 10.0, 2.0, 0.45
@@ -39,7 +40,7 @@ def fft_grid(n_bins, nyquist):
 
 def write(path, variables, attributes=None, format="NETCDF4", unlimited=(), group="", **options):
     """`variables` maps a name to (dimensions, values) or (dimensions, values, attributes)."""
-    with netCDF4.Dataset(path, "w", format=format) as root:
+    with NETCDF_LOCK, netCDF4.Dataset(path, "w", format=format) as root:
         root.setncatts(attributes or {})
         file = root.createGroup(group) if group else root
         for name, (dimensions, values, *more) in variables.items():
@@ -72,7 +73,7 @@ def rewrite(path, to=None, attributes=None, drop=(), **changes):
 
 def read(path):
     """The variables and attributes of a file, in the form that `write` takes."""
-    with netCDF4.Dataset(path) as file:
+    with NETCDF_LOCK, netCDF4.Dataset(path) as file:
         file.set_auto_maskandscale(False)
         variables = {
             n: (" ".join(v.dimensions), v[...], v.__dict__) for n, v in file.variables.items()

@@ -5,9 +5,11 @@ from pathlib import Path
 
 import netCDF4
 import pytest
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from kazr_core import SettingsError
 from kazr_core.system import netcdf
+from kazr_core.system.netcdf import NETCDF_LOCK
 from kazr_core.system.text import parse_toml
 
 
@@ -51,3 +53,10 @@ def test_windows_gets_a_short_path_or_the_cause(tmp_path, monkeypatch):
     netCDF4.Dataset(tmp_path / "a.nc", "w").close()
     monkeypatch.setattr(netcdf, "_short_path", lambda p: tmp_path if p == folder else Path(p))
     netcdf.open_netcdf(folder / "a.nc").close()
+
+
+def test_xarray_waits_for_the_netcdf_lock_which_can_be_held_twice():
+    with NETCDF_LOCK, NETCDF_LOCK:
+        assert NETCDF4_PYTHON_LOCK.locked()
+    assert NETCDF4_PYTHON_LOCK.acquire()
+    NETCDF4_PYTHON_LOCK.release()
