@@ -2,13 +2,19 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint wheel-check bench robustness measured reference pictures samples
+.PHONY: run test quick lint wheel-check bench robustness measured reference pictures samples
 
 run: $(VENV)/.installed
 	$(BIN)/kazr serve
 
+# A browser test keeps two cores busy by itself: the server's and Chromium's.
 test: $(VENV)/.installed
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --ignore tests/browser
+	$(BIN)/pytest tests/browser
+
+# The library without its slowest tests, for use while editing.
+quick: $(VENV)/.installed
+	$(BIN)/pytest --numprocesses 2 --dist loadfile tests/core tests/release1 -m "not slow"
 
 lint: $(VENV)/.installed
 	$(BIN)/ruff check .

@@ -131,8 +131,8 @@ def test_simulate_then_tune(tmp_path):
         ("simulate rian -o out.nc", "Did you mean rain?"),
         ("batch absent -o out", "absent: no such file"),
         ("batch in.nc -o out --workers 2 --scheduler x", "not both"),
-        ("serve absent.nc", "absent.nc: no such file"),
-        ("serve layout.toml", "format is unknown"),
+        ("serve absent.nc --port 0", "absent.nc: no such file"),
+        ("serve layout.toml --port 0", "format is unknown"),
     ],
 )
 def test_a_mistake_is_one_line_and_nothing_is_written(tmp_path, monkeypatch, arguments, words):

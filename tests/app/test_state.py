@@ -176,7 +176,7 @@ def test_the_next_hour_is_read_before_it_is_asked_for(loop, tmp_path, monkeypatc
     state = visitor(library, loop)
     loop.run_until(lambda: fetched)
     fetched[0].result()
-    monkeypatch.setattr(library.first_radar, "read_by_hour", None)
+    monkeypatch.setattr(library.first_radar, "read_pieces", None)
     state.step_span(1)
     loop.run_until(lambda: state.jobs.idle)
     assert state.hour.spectra.time[0] >= minute("19T13") and not state.message

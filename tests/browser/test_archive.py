@@ -12,7 +12,7 @@ from kazr_core import Settings, open_spectra, process
 from tests.browser.checks import assert_image_shows
 from tests.browser.driver import serving
 from tests.core.io import files
-from tests.helpers import MIXED, native
+from tests.helpers import MIXED
 
 MARKUP = "<img src=x onerror=console.error(1)>"
 
@@ -63,7 +63,7 @@ def test_hours_and_days_keep_the_settings_and_a_bad_hour_leaves_the_page_usable(
 
 def test_another_radar_with_chirps_and_notes(visit, server, tree):
     tab = visit(server, "").pick(".radar", "RPG 94 GHz")
-    moments = native(open_spectra(tree / "chirps.LV0"))
+    moments = process(open_spectra(tree / "chirps.LV0"), product="native")
     assert_image_shows(tab, "field1", moments, moments.reflectivity)
     assert "half a bin" in tab.text("status")
     start = float(np.datetime64(files.START, "ms").astype(float))
@@ -71,7 +71,7 @@ def test_another_radar_with_chirps_and_notes(visit, server, tree):
         assert (
             tab.click("field1", start, height).column("spectrum-curves", "velocity").size == n_bins
         )
-    assert "removed the noise" in tab.press("Tune").text("suggestions")
+    assert "Cannot tell about" in tab.press("Tune").text("suggestions")
 
 
 def test_names_and_attributes_stay_text(visit, server, tree):

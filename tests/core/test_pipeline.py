@@ -42,6 +42,7 @@ def some_weather():
 @pytest.mark.parametrize("singles_first", [False, True])
 @pytest.mark.parametrize("preset", ["williams2018", "robust"])
 @pytest.mark.parametrize("product", PRODUCTS)
+@pytest.mark.slow
 def test_cached_results_equal_fresh_ones_after_any_changes(product, preset, singles_first):
     rng, spectra = np.random.default_rng(len(product + preset) + singles_first), some_weather()
     cached, start = Pipeline(spectra), Settings.preset(preset)
@@ -161,6 +162,7 @@ def test_many_threads_share_one_pipeline(mixed, monkeypatch):
         xr.testing.assert_identical(result, process(mixed, *job))
 
 
+@pytest.mark.slow
 def test_no_kernel_reads_or_writes_out_of_bounds():
     """Run as plain Python, where a bad index raises, at the extremes of the settings."""
     script = """if True:

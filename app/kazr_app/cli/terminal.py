@@ -41,7 +41,7 @@ def mention_strays(failures: Iterable[Failure]) -> None:
 
 def announce_compiling() -> None:
     if not is_compiled():
-        remark("Compiling the kernels. This happens once, and takes some 15 seconds.")
+        remark("Compiling the kernels. This happens once, and takes half a minute.")
 
 
 @contextmanager

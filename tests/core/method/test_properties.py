@@ -52,6 +52,7 @@ def random_settings(rng):
 
 @pytest.mark.parametrize("product", PRODUCTS)
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
 def test_kernels_equal_the_plain_reference(seed, product):
     rng = np.random.default_rng(seed)
     power, settings = random_power(rng), random_settings(rng)

@@ -39,6 +39,7 @@ def table():
         ("noise alone: a peak", (0, 0.001), (0, 0.001)),
     ],
 )
+@pytest.mark.slow
 def test_the_table_of_weaknesses(table, outcome, paper, robust):
     assert paper[0] <= table[outcome]["williams2018"] <= paper[1]
     assert robust[0] <= table[outcome]["robust"] <= robust[1]

@@ -57,6 +57,7 @@ def test_the_file_holds_the_dataset_compressed(written):
         assert all(file[name].filters()["zlib"] for name in moments.data_vars)
 
 
+@pytest.mark.slow
 def test_the_cf_checker_finds_no_error_but_decibels(written, tmp_path):
     CheckSuite.load_all_available_checkers()
     report = tmp_path / "report.json"

@@ -56,6 +56,7 @@ def clutter_suggestions(spectra):
 @pytest.mark.parametrize(
     ("window", "drop", "bins"), [("Hann", 6, 3), ("Blackman", 4.5, 5), ("Blackman-Harris", 3.3, 7)]
 )
+@pytest.mark.slow
 class TestRadars:
     def test_clutter_is_caught_and_weather_left_alone(self, window, drop, bins, n_bins, n_averages):
         radar = Radar(n_bins, n_averages, window=window)
@@ -82,6 +83,7 @@ class TestRadars:
 @pytest.mark.parametrize(
     "radar", [Radar(256, 4), Radar(512, 30), Radar(512, 9, window="Blackman-Harris")], ids=str
 )
+@pytest.mark.slow
 def test_peak_settings_keep_their_stated_rates_on_fresh_spectra(radar):
     spectra, *_ = hour(radar, 2)
     settings = suggest(spectra)
