@@ -85,11 +85,7 @@ def test_panel_serve_works_from_a_checkout(visit, demo):
 def test_twenty_tabs_each_get_their_own_results(visit, demo):
     """Under the threading layer that aborts if two threads enter it; test_library has the rest."""
     with serving(env={"NUMBA_THREADING_LAYER": "workqueue"}) as server:
-        tabs = [visit(server) for _ in range(20)]
-        for i, tab in enumerate(tabs):  # each is drawn while the server makes the next
-            tab.page.goto(f"{server.url}?valley_db={1 + i / 4}&field3=sub_peak_count")
-        for tab in tabs:
-            tab.settle()
+        tabs = [visit(server, f"valley_db={1 + i / 4}&field3=sub_peak_count") for i in range(20)]
         for i, tab in enumerate(tabs):  # without waiting, so that their work overlaps
             tab.page.evaluate(
                 """value => {

@@ -2,7 +2,8 @@
 // Given: the models `question`, `answer` and `busy`. Beats are counted, and not seconds, so
 // that a page which is itself held up does not blame the server.
 const SILENT_BEATS = 3
-const HOPELESS_BEATS = 8 // of a silent socket, while new requests get through
+const HOPELESS_BEATS = 8 // of a silent socket, while new requests are answered at once
+const AT_ONCE_MS = 500 // a slower server is busy, and reloads would only add to its work
 const LOST = "No connection"
 const NOTICE = `No connection to the server, so the plots do not follow the controls.
   ${self == top ? "This view comes back when the server does." : "If it stays, run the cell again."}`
@@ -33,8 +34,9 @@ async function comeBack() {
   const address = location.pathname.replace(/\/?$/, "/metadata")
   const options = {cache: "no-store", redirect: "manual", signal: AbortSignal.timeout(5000)}
   // A proxy answers for a server that is gone, but not with success or the way to the login.
+  const asked = Date.now()
   const up = await fetch(address, options).then((reply) => reply.status < 400, () => false)
-  connection.reachable = up ? connection.reachable + 1 : 0
+  connection.reachable = up && Date.now() - asked < AT_ONCE_MS ? connection.reachable + 1 : 0
   const hopeless = connection.reachable > HOPELESS_BEATS
   if (up && (connection.closed || hopeless)) location.reload() // the address holds the view
   else connection.probing = false
