@@ -17,7 +17,7 @@ from benchmarks.dashboard import Row
 from benchmarks.peers import rpgpy_moments
 from kazr_core import open_spectra
 
-_HOURS = 7
+_HOURS = 5
 _ROUNDS = 3
 
 

@@ -17,7 +17,7 @@ from tests.browser.driver import VIEWPORT, Dashboard, launch, serving
 
 Row = tuple[str, str]
 
-_REPEATS, _STARTS, _LATER_HOURS = 7, 3, 3
+_REPEATS, _STARTS, _LATER_HOURS = 5, 3, 3
 _DRAG_S, _LOOK_S = 4, 6
 _PLOTS = [f"field{plot}" for plot in (1, 2, 3)]
 _IMAGES = [f"{plot}-image" for plot in _PLOTS]

@@ -16,7 +16,7 @@ from kazr_core import Settings, open_spectra, process
 from kazr_core.simulate.arm_file import write_scene
 from kazr_core.system.threads import thread_count
 
-_ROUNDS = 7
+_ROUNDS = 5
 
 
 def library(hour: Path) -> Generator[Row, None, float]:
@@ -69,8 +69,8 @@ def command_line(hour: Path) -> Iterator[Row]:
 
 def rows(hour: Path) -> Iterator[Row]:
     peer_seconds = yield from library(hour)
-    yield from dashboard.measure(hour, peer_seconds)
     yield from batch.measure(hour)
+    yield from dashboard.measure(hour, peer_seconds)
     yield from command_line(hour)
 
 
