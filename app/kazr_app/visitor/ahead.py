@@ -10,10 +10,10 @@ from kazr_app.visitor.choices import Choices
 from kazr_app.visitor.jobs import Jobs
 from kazr_app.visitor.results import HourResult, Preview, preview_of, result_for
 from kazr_core import Settings
-from kazr_core.display.preview import PREVIEW_SPECTRA, Thinned, thin
+from kazr_core.display.preview import Thinned, thin
 
 # With fewer spectra, the exact picture comes so soon that a preview would only flicker.
-_WORTH_A_PREVIEW = 40 * PREVIEW_SPECTRA
+_WORTH_A_PREVIEW = 1_000_000
 
 
 class Previewer:

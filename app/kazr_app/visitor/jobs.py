@@ -139,7 +139,9 @@ class Jobs:
         self.report = report
         self.on_loop, self._busy = on_loop, busy
         self._held = False
+        self._step: Callable[[], None] | None = None
         self._lanes: list[Lane] = []
+        self._quick: list[Lane] = []
         self._behind: list[Lane] = []
         self._spare: list[Lane] = []
 
@@ -148,10 +150,23 @@ class Jobs:
         self._lanes.append(Lane(self, partial(_TRAFFIC.start, _SLOW), label=label))
         return self._lanes[-1]
 
-    def quick_lane(self) -> Lane:
-        """For work that follows a drag: each result is shown, even with a newer one waiting."""
-        self._lanes.append(Lane(self, partial(_TRAFFIC.start, _QUICK), show_stale=True))
-        return self._lanes[-1]
+    def quick_lane(self, *, last: bool = False) -> Lane:
+        """For work that follows a drag: each result is shown, even with a newer one waiting.
+
+        One that comes `last` waits for the others.
+        """
+        start = partial(_TRAFFIC.start, _QUICK)
+        lane = Lane(
+            self, start, show_stale=True, may_start=lambda: not (last and _running(self._quick))
+        )
+        self._quick.append(lane)
+        self._lanes.append(lane)
+        return lane
+
+    def next_step(self, step: Callable[[], None] | None) -> None:
+        """Take a step of a drag when all of the last one is shown, unless a newer one has come."""
+        self._step = step
+        self.changed()
 
     def lane_behind(self) -> Lane:
         """For work on a whole hour that starts when the plots have been sent."""
@@ -187,11 +202,15 @@ class Jobs:
         return not _running(self._lanes + self._behind)
 
     def changed(self) -> None:
-        for lane in self._behind + self._spare:
+        if (step := self._step) and not _running(self._quick):
+            self._step = None
+            step()
+        for lane in self._quick + self._behind + self._spare:
             lane.advance()
         self._busy(next((lane.label for lane in self._lanes if lane.running and lane.label), ""))
 
     def close(self) -> None:
+        self._step = None
         for lane in self._lanes + self._behind + self._spare:
             lane.cancel()
 

@@ -115,7 +115,13 @@ class State(Watched):
         if stepped := self.choices.stepped(by):
             self.param.update(message="", choices=stepped)
 
+    def try_out(self, settings: Settings) -> None:
+        """While a slider is held. Let go where it began it sends no release, so that ends it."""
+        trial = None if settings == self.choices.settings else settings
+        self.jobs.next_step(partial(setattr, self, "trial", trial))
+
     def commit(self, settings: Settings) -> None:
+        self.jobs.next_step(None)
         if settings != self.choices.settings:
             self.past.append(self.choices.settings)
             self.future.clear()
@@ -163,7 +169,9 @@ class State(Watched):
         self._stop_watching()
         self._prefetcher.stop()
         self.jobs.close()
-        self.param.update(hour=None, gate=None, pinned=[])
+        self.param.watchers.clear()  # nobody sees the views any more
+        self._inspected = None
+        self.param.update(hour=None, preview=None, gate=None, pinned=[])
 
     def _files_changed(self) -> None:
         """Called on any thread."""
