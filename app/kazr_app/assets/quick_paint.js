@@ -5,7 +5,11 @@ addEventListener("DOMContentLoaded", () => {
   const visuals = Bokeh.require("core/visuals/visual").VisualProperties.prototype
   if (visuals._get_css_value) visuals._get_css_value = () => ""
 
-  // It also asks for the base font size, which never changes here.
+  // It also writes each axis's style sheet anew, after which the browser restyles the page.
+  const sheet = Bokeh.require("core/dom").InlineStyleSheet.prototype, {_update} = sheet
+  if (_update) sheet._update = function(css) { if (css !== this.css) _update.call(this, css) }
+
+  // And it asks for the base font size, which never changes here.
   const plot = Bokeh.require("models/plots/plot_canvas").PlotView.prototype
   const measure = Object.getOwnPropertyDescriptor(plot, "base_font_size")?.get
   let size

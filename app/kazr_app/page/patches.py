@@ -1,42 +1,47 @@
-"""Two changes to Bokeh's inside, whose version is bounded for this reason too."""
+"""Changes to the insides of Bokeh and Panel, whose versions are bounded for this reason too."""
 
 import asyncio
-import json
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Callable
 from functools import cache
+from itertools import product
 from typing import Any
+from weakref import WeakKeyDictionary
 
+import panel.io.document
+from bokeh.core.has_props import HasProps
 from bokeh.core.property.descriptors import PropertyDescriptor
-from bokeh.server.views.ws import WSHandler
-from tornado.websocket import WebSocketClosedError, WebSocketHandler
+from bokeh.model import util
+from bokeh.server.connection import ServerConnection
 
 _IMMUTABLE = (type(None), bool, int, float, str)
 _UNKNOWN = object()
+_UNSENT: WeakKeyDictionary[Any, list[Any]] = WeakKeyDictionary()
 
 
 @cache
 def patch_bokeh() -> None:
-    WSHandler.send_message = _send_at_once
+    ServerConnection.send_patch_document = _send_with_the_rest
+    sending: Any = panel.io.document
+    sending.write_events = sending.schedule_write_events = _send_in_turn
     PropertyDescriptor._get_default = _remembering(PropertyDescriptor._get_default)
+    util.visit_immediate_value_references = _visit_stored_values
 
 
-def _send_at_once(socket: WebSocketHandler, message: Any) -> Awaitable[object]:
-    """So that changes arrive in the order in which they were made.
+def _send_with_the_rest(connection: Any, change: Any) -> Awaitable[None]:
+    """One message, and so one paint, for all that a callback changes."""
 
-    Bokeh sends a change when its callback has ended. Panel sends at once, or later if Bokeh is
-    sending. A change could so overtake the message that brings its model, and be lost.
-    """
-    frames = [message.header_json, message.metadata_json, message.content_json]
-    for buffer in message.buffers:
-        frames += [json.dumps(buffer.ref), buffer.to_bytes()]
-    try:
-        writes = [
-            WebSocketHandler.write_message(socket, frame, binary=not isinstance(frame, str))
-            for frame in frames
-        ]
-    except WebSocketClosedError:
-        writes = []
-    return asyncio.gather(*writes, return_exceptions=True)  # a closed tab is no error
+    async def send() -> None:
+        if changes := _UNSENT.pop(connection, None):
+            await connection._socket.send_message(connection.protocol.create("PATCH-DOC", changes))
+
+    _UNSENT.setdefault(connection, []).append(change)
+    return asyncio.create_task(send())  # it starts when the callback has ended
+
+
+def _send_in_turn(document: Any, connections: Any, changes: Any) -> None:
+    """Panel writes at once. Its change could so overtake the one that brings its model."""
+    for connection, change in product(connections, changes):
+        _send_with_the_rest(connection, change)
 
 
 def _remembering(get_default: Any) -> Any:
@@ -54,3 +59,13 @@ def _remembering(get_default: Any) -> Any:
         return value
 
     return remembered
+
+
+def _visit_stored_values(value: Any, visitor: Callable[[Any], None]) -> None:
+    """Bokeh seeks a model's children in all its properties, although only stored ones have any."""
+    if isinstance(value, HasProps):
+        stored = (
+            value._unstable_default_values | value._unstable_themed_values | value._property_values
+        )
+        value = list(filter(None, map(stored.get, value.properties_with_refs())))
+    util.visit_value_and_its_immediate_references(value, visitor)
