@@ -1,10 +1,15 @@
 """Colours. None that stands for a value is close to that of an empty pixel."""
 
+import re
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
 
+from kazr_core.errors import OutputError
 from kazr_core.method.peaks import Verdict
+from kazr_core.system.atomic import atomic_path
+from kazr_core.system.cache import cache_folder
 
 EMPTY, EMPTY_HATCH = "#b3bbc4", "#c7cdd4"
 """Striped, so that it differs from the greys and whites of any map that a user may choose."""
@@ -19,6 +24,7 @@ MAPS = (
 )
 """Those on offer."""
 
+_COLOURS = 255
 _OWN_MAPS = {
     # Diverging about a yellow, since the usual white or grey would pass for an empty pixel.
     SIGNED_MAP: (
@@ -32,14 +38,25 @@ _OWN_MAPS = {
 
 @cache
 def palette(name: str) -> tuple[str, ...]:
-    # Only now, so that the server can answer the browser before Matplotlib has loaded.
+    """Kept on disk, since the first plots would wait half a second for Matplotlib to load."""
+    kept = cache_folder() / "palettes" / "".join([name, *_OWN_MAPS.get(name, ())]).replace("#", "-")
+    with suppress(OSError, ValueError):
+        if len(colours := re.findall("#[0-9a-f]{6}", kept.read_text("ascii"))) == _COLOURS:
+            return tuple(colours)
+    colours = _from_matplotlib(name)
+    with suppress(OutputError), atomic_path(kept) as scratch:
+        scratch.write_text(" ".join(colours), "ascii")
+    return tuple(colours)
+
+
+def _from_matplotlib(name: str) -> list[str]:
     import cmweather  # noqa: F401  (registers its colour maps with Matplotlib)
     import matplotlib
     from matplotlib.colors import LinearSegmentedColormap, to_hex
 
     colour_map = (
-        LinearSegmentedColormap.from_list(name, _OWN_MAPS[name], 255)
+        LinearSegmentedColormap.from_list(name, _OWN_MAPS[name], _COLOURS)
         if name in _OWN_MAPS
         else matplotlib.colormaps[name]
     )
-    return tuple(to_hex(colour) for colour in colour_map(np.linspace(0, 1, 255)))
+    return [to_hex(colour) for colour in colour_map(np.linspace(0, 1, _COLOURS))]

@@ -1,4 +1,4 @@
-"""The folder for what can be made again: compiled kernels, the demo, indexes of archives."""
+"""The folder for what can be made again: compiled kernels, the demo, indexes, pictures."""
 
 import hashlib
 import os

@@ -152,7 +152,8 @@ class Library:
     def prepare(self) -> None:
         """Do ahead of time what the first visitor would wait for."""
         radar, hour = self.first_readable(self.first_choices)
-        self.pipeline(radar, hour).run(self.starting_settings[radar.key], "native")
+        settings = self.starting_settings[radar.key]
+        self.pipeline(radar, hour).run(settings, "native", singles_first=True)
 
 
 def sample_radars() -> list[Radar]:

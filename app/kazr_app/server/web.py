@@ -17,6 +17,7 @@ from kazr_app.server.door import Door
 from kazr_app.server.site import LARGEST_BODY_BYTES, start_site
 from kazr_app.server.token import Token
 
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # a page is made of more, and none of them is garbage
 _STOP_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
 
 
@@ -30,6 +31,7 @@ async def run_server(
     HTTPServer(door, max_body_size=LARGEST_BODY_BYTES).add_sockets(sockets)
     keep_fresh(lambda: [library, *(owner.library for owner in door.owners)])
     gc.freeze()  # or every collection would walk all that the libraries have loaded
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     gc.enable()
     stops: asyncio.Queue[signal.Signals] = asyncio.Queue()
     for number in _STOP_SIGNALS:

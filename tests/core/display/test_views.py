@@ -141,3 +141,13 @@ def test_the_figure_has_the_spectrograms_and_shades_no_bin_twice():
     assert sum(len(axes.images) for axes in figure.axes) == 3
     (spectrum,) = [axes for axes in figure.axes if axes.get_ylabel().startswith("Power")]
     assert [len(area.get_facecolor()) for area in spectrum.collections] == [0, 1, 1]
+
+
+def test_a_palette_is_kept_and_made_again_if_its_file_is_damaged(tmp_path, monkeypatch):
+    monkeypatch.setenv("KAZR_CACHE", str(tmp_path))
+    made = palette.__wrapped__("viridis")
+    (kept,) = tmp_path.glob("palettes/*")
+    kept.write_text(kept.read_text().replace(made[0], "#123456"))
+    assert palette.__wrapped__("viridis") == ("#123456", *made[1:])
+    kept.write_bytes(kept.read_bytes()[:-9])
+    assert palette.__wrapped__("viridis") == made and made[0] == "#440154"
