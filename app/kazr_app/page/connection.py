@@ -7,16 +7,19 @@ from bokeh.models import CustomJS, Div
 from bokeh.server.callbacks import PeriodicCallback
 
 from kazr_app.visitor.state import State
+from kazr_app.widgets.boxes import (
+    Box,
+    unseen,
+)
 from kazr_app.widgets.style import ASSETS
 
 _SCRIPT = (ASSETS / "connection.js").read_text("utf-8")
 
 
-class Connection(pn.viewable.Viewer):
+class Connection:
     """Each answer also says whether all that was asked for is done, for whoever drives the page."""
 
     def __init__(self, state: State, busy: Div) -> None:
-        super().__init__()
         self._state = state
         document: Any = pn.state.curdoc
         self._document = document
@@ -34,5 +37,5 @@ class Connection(pn.viewable.Viewer):
         due = [c for c in self._document.session_callbacks if not isinstance(c, PeriodicCallback)]
         self._answer.tags = [new[0], self._state.jobs.idle and not due]
 
-    def __panel__(self) -> pn.Row:
-        return pn.Row(self._question, self._answer, height=0, width=0, margin=0)
+    def layout(self) -> Box:
+        return unseen(self._question, self._answer)

@@ -5,11 +5,19 @@ from itertools import groupby
 from typing import Any, ClassVar
 
 import panel as pn
+from bokeh.models import CustomJS
 from param.parameterized import edit_constant
 
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import Silence, button
-from kazr_app.widgets.style import bar, column, markup
+from kazr_app.widgets.boxes import (
+    Box,
+    bar,
+    column,
+    fill,
+    row,
+)
+from kazr_app.widgets.style import markup
 from kazr_core import Settings, SettingsError
 from kazr_core.settings import PRESETS, SETTINGS, Setting
 
@@ -45,10 +53,10 @@ def presets_for(start: Settings) -> dict[str, Settings]:
     return presets
 
 
-class Controls(pn.viewable.Viewer):
+class Controls:
     def __init__(self, state: State) -> None:
-        super().__init__()
         self._state, self._silence = state, Silence()
+        self._shown: dict[str, float] = {}
         self._widgets = {name: self._widget(name, setting) for name, setting in SETTINGS.items()}
         self._typed = {name: self._typed_value(name) for name in SETTINGS if SETTINGS[name].slider}
         self._preset = pn.widgets.Select(sizing_mode="stretch_width", css_classes=["preset"])
@@ -80,7 +88,9 @@ class Controls(pn.viewable.Viewer):
                 tooltips=False,
                 **shared,
             )
-            self._silence.listen(widget, lambda value: self._try(name, value))
+            self._silence.listen(
+                widget, lambda value: self._state.try_out(self._changed(name, value))
+            )
         released = "value_throttled" if setting.slider else "value"
         self._silence.listen(widget, lambda value: self._commit(name, value), released)
         return widget
@@ -92,10 +102,9 @@ class Controls(pn.viewable.Viewer):
             width=30 + 7 * len(unit) + 14 * (SETTINGS[name].slider[1] >= 1000),  # type: ignore[index]
             margin=0,
             css_classes=[f"{name}-value"],
-            styles={"position": "absolute", "top": "3px", "right": "20px"},
+            styles={"position": "absolute", "top": "3px", "right": "27px"},
             stylesheets=[_TYPED_CSS],
         )
-        self._widgets[name].jscallback({"typed": typed, "unit": unit}, value=_ECHO_SLIDER)
         self._silence.listen(
             typed, lambda text: self._commit(name, text.removesuffix(unit).strip())
         )
@@ -104,11 +113,6 @@ class Controls(pn.viewable.Viewer):
     def _changed(self, name: str, value: Any) -> Settings:
         tidy = round(value, 6) if isinstance(value, float) else value
         return self._state.choices.settings.replace(**{name: tidy})
-
-    def _try(self, name: str, value: float) -> None:
-        # A slider that is let go where it started sends no release, so that must end the trial.
-        trial = self._changed(name, value)
-        self._state.trial = None if trial == self._state.choices.settings else trial
 
     def _commit(self, name: str, value: Any) -> None:
         try:
@@ -132,6 +136,10 @@ class Controls(pn.viewable.Viewer):
 
     def _show_slider(self, name: str, value: float) -> None:
         slider, setting = self._widgets[name], SETTINGS[name]
+        self._typed[name].value = f"{value:.10g} {setting.unit}".strip()
+        if (slider.value, slider.value_throttled, self._shown.get(name)) == (value,) * 3:
+            return  # updating a widget takes a millisecond, for which the plots would wait
+        self._shown[name] = value
         departs = not setting.ours and value != setting.default
         # The released value too, or dragging back to the last one would go unnoticed.
         with edit_constant(slider):
@@ -142,14 +150,18 @@ class Controls(pn.viewable.Viewer):
                 value=value,
                 value_throttled=value,
             )
-        self._typed[name].value = f"{value:.10g} {setting.unit}".strip()
 
-    def _line(self, name: str) -> pn.Row:
+    def _line(self, name: str) -> Box:
         typed = [self._typed[name]] if name in self._typed else []
-        return pn.Row(self._widgets[name], *typed, _help(name), margin=0)
+        line = row(self._widgets[name], *typed, _help(name), share=0)
+        if typed:
+            slider, box, _ = line.elements
+            echo = CustomJS(args={"typed": box, "unit": SETTINGS[name].unit}, code=_ECHO_SLIDER)
+            slider.js_on_change("value", echo)
+        return line
 
     def _group(self, title: str, names: list[str]) -> list[Any]:
-        """A heading that folds its controls away. Folded ones are not sent to the browser."""
+        """A heading that folds its controls away. They are sent when it is first opened."""
         heading = pn.widgets.Toggle(
             value=title in _OPEN_GROUPS,
             color="light",
@@ -157,24 +169,26 @@ class Controls(pn.viewable.Viewer):
             margin=(2, 0, 0, 0),
             stylesheets=[_HEADING_CSS],
         )
-        body = pn.Column(margin=(0, 0, 0, 12))
+        body = column(share=0, margin=(0, 0, 0, 12))
 
         def fold(*events: Any) -> None:
             heading.label = f"{'−' if heading.value else '+'} {title}"
-            body.objects = list(map(self._line, names)) if heading.value else []
+            body.visible = heading.value
+            if heading.value and not body.elements:
+                fill(body, *map(self._line, names))
 
         self._silence.listen(heading, fold)
         fold()
         return [heading, body]
 
-    def __panel__(self) -> pn.Column:
+    def layout(self) -> Box:
         state = self._state
         reset = button(
             "Reset", lambda: state.commit(state.choices.radar.settings), sizing_mode="stretch_width"
         )
         groups = groupby(SETTINGS, key=lambda name: SETTINGS[name].group)
         return column(
-            bar(markup("Settings", width=46, align="center"), self._preset, margin=(3, 3, 0, 3)),
+            bar(markup("Settings", width=46), self._preset, margin=(3, 3, 0, 3)),
             bar(self._undo, self._redo, reset, margin=(0, 3, 3, 3)),
             *(item for title, names in groups for item in self._group(title, list(names))),
             styles={"overflow": "hidden auto"},

@@ -11,8 +11,13 @@ from kazr_app.page.opening.menu import RadarMenu
 from kazr_app.visitor.choices import TABS
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import Silence, bound, button
+from kazr_app.widgets.boxes import (
+    Box,
+    bar,
+    gap,
+)
 from kazr_app.widgets.browser import Browser
-from kazr_app.widgets.style import BORDER, ONLY_WHEN_WIDE, bar, markup
+from kazr_app.widgets.style import BORDER, ONLY_WHEN_WIDE, markup
 
 _COPY_LINK = """
 const label = source.label
@@ -23,9 +28,8 @@ else byHand()
 """
 
 
-class Header(pn.viewable.Viewer):
+class Header:
     def __init__(self, state: State, browser: Browser) -> None:
-        super().__init__()
         self._state, self._silence = state, Silence()
         self._day = pn.widgets.Select(width=135, css_classes=["day"])
         self._hour = pn.widgets.Select(width=100, css_classes=["hour"])
@@ -44,13 +48,12 @@ class Header(pn.viewable.Viewer):
             *(RadarMenu(state, browser), self._day, self._previous, self._hour, self._next),
             bound(self._product, state, "product"),
         )
-        data.sizing_mode = None
         state.follow(lambda: setattr(data, "visible", state.choices.tab != "learn"), "choices.tab")
-        brand = markup('<span class="brand">kazr-explorer</span>', width=112, align="center")
+        brand = markup('<span class="brand">kazr-explorer</span>', width=112)
         self._layout = bar(
-            pn.Row(brand, margin=0, stylesheets=[ONLY_WHEN_WIDE]),
+            bar(brand, stylesheets=[ONLY_WHEN_WIDE]),
             data,
-            pn.HSpacer(),
+            gap(),
             *(bound(tabs, state, "tab"), link, export_menu(state, browser)),
             styles={"padding": "4px 6px", "background": "#eef2f5", "border-bottom": BORDER},
         )
@@ -86,5 +89,5 @@ class Header(pn.viewable.Viewer):
     def _label_products(self) -> None:
         self._product.options = self._product_labels()
 
-    def __panel__(self) -> pn.Row:
+    def layout(self) -> Box:
         return self._layout

@@ -3,6 +3,7 @@
 from typing import Any
 
 import panel as pn
+from bokeh.models import Column
 
 from kazr_app.library.hours import Library
 from kazr_app.page.controls import Controls
@@ -13,10 +14,15 @@ from kazr_app.page.status import Message, StatusBar
 from kazr_app.tabs.explore.tab import ExploreTab
 from kazr_app.visitor.jobs import on_loop_of
 from kazr_app.visitor.state import State
+from kazr_app.widgets.boxes import (
+    Item,
+    after_first_paint,
+    column,
+    row,
+)
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.deck import Deck
 from kazr_app.widgets.handles import rail
-from kazr_app.widgets.style import after_first_paint, column, row
 
 
 class Page(pn.viewable.Viewer):
@@ -60,18 +66,18 @@ class Page(pn.viewable.Viewer):
             browser,
         )
 
-    def __panel__(self) -> pn.Column:
-        return self._layout
+    def __panel__(self) -> pn.pane.Bokeh:
+        return pn.pane.Bokeh(Column(self._layout, sizing_mode="stretch_both"))
 
 
 # Imported on first use, so that the first plots do not wait for HoloViews to load.
-def _tune_tab(state: State, browser: Browser) -> pn.viewable.Viewer:
+def _tune_tab(state: State, browser: Browser) -> Item:
     from kazr_app.tabs.tune.tab import TuneTab
 
     return TuneTab(state, browser)
 
 
-def _learn_tab(state: State) -> pn.viewable.Viewer:
+def _learn_tab(state: State) -> Item:
     from kazr_app.tabs.learn.tab import LearnTab
 
     return LearnTab(state)

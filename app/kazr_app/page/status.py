@@ -2,20 +2,21 @@
 
 from html import escape
 
-import panel as pn
-
 from kazr_app.page.connection import Connection
 from kazr_app.visitor.state import State, without_folder
 from kazr_app.widgets.binding import button
-from kazr_app.widgets.style import BORDER, bar, listed, markup
+from kazr_app.widgets.boxes import (
+    Box,
+    bar,
+)
+from kazr_app.widgets.style import BORDER, listed, markup
 
 _MOST_LISTED = 200
 
 
-class Message(pn.viewable.Viewer):
+class Message:
     def __init__(self, state: State) -> None:
-        super().__init__()
-        text = markup(name="message", align="center")
+        text = markup(name="message")
         dismiss = button("Dismiss", lambda: state.report(""))
         self._layout = bar(text, dismiss, styles={"background": "#fdecea", "padding": "2px 6px"})
 
@@ -25,13 +26,12 @@ class Message(pn.viewable.Viewer):
 
         state.follow(show, "message")
 
-    def __panel__(self) -> pn.Row:
+    def layout(self) -> Box:
         return self._layout
 
 
-class StatusBar(pn.viewable.Viewer):
+class StatusBar:
     def __init__(self, state: State) -> None:
-        super().__init__()
         self._state = state
         self._busy = markup(name="busy", width=218, height=17)
         self._status = markup(name="status", height=17, styles={"min-width": "0"})
@@ -62,7 +62,7 @@ class StatusBar(pn.viewable.Viewer):
             parts.append(_details(summary, [source, *notes]))
         self._status.text = f'<div class="status">{"".join(parts)}</div>'
 
-    def __panel__(self) -> pn.Row:
+    def layout(self) -> Box:
         styles = {"background": "#eef2f5", "border-top": BORDER}
         return bar(self._busy, self._status, self._connection, styles=styles)
 

@@ -5,9 +5,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import panel as pn
 from bokeh.document import Document
 from bokeh.models import ColumnDataSource, CustomJS, Div
+
+from kazr_app.widgets.boxes import (
+    Box,
+    unseen,
+)
 
 _INPUT = """
 const steps = {ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowDown: [0, -1], ArrowUp: [0, 1]}
@@ -47,10 +51,9 @@ if (file.data.bytes.length) {
 """
 
 
-class Browser(pn.viewable.Viewer):
+class Browser:
     def __init__(self, document: Document, on_arrow: Callable[[int, int], None]) -> None:
-        super().__init__()
-        self._keys, self._address = Div(visible=False), Div(visible=False, tags=[""])
+        self._keys, self._address = Div(), Div(name="address", tags=[""])
         self._file = ColumnDataSource({"name": [], "bytes": []})
         show_address = CustomJS(args={"address": self._address}, code=_ADDRESS)
         listen = CustomJS(args={"keys": self._keys}, code=_INPUT)
@@ -74,5 +77,5 @@ class Browser(pn.viewable.Viewer):
         self._file.tags = [len(content), time.time()]
         self._file.data = {"name": [name], "bytes": [np.frombuffer(content, np.uint8)]}
 
-    def __panel__(self) -> pn.Row:
-        return pn.Row(self._keys, self._address, height=0, width=0, margin=0)
+    def layout(self) -> Box:
+        return unseen(self._keys, self._address)

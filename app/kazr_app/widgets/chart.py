@@ -9,14 +9,18 @@ import panel as pn
 from bokeh.models import DataRange1d, Range1d
 from holoviews.plotting import bokeh as _registers_the_backend  # noqa: F401
 
+from kazr_app.widgets.boxes import (
+    Box,
+    column,
+)
 from kazr_app.widgets.series import Data, Series
-from kazr_app.widgets.style import area_key, column, line_key, markup, polish
+from kazr_app.widgets.style import area_key, line_key, markup, polish
 
 hv.Store.set_current_backend("bokeh")
 hv.renderer("bokeh").webgl = False  # slow to start, and these charts are small
 
 
-class Chart(pn.viewable.Viewer):
+class Chart:
     def __init__(
         self,
         name: str,
@@ -27,7 +31,6 @@ class Chart(pn.viewable.Viewer):
         on_tap: Callable[[float, float], None] | None = None,
         x_limits: tuple[float, float] | None = None,
     ) -> None:
-        super().__init__()
         self._series, self._pipe = series, hv.streams.Pipe(data={})
 
         def finish(plot: Any, element: Any) -> None:
@@ -72,5 +75,5 @@ class Chart(pn.viewable.Viewer):
             layers.append(layer.opts(color=colour, apply_ranges=False))
         return hv.Overlay(layers).opts(**self._options)
 
-    def __panel__(self) -> pn.Column:
+    def layout(self) -> Box:
         return self._layout

@@ -3,14 +3,15 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import panel as pn
+from kazr_app.widgets.boxes import (
+    Box,
+    column,
+    fill,
+)
 
-from kazr_app.widgets.style import column
 
-
-class Deck(pn.viewable.Viewer):
+class Deck:
     def __init__(self, builders: Mapping[Any, Callable[[], Any]]) -> None:
-        super().__init__()
         self._builders = builders
         # A slot each from the start: adding one would draw its siblings anew.
         self._slots = {key: column(visible=False) for key in builders}
@@ -19,8 +20,8 @@ class Deck(pn.viewable.Viewer):
     def display(self, wanted: Any) -> None:
         for key, slot in self._slots.items():
             slot.visible = key == wanted
-        if not self._slots[wanted].objects:
-            self._slots[wanted].append(self._builders[wanted]())
+        if not self._slots[wanted].elements:
+            fill(self._slots[wanted], self._builders[wanted]())
 
-    def __panel__(self) -> pn.Column:
+    def layout(self) -> Box:
         return self._layout

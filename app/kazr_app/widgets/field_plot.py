@@ -16,6 +16,7 @@ class FieldMenu:
 
     def __init__(self, on_change: Any, names: tuple[str, ...] = (*MOMENTS, *OTHERS)) -> None:
         self._names, self._silence = names, Silence()
+        self._shown: object = None
         self.quantity = pn.widgets.Select(width=205, css_classes=["quantity"])
         self.peak = pn.widgets.Select(width=122, css_classes=["peak"])
         for menu in (self.quantity, self.peak):
@@ -27,6 +28,10 @@ class FieldMenu:
 
     def show(self, field: Field, moments: Any) -> None:
         unit = moments.attrs["power_unit"]
+        subject = field, unit, moments.sizes["peak"], list(moments), Field("ldr").label(moments)
+        if subject == self._shown:
+            return
+        self._shown = subject
         names = [name for name in self._names if name in moments or name == field.name]
         peaks = {KIND_NAMES[Verdict.SINGLE]: (Verdict.SINGLE, 0)}
         for kind in (Verdict.SUB, Verdict.SEPARATE):

@@ -3,14 +3,18 @@
 import math
 
 import numpy as np
-import panel as pn
 
 from kazr_app.visitor.results import GateResult
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import button
+from kazr_app.widgets.boxes import (
+    Box,
+    bar,
+    column,
+)
 from kazr_app.widgets.handles import enlarger
 from kazr_app.widgets.spectrum import SpectrumPlot
-from kazr_app.widgets.style import bar, column, listed, markup, table
+from kazr_app.widgets.style import listed, markup, table
 from kazr_core.display.colours import KIND_COLOURS
 from kazr_core.display.fields import Field
 from kazr_core.gate.column import Peak
@@ -61,9 +65,8 @@ def moments_table(gate: GateResult) -> str:
     return table(["", *headings], rows)
 
 
-class GatePanel(pn.viewable.Viewer):
+class GatePanel:
     def __init__(self, state: State) -> None:
-        super().__init__()
         self._state = state
         self._hint = markup(_HINT, name="hint", margin=(6, 6, 0, 6))
         self._heading = markup(
@@ -116,7 +119,7 @@ class GatePanel(pn.viewable.Viewer):
         hidden = ", so the plots hide it" * self._state.choices.view.continuous_only
         return [f"Too few neighbours have a peak: it fails the continuity test{hidden}."]
 
-    def __panel__(self) -> pn.Column:
+    def layout(self) -> Box:
         pin, enlarge = button("Pin", self._state.pin), enlarger(self._state, "spectrum", margin=3)
         heading = bar(self._heading, self._unpin, pin, enlarge)
         return column(self._hint, heading, column(self._spectrum, share=1.1), self._below)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import panel as pn
 from bokeh.models import (
     BoxZoomTool,
     ColumnDataSource,
@@ -15,13 +14,16 @@ from bokeh.models import (
 )
 
 from kazr_app.visitor.results import GateResult, Pinned
+from kazr_app.widgets.boxes import (
+    Box,
+    column,
+    framed,
+)
 from kazr_app.widgets.style import (
     GREY,
     INK,
     VELOCITY_LABEL,
     area_key,
-    column,
-    framed,
     line_key,
     markup,
     new_figure,
@@ -51,9 +53,8 @@ _PEAK_COLUMNS = (
 )
 
 
-class SpectrumPlot(pn.viewable.Viewer):
+class SpectrumPlot:
     def __init__(self, name: str) -> None:
-        super().__init__()
         box, wheel = BoxZoomTool(), WheelZoomTool(visible=False)
         self.plot = plot = new_figure(
             name,
@@ -170,7 +171,7 @@ class SpectrumPlot(pn.viewable.Viewer):
             self._ldr.data = {"velocity": [], "ldr": []}
         self._ldr_axis.visible = gate.curves.ldr is not None
 
-    def __panel__(self) -> pn.Column:
+    def layout(self) -> Box:
         return column(framed(self.plot), self._keys)
 
 

@@ -1,12 +1,11 @@
 """The look that all views share."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
 from typing import Any
 
-import panel as pn
-from bokeh.models import Column, Div, Pane
+from bokeh.models import Div
 from bokeh.plotting import figure
 
 ASSETS = Path(__file__).parents[1] / "assets"
@@ -16,60 +15,6 @@ ONLY_WHEN_WIDE = "@media (max-width: 1240px) { :host { display: none !important 
 
 _SMALL_TOOLS = ":host, * { --button-width: 23px; --button-height: 23px }"
 _TEXT_CSS = (ASSETS / "text.css").read_text("utf-8")
-
-
-def _filling(share: float, options: dict[str, Any]) -> dict[str, Any]:
-    styles = {"min-height": "0", "min-width": "0", **options.pop("styles", {})}
-    if "width" in options:
-        return {"sizing_mode": "stretch_height", "margin": 0, "styles": styles, **options}
-    if "height" in options:
-        return {
-            "sizing_mode": "stretch_width",
-            "margin": 0,
-            "styles": styles | {"flex": "none"},
-            **options,
-        }
-    styles["flex"] = f"{share} 1 0px"
-    return {"sizing_mode": "stretch_both", "margin": 0, "styles": styles, **options}
-
-
-def row(*items: Any, share: float = 1, **options: Any) -> pn.Row:
-    """Fills the space that it is given; `share` weighs it against its siblings."""
-    return pn.Row(*items, **_filling(share, options))
-
-
-def column(*items: Any, share: float = 1, **options: Any) -> pn.Column:
-    return pn.Column(*items, **_filling(share, options))
-
-
-def framed(plot: Any, share: float = 1) -> pn.pane.Bokeh:
-    """A plot that is laid out on its own. Otherwise any change of text lays out every plot."""
-    for renderer in plot.renderers:  # nothing is selected or muted, and each model costs time
-        renderer.update(nonselection_glyph=None, selection_glyph=None, muted_glyph=None)
-    fill = {"position": "absolute", "inset": "0", "display": "flex"}
-    frame = Column(Pane(elements=[plot], styles=fill), **_filling(share, {}))
-    return pn.pane.Bokeh(frame)
-
-
-def after_first_paint(build: Callable[[], Any], **options: Any) -> pn.Column:
-    """A place for a costly view that the first plots should not wait for."""
-    place = column(**options)
-    pn.state.onload(lambda: place.append(build()))
-    return place
-
-
-def bar(*items: Any, **options: Any) -> pn.Row:
-    """One line of controls."""
-    styles = {
-        "align-items": "center",
-        "flex": "0 0 auto",
-        "min-width": "0",
-        **options.pop("styles", {}),
-    }
-    for item in items:
-        if isinstance(item, pn.widgets.Widget):
-            item.param.update(margin=(2, 3), align="center")
-    return pn.Row(*items, sizing_mode="stretch_width", styles=styles, **{"margin": 0, **options})
 
 
 def markup(html: str = "", **options: Any) -> Div:
@@ -103,6 +48,7 @@ def new_figure(name: str, **options: Any) -> figure:
         "sizing_mode": "stretch_both",
         "toolbar_location": None,
         "tools": "",
+        "context_menu": None,
     }
     plot = figure(name=name, **(defaults | options))
     polish(plot)

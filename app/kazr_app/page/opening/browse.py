@@ -5,21 +5,23 @@ from collections.abc import Callable
 from html import escape
 from pathlib import Path
 
-import panel as pn
-
 from kazr_app.library.disk import Listing, look_at
 from kazr_app.library.own import OwnLibrary, Picked
 from kazr_app.page.opening.look import STYLESHEET, printable
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import button
+from kazr_app.widgets.boxes import (
+    Box,
+    bar,
+    column,
+)
 from kazr_app.widgets.html import file_button, listening, tell
-from kazr_app.widgets.style import bar, column
 from kazr_core import InputError
 
 _UPLOAD_CHOSEN = "kazrUpload([...this.files]); this.value = ''"
 
 
-class Browse(pn.viewable.Viewer):
+class Browse:
     def __init__(
         self,
         state: State,
@@ -29,7 +31,6 @@ class Browse(pn.viewable.Viewer):
         edit: Callable[[Picked], None],
         report: Callable[[str], None],
     ) -> None:
-        super().__init__()
         self._library, self._pick, self._edit, self._report = library, pick, edit, report
         self._lane = state.jobs.slow_lane("Listing")
         self._listing = Listing(library.home, "", [], [], {})
@@ -128,5 +129,5 @@ class Browse(pn.viewable.Viewer):
     def _act(self, action: str, number: int) -> None:
         (self._edit if action == "Layout" else self._library.close)(self._offered[number])
 
-    def __panel__(self) -> pn.Column:
+    def layout(self) -> Box:
         return column(bar(self._path, self._all), column(self._entries), self._opened)

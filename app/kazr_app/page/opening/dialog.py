@@ -7,7 +7,6 @@ from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
-import panel as pn
 from bokeh.models import CustomJS
 
 from kazr_app.library.own import OwnLibrary, Picked
@@ -17,10 +16,15 @@ from kazr_app.page.opening.form import LayoutForm
 from kazr_app.page.opening.look import STYLESHEET, printable
 from kazr_app.visitor.state import State, without_folder
 from kazr_app.widgets.binding import button
+from kazr_app.widgets.boxes import (
+    Box,
+    bar,
+    column,
+)
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.deck import Deck
 from kazr_app.widgets.html import listening
-from kazr_app.widgets.style import bar, column, markup
+from kazr_app.widgets.style import markup
 from kazr_core import InputError, KazrError
 from kazr_core.io.formats.detect import UnknownLayoutError
 from kazr_core.io.formats.layout import Layout, as_layout
@@ -43,15 +47,14 @@ addEventListener("keydown", kazrEscape)  // adding it again changes nothing
 """
 
 
-class OpenDialog(pn.viewable.Viewer):
+class OpenDialog:
     def __init__(self, state: State, library: OwnLibrary, browser: Browser) -> None:
-        super().__init__()
         self._state, self._library, self._browser = state, library, browser
         self._lane = state.jobs.slow_lane("Opening")
         self._pending: Picked | None = None
         """What is being opened or described."""
         self._side = "browse"
-        self._title = listening(self._escaped, align="center")
+        self._title = listening(self._escaped)
         listen = CustomJS(args={"title": self._title}, code=_ESCAPE_CANCELS)
         self._title.js_on_change("text", listen)
         self._note = markup(name="open-note")
@@ -179,5 +182,5 @@ class OpenDialog(pn.viewable.Viewer):
         else:
             self._state.report(text)
 
-    def __panel__(self) -> pn.Column:
+    def layout(self) -> Box:
         return self._layout

@@ -14,10 +14,18 @@ from kazr_app.page.opening.draft import Draft, against_height, as_text, parse, s
 from kazr_app.page.opening.look import STYLESHEET, printable
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import Silence, button
+from kazr_app.widgets.boxes import (
+    Box,
+    bar,
+    column,
+    framed,
+    gap,
+    row,
+)
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.html import listening, small_upload, tell
 from kazr_app.widgets.image import Image, Picture
-from kazr_app.widgets.style import INK, VELOCITY_LABEL, bar, column, framed, markup, new_figure, row
+from kazr_app.widgets.style import INK, VELOCITY_LABEL, markup, new_figure
 from kazr_core import KazrError, Spectra
 from kazr_core.display.colours import SPECTRA_MAP, palette
 from kazr_core.display.fields import Style, limits_for
@@ -29,9 +37,8 @@ from kazr_core.times import format_instant
 _HINT = "Rain and snow belong to the right of the line, and the heights should be your radar's."
 
 
-class LayoutForm(pn.viewable.Viewer):
+class LayoutForm:
     def __init__(self, state: State, browser: Browser) -> None:
-        super().__init__()
         self._browser, self._silence = browser, Silence()
         self._guess_lane = state.jobs.slow_lane("Guessing the layout")
         self._read_lane = state.jobs.slow_lane("Reading the spectra")
@@ -197,7 +204,7 @@ class LayoutForm(pn.viewable.Viewer):
         if layout := self._checked():
             self._browser.save(self._name, layout.to_toml().encode())
 
-    def __panel__(self) -> pn.Column:
+    def layout(self) -> Box:
         load = small_upload(
             "Load a layout",
             ".toml,.txt",
@@ -208,7 +215,7 @@ class LayoutForm(pn.viewable.Viewer):
         picture = column(self._verdict, framed(self._plot), bar(self._profile))
         return column(
             row(column(self._fields, share=1.15), picture),
-            bar(load, self._download, pn.HSpacer(), self._open),
+            bar(load, self._download, gap(), self._open),
         )
 
 

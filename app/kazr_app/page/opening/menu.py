@@ -11,6 +11,12 @@ from kazr_app.library.own import OwnLibrary
 from kazr_app.library.radars import Radar
 from kazr_app.visitor.state import State, without_folder
 from kazr_app.widgets.binding import Silence, button
+from kazr_app.widgets.boxes import (
+    Box,
+    bar,
+    fill,
+    row,
+)
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.html import listening
 from kazr_app.widgets.style import ASSETS
@@ -27,14 +33,13 @@ _NOT_YOURS = (
 _NOT_HERE = "This page cannot open files. That of kazr serve can."
 
 
-class RadarMenu(pn.viewable.Viewer):
+class RadarMenu:
     def __init__(self, state: State, browser: Browser) -> None:
-        super().__init__()
         self._state, self._browser, self._silence = state, browser, Silence()
-        self._menu = pn.widgets.Select(width=175, css_classes=["radar"], margin=(2, 3))
+        self._menu = pn.widgets.Select(width=175, css_classes=["radar"])
         self._silence.listen(self._menu, self._open)
         self._lane = state.jobs.slow_lane("Looking for a readable hour")
-        self._dialog_place = pn.Row(width=0, height=0, margin=0, sizing_mode="fixed")
+        self._dialog_place = row(share=0)
         self._drops = listening(self._dropped, visible=False, width=0)
         arguments = {"drops": self._drops, "allowed": isinstance(state.library, OwnLibrary)}
         document: Any = pn.state.curdoc
@@ -99,7 +104,7 @@ class RadarMenu(pn.viewable.Viewer):
         if not isinstance(library := self._state.library, OwnLibrary):
             return None
         dialog = OpenDialog(self._state, library, self._browser)
-        self._dialog_place.append(dialog)
+        fill(self._dialog_place, dialog)
         return dialog
 
     def _browse(self) -> None:
@@ -114,6 +119,6 @@ class RadarMenu(pn.viewable.Viewer):
         else:
             self._state.report(_NOT_YOURS if self._state.library.has_owner else _NOT_HERE)
 
-    def __panel__(self) -> pn.Row:
-        opener = button("Open…", self._browse, margin=(2, 3), visible=self._state.library.has_owner)
-        return pn.Row(opener, self._menu, self._drops, self._dialog_place, margin=0, align="center")
+    def layout(self) -> Box:
+        opener = button("Open…", self._browse, visible=self._state.library.has_owner)
+        return bar(opener, self._menu, self._drops, self._dialog_place)

@@ -3,14 +3,18 @@
 from typing import Any
 
 import numpy as np
-import panel as pn
 from bokeh.events import SelectionGeometry, Tap
 from bokeh.models import BoxSelectTool, ColumnDataSource, Range1d
 
 from kazr_app.visitor.day import Day
 from kazr_app.visitor.state import State
+from kazr_app.widgets.boxes import (
+    Box,
+    column,
+    framed,
+)
 from kazr_app.widgets.image import Image
-from kazr_app.widgets.style import GREY, INK, column, framed, markup, new_figure
+from kazr_app.widgets.style import GREY, INK, markup, new_figure
 from kazr_app.widgets.time_height import show_clock
 from kazr_core.display.colours import POWER_MAP, palette
 from kazr_core.display.fields import Style
@@ -24,11 +28,10 @@ _SNAP_MINUTES = 5
 _HINT = "Reflectivity through the day. Click to go there, or drag to see any stretch of time."
 
 
-class DayStrip(pn.viewable.Viewer):
+class DayStrip:
     HEIGHT = 42
 
     def __init__(self, state: State) -> None:
-        super().__init__()
         self._state, self._day, self._lane = state, Day(state), state.jobs.aside_lane()
         box = BoxSelectTool(renderers=[], dimensions="width", persistent=False)
         self._plot = plot = new_figure(
@@ -103,7 +106,7 @@ class DayStrip(pn.viewable.Viewer):
             start, end = sorted(_snapped(event.geometry[edge]) for edge in ("x0", "x1"))
             self._state.open_stretch(start, max(end, start + _SNAP_MINUTES))
 
-    def __panel__(self) -> pn.Column:
+    def layout(self) -> Box:
         corner = {"position": "absolute", "left": "0", "top": "0", "font-size": "10px"}
         return column(
             framed(self._plot),

@@ -3,32 +3,33 @@
 from functools import partial
 from typing import Any
 
-import panel as pn
-
 from kazr_app.tabs.explore.plot_options import PlotOptions
 from kazr_app.visitor.state import State
+from kazr_app.widgets.boxes import (
+    Box,
+    bar,
+    column,
+    fill,
+    framed,
+)
 from kazr_app.widgets.field_plot import FieldMenu, category_keys
 from kazr_app.widgets.handles import enlarger, handle
-from kazr_app.widgets.style import bar, column, framed, markup
+from kazr_app.widgets.style import markup
 from kazr_app.widgets.time_height import SharedAxes, TimeHeight
 from kazr_core.display.fields import Field, Plot, Style, field_image
 
 
-class FieldPlot(pn.viewable.Viewer):
+class FieldPlot:
     def __init__(self, state: State, axes: SharedAxes, slot: int) -> None:
-        super().__init__()
         self._state, self._slot, self._lane = state, slot, state.jobs.quick_lane()
         name = f"field{slot + 1}"
         self.map = TimeHeight(name, state, axes, time_axis=False)
         self._menu = FieldMenu(self._choose_field)
-        self._keys = markup(
-            align="center", styles={"text-align": "right", "min-width": "0", "flex": "1 1 0px"}
-        )
+        self._keys = markup(styles={"text-align": "right", "min-width": "0", "flex": "1 1 0px"})
         self._automatic: tuple[Any, Style] | None = None
         self._options: PlotOptions | None = None
-        self._popup = pn.Column(
+        self._popup = column(
             visible=False,
-            margin=0,
             styles={"position": "absolute", "top": "28px", "right": "6px", "z-index": "20"},
         )
         more = handle(
@@ -64,7 +65,7 @@ class FieldPlot(pn.viewable.Viewer):
     def _toggle_options(self) -> None:
         if self._options is None:
             self._options = PlotOptions(self._state, self._slot, self._refit, self._toggle_options)
-            self._popup.append(self._options)
+            fill(self._popup, self._options)
             self._colour()
         self._popup.visible = not self._popup.visible
 
@@ -121,5 +122,5 @@ class FieldPlot(pn.viewable.Viewer):
         if self._options:
             self._options.show_colours(None if absent or style.categories else style.limits)
 
-    def __panel__(self) -> pn.Column:
+    def layout(self) -> Box:
         return self._layout

@@ -9,7 +9,13 @@ import panel as pn
 
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import Silence, button
-from kazr_app.widgets.style import bar, markup
+from kazr_app.widgets.boxes import (
+    Box,
+    bar,
+    column,
+    gap,
+)
+from kazr_app.widgets.style import markup
 from kazr_core import SettingsError
 from kazr_core.display.colours import MAPS
 from kazr_core.display.fields import USUAL_FIELDS, Limits, Plot
@@ -50,11 +56,10 @@ def _numbers(name: str, apply: Callable[[Limits], None]) -> _Ends:
     return _Ends(name, pn.widgets.FloatInput, typed, format="0.[000]")
 
 
-class PlotOptions(pn.viewable.Viewer):
+class PlotOptions:
     def __init__(
         self, state: State, slot: int, refit: Callable[[], None], close: Callable[[], None]
     ) -> None:
-        super().__init__()
         self._state, self._slot, self._close, self._silence = state, slot, close, Silence()
         maps = {"automatic": ""} | {name: name for name in MAPS}
         self._map = pn.widgets.Select(options=maps, width=140, css_classes=["colour-map"])
@@ -66,13 +71,12 @@ class PlotOptions(pn.viewable.Viewer):
             button("Add a plot", self._add_plot),
             button("Remove this plot", self._remove_plot),
         )
-        self._colour_lines = pn.Column(
+        self._colour_lines = column(
             _line("Colour map", self._map),
             _line("Colours", *self._colours.boxes, button("Auto", refit)),
-            margin=0,
-            sizing_mode="stretch_width",
+            share=0,
         )
-        self._layout = pn.Column(
+        self._layout = column(
             self._colour_lines,
             _line(
                 "Height (m)",
@@ -84,9 +88,8 @@ class PlotOptions(pn.viewable.Viewer):
                 *self._time.boxes,
                 button("All", lambda: state.adjust_view(time_ms=None)),
             ),
-            _line("", self._add, self._remove, pn.HSpacer(), button("Close", close)),
+            _line("", self._add, self._remove, gap(), button("Close", close)),
             width=440,
-            margin=0,
             styles=_LOOK,
         )
         state.follow(self._show, "hour", "choices.view", "choices.bounds")
@@ -149,9 +152,9 @@ class PlotOptions(pn.viewable.Viewer):
         self._close()
         self._state.choose(view=replace(self._state.choices.view, plots=plots), enlarged=None)
 
-    def __panel__(self) -> pn.Column:
+    def layout(self) -> Box:
         return self._layout
 
 
-def _line(label: str, *items: Any) -> pn.Row:
-    return bar(markup(label, width=66, align="center"), *items)
+def _line(label: str, *items: Any) -> Box:
+    return bar(markup(label, width=66), *items)

@@ -4,15 +4,20 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import panel as pn
 from bokeh.events import RangesUpdate, Tap
 from bokeh.models import BoxZoomTool, ColumnDataSource, Range1d, ResetTool
 
 from kazr_app.visitor.results import HourResult
 from kazr_app.visitor.state import State
+from kazr_app.widgets.boxes import (
+    Box,
+    column,
+    framed,
+    row,
+)
 from kazr_app.widgets.handles import IN_THE_CORNER, enlarger
 from kazr_app.widgets.image import Image
-from kazr_app.widgets.style import ONLY_WHEN_WIDE, VELOCITY_LABEL, column, framed, new_figure, row
+from kazr_app.widgets.style import ONLY_WHEN_WIDE, VELOCITY_LABEL, new_figure
 from kazr_app.widgets.time_height import SharedAxes, show_clock
 from kazr_core.display.fields import Style
 from kazr_core.display.raster import Picture
@@ -33,10 +38,9 @@ class _Frame(NamedTuple):
     marks: dict[str, Any]
 
 
-class Spectrograms(pn.viewable.Viewer):
+class Spectrograms:
     def __init__(self, state: State, axes: SharedAxes) -> None:
-        super().__init__()
-        self._state, self._axes, self._lane = state, axes, state.jobs.quick_lane()
+        self._state, self._axes, self._lane = state, axes, state.jobs.quick_lane(last=True)
         self._velocity = Range1d(-1, 1)
         self._peaks = ColumnDataSource(_no_peaks(), name="profile-peaks")
         self._marks = ColumnDataSource(_no_peaks(), name="profile-marks")
@@ -159,7 +163,7 @@ class Spectrograms(pn.viewable.Viewer):
             image.show(picture)
         self._peaks.data, self._marks.data = frame.peaks, frame.marks
 
-    def __panel__(self) -> pn.Row:
+    def layout(self) -> Box:
         return row(*self._parts.values())
 
 

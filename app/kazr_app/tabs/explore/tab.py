@@ -7,9 +7,17 @@ from kazr_app.tabs.explore.field_plot import FieldPlot
 from kazr_app.tabs.explore.spectrograms import Spectrograms
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import bound
+from kazr_app.widgets.boxes import (
+    Box,
+    after_first_paint,
+    bar,
+    column,
+    fill,
+    row,
+)
 from kazr_app.widgets.gate_panel import GatePanel
 from kazr_app.widgets.handles import folder, rail
-from kazr_app.widgets.style import BORDER, after_first_paint, bar, column, row
+from kazr_app.widgets.style import BORDER
 from kazr_app.widgets.time_height import SharedAxes
 from kazr_core.display.fields import USUAL_FIELDS
 
@@ -22,9 +30,8 @@ _SWITCHES = {
 _TIME_AXIS = "30px"  # it takes some of its plot's height; this evens the plots out
 
 
-class ExploreTab(pn.viewable.Viewer):
+class ExploreTab:
     def __init__(self, state: State) -> None:
-        super().__init__()
         self._state = state
         # First, so that the spectrum is the first thing sent after a click.
         self._gate = column(GatePanel(state), styles={"min-width": "290px"})
@@ -71,7 +78,7 @@ class ExploreTab(pn.viewable.Viewer):
             if i in shown:
                 if i not in self._plots:
                     self._plots[i] = FieldPlot(self._state, self._axes, i)
-                    slot.append(self._plots[i])
+                    fill(slot, self._plots[i])
                 self._plots[i].map.label_time(i == shown[-1])
                 slot.styles = slot.styles | {
                     "flex": f"1 1 {_TIME_AXIS if i == shown[-1] else '0px'}"
@@ -82,5 +89,5 @@ class ExploreTab(pn.viewable.Viewer):
         self._middle.visible = self._edge.visible = enlarged != "spectrum"
         self._gate.visible = "gate" in panels or enlarged == "spectrum"
 
-    def __panel__(self) -> pn.Row:
+    def layout(self) -> Box:
         return self._layout

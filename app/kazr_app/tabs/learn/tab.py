@@ -12,16 +12,21 @@ from kazr_app.tabs.learn.lesson import Choice, Lesson, Outcome, Slider
 from kazr_app.tabs.learn.lessons import LESSONS
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import Silence, bound, button
+from kazr_app.widgets.boxes import (
+    Box,
+    bar,
+    column,
+    row,
+)
 from kazr_app.widgets.chart import Chart
 from kazr_app.widgets.deck import Deck
 from kazr_app.widgets.spectrum import SpectrumPlot
-from kazr_app.widgets.style import BORDER, bar, column, listed, markup, row, table
+from kazr_app.widgets.style import BORDER, listed, markup, table
 from kazr_core.simulate.demo import Demo
 
 
-class LearnTab(pn.viewable.Viewer):
+class LearnTab:
     def __init__(self, state: State) -> None:
-        super().__init__()
         numbered = dict(enumerate(LESSONS, start=1))
         deck = Deck({n: partial(LessonView, state, lesson, n) for n, lesson in numbered.items()})
         menu = pn.widgets.RadioButtonGroup(
@@ -29,15 +34,14 @@ class LearnTab(pn.viewable.Viewer):
             sizing_mode="stretch_width",
         )
         state.follow(lambda: deck.display(state.choices.lesson), "choices.lesson")
-        self._layout = column(bar(bound(menu, state, "lesson"), margin=4), deck)
+        self._layout = column(bar(bound(menu, state, "lesson"), margin=(4, 4)), deck)
 
-    def __panel__(self) -> pn.Column:
+    def layout(self) -> Box:
         return self._layout
 
 
-class LessonView(pn.viewable.Viewer):
+class LessonView:
     def __init__(self, state: State, lesson: Lesson, number: int) -> None:
-        super().__init__()
         self._lesson, self._seed, self._lane = lesson, 0, state.jobs.quick_lane()
         self._widgets = {name: _widget(name, control) for name, control in lesson.controls.items()}
         for widget in self._widgets.values():
@@ -67,7 +71,7 @@ class LessonView(pn.viewable.Viewer):
         self._check.text = f'<div class="prose"><h3>Check it</h3>{check}</div>{credit}'
         self._story.text = f"<h3>What the method did</h3>{listed(outcome.gate.story, 'ol')}"
 
-    def __panel__(self) -> pn.Row:
+    def layout(self) -> Box:
         lesson = self._lesson
         link = escape(urlencode({"radar": Demo.key, **lesson.demo_link}, safe=":"))
         demo = f'<a href="?{link}">In the demo: {lesson.in_the_demo} →</a>'
@@ -77,16 +81,14 @@ class LessonView(pn.viewable.Viewer):
             pn.pane.LaTeX(
                 f"$${lesson.formula}$$",
                 renderer="katex",
-                align="center",
                 margin=(8, 0),
-                styles={"font-size": "16px"},
+                styles={"font-size": "16px", "align-self": "center"},
             ),
             markup(f'<div class="prose hint"><b>Try this.</b> {lesson.try_this}</div>', **wide),
             *self._widgets.values(),
             bar(
                 markup(
                     f'<div class="prose">{demo}</div>',
-                    align="center",
                 ),
                 button("New noise", self._reroll),
                 margin=(4, 10),

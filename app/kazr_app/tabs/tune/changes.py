@@ -3,12 +3,17 @@
 from html import escape
 
 import numpy as np
-import panel as pn
 
 from kazr_app.tabs.tune.state import Tuning
 from kazr_app.widgets.binding import button
+from kazr_app.widgets.boxes import (
+    Box,
+    bar,
+    column,
+    framed,
+)
 from kazr_app.widgets.field_plot import FieldMenu
-from kazr_app.widgets.style import area_key, bar, column, framed, markup
+from kazr_app.widgets.style import area_key, markup
 from kazr_app.widgets.time_height import SharedAxes, TimeHeight
 from kazr_core import Settings
 from kazr_core.display.fields import Field, Style, signed_style
@@ -24,9 +29,8 @@ _STYLE = Style.categorical(
 )
 
 
-class ChangesStep(pn.viewable.Viewer):
+class ChangesStep:
     def __init__(self, tuning: Tuning, axes: SharedAxes) -> None:
-        super().__init__()
         self._tuning, self._state = tuning, tuning.state
         self._field, self._lane = Field("mean_velocity"), self._state.jobs.quick_lane()
         self._map = TimeHeight("changes", self._state, axes, time_axis=False)
@@ -35,7 +39,7 @@ class ChangesStep(pn.viewable.Viewer):
         self._menu = FieldMenu(self._choose_field, tuple(MOMENTS))
         self._settings, self._counts = (
             markup(name="baseline"),
-            markup(name="counts", align="center"),
+            markup(name="counts"),
         )
         self._next = button("Next changed gate", self._go_to_next, color="primary")
         tuning.follow(self._show, "comparison")
@@ -88,13 +92,13 @@ class ChangesStep(pn.viewable.Viewer):
 
         self._lane.submit(lambda: comparison.difference(field), paint)
 
-    def __panel__(self) -> pn.Column:
+    def layout(self) -> Box:
         tuning = self._tuning
         pin = button(
             "Pin these settings", lambda: setattr(tuning, "pinned", self._state.choices.settings)
         )
         unpin = button("Unpin", lambda: setattr(tuning, "pinned", None))
-        label = markup("<b>Now minus baseline:</b>", width=130, align="center")
+        label = markup("<b>Now minus baseline:</b>", width=130)
         return column(
             bar(self._settings, pin, unpin),
             bar(self._counts, self._next, margin=(0, 0, 0, 48)),

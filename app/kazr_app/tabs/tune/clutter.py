@@ -10,10 +10,17 @@ from bokeh.models import BoxSelectTool
 from kazr_app.tabs.tune.state import Tuning
 from kazr_app.visitor.choices import Point
 from kazr_app.widgets.binding import button
+from kazr_app.widgets.boxes import (
+    Box,
+    bar,
+    column,
+    framed,
+    row,
+)
 from kazr_app.widgets.chart import Chart
 from kazr_app.widgets.field_plot import category_keys
 from kazr_app.widgets.series import Series
-from kazr_app.widgets.style import INK, bar, column, framed, markup, row
+from kazr_app.widgets.style import INK, markup
 from kazr_app.widgets.time_height import SharedAxes, TimeHeight
 from kazr_core.display.fields import Style
 from kazr_core.display.raster import image, milliseconds, time_cells
@@ -34,9 +41,8 @@ _WITH_DROP = Series("clean with a drop", _COLOURS["clean"], "dotted")
 _THRESHOLD = Series("threshold", INK, "dashed")
 
 
-class ClutterStep(pn.viewable.Viewer):
+class ClutterStep:
     def __init__(self, tuning: Tuning, axes: SharedAxes) -> None:
-        super().__init__()
         self._tuning, self._state = tuning, tuning.state
         self._points = np.empty((0, 2), np.intp)
         self._map = TimeHeight("samples", self._state, axes, on_tap=self._pick_gate)
@@ -183,9 +189,9 @@ class ClutterStep(pn.viewable.Viewer):
             point = Point(survey.spectra.time[profile], float(survey.spectra.range[gate]))
             self._state.choose(product="native", point=point)
 
-    def __panel__(self) -> pn.Column:
+    def layout(self) -> Box:
         editing = bar(
-            markup("A box, or clicks on gates, set:", width=160, align="center"),
+            markup("A box, or clicks on gates, set:", width=160),
             self._editing,
             button("Clear", lambda: self._set_sample(np.zeros((1, 1), bool))),
             button("Preselect", self._preselect),

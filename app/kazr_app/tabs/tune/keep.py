@@ -2,20 +2,22 @@
 
 from html import escape
 
-import panel as pn
-
 from kazr_app.tabs.tune.command_line import command_line
 from kazr_app.tabs.tune.state import Tuning
 from kazr_app.widgets.binding import button
+from kazr_app.widgets.boxes import (
+    Box,
+    bar,
+    column,
+)
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.html import small_upload
-from kazr_app.widgets.style import bar, column, markup
+from kazr_app.widgets.style import markup
 from kazr_core import Settings, SettingsError
 
 
-class KeepPanel(pn.viewable.Viewer):
+class KeepPanel:
     def __init__(self, tuning: Tuning, browser: Browser) -> None:
-        super().__init__()
         self._tuning, self._state = tuning, tuning.state
         state = self._state
         self._suggestions = markup(
@@ -62,7 +64,7 @@ class KeepPanel(pn.viewable.Viewer):
         except SettingsError as error:
             self._state.report(str(error))
 
-    def __panel__(self) -> pn.Column:
+    def layout(self) -> Box:
         return column(
             bar(markup("<h3>Suggested from the time in view</h3>"), self._apply),
             column(self._suggestions),

@@ -4,17 +4,21 @@ from html import escape
 from typing import Any
 
 import numpy as np
-import panel as pn
 from bokeh.events import Tap
 from bokeh.models import ColumnDataSource
 
 from kazr_app.tabs.tune.marking import Marking
 from kazr_app.widgets.binding import button
+from kazr_app.widgets.boxes import (
+    Box,
+    bar,
+    column,
+)
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.gate_panel import place_heading
 from kazr_app.widgets.html import small_upload
 from kazr_app.widgets.spectrum import SpectrumPlot
-from kazr_app.widgets.style import bar, column, line_key, markup
+from kazr_app.widgets.style import line_key, markup
 from kazr_core.settings import differences
 from kazr_core.tuning.fit import FEWEST_MARKED, FITTED
 from kazr_core.tuning.marks_file import marks_csv
@@ -22,17 +26,16 @@ from kazr_core.tuning.marks_file import marks_csv
 _MARK = "#009e73"
 
 
-class MarksStep(pn.viewable.Viewer):
+class MarksStep:
     def __init__(self, marking: Marking, browser: Browser) -> None:
-        super().__init__()
         self._marking, self._state = marking, marking.state
         self._spectrum = SpectrumPlot("marking")
         self._marked = ColumnDataSource({"velocity": []}, name="marked")
         self._spectrum.plot.vspan(x="velocity", source=self._marked, color=_MARK, line_width=3)
         self._spectrum.plot.on_event(Tap, lambda tap: marking.toggle(tap.x))
-        self._heading, self._here = markup(align="center"), markup(name="marked-here", height=20)
-        self._score = markup(name="score", align="center")
-        self._fitted = markup(name="fit", align="center", min_height=34)
+        self._heading, self._here = markup(), markup(name="marked-here", height=20)
+        self._score = markup(name="score")
+        self._fitted = markup(name="fit", min_height=34)
         self._fit = button("Fit", marking.start_fit, color="primary")
         self._apply = button("Apply the fit", marking.apply_fit)
         self._save = button(
@@ -94,7 +97,7 @@ class MarksStep(pn.viewable.Viewer):
             listed = ", ".join(f"{name} = {str(value).lower()}" for name, value in changed.items())
             self._fitted.text = f"<b>{listed or 'The settings in use.'}</b><br>{escape(str(fit))}"
 
-    def __panel__(self) -> pn.Column:
+    def layout(self) -> Box:
         marking = self._marking
         load = small_upload(
             "Load marks", ".csv,.txt,.nc", marking.load, self._state.report, css_classes=["marks"]

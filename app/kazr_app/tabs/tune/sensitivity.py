@@ -6,9 +6,14 @@ import panel as pn
 
 from kazr_app.tabs.tune.state import Tuning
 from kazr_app.widgets.binding import Silence, button
+from kazr_app.widgets.boxes import (
+    Box,
+    bar,
+    column,
+)
 from kazr_app.widgets.chart import Chart
 from kazr_app.widgets.series import Series
-from kazr_app.widgets.style import INK, bar, column, markup
+from kazr_app.widgets.style import INK, markup
 from kazr_core.settings import SETTINGS
 from kazr_core.tuning.sensitivity import OUTCOMES, SWEEPABLE, sweep, sweep_values
 
@@ -16,9 +21,8 @@ _COLOURS = ("#0072b2", "#c1272d", "#009e73", "#e69f00")
 _Point = tuple[float, dict[str, float]]
 
 
-class SensitivityStep(pn.viewable.Viewer):
+class SensitivityStep:
     def __init__(self, tuning: Tuning) -> None:
-        super().__init__()
         self._state = tuning.state
         self._lane = self._state.jobs.slow_lane("Sweeping")
         self._done: list[_Point] = []
@@ -26,7 +30,7 @@ class SensitivityStep(pn.viewable.Viewer):
         self._setting = pn.widgets.Select(options=options, width=250, css_classes=["swept"])
         Silence().listen(self._setting, lambda name: self._start())
         self._cancel = button("Cancel", lambda: self._stop("Cancelled."), disabled=True)
-        self._progress = markup("Choose a setting, and start.", name="sweep", align="center")
+        self._progress = markup("Choose a setting, and start.", name="sweep")
         series = [*map(Series, OUTCOMES, _COLOURS), Series("current value", INK, "dashed")]
         self._chart = Chart(
             "sensitivity", ("Value of the setting", "Share of stored spectra (%)"), series
@@ -68,7 +72,7 @@ class SensitivityStep(pn.viewable.Viewer):
         self._stop("Choose a setting, and start.")
         self._chart.display({})
 
-    def __panel__(self) -> pn.Column:
+    def layout(self) -> Box:
         start = button("Start", self._start, color="primary")
         return column(bar(self._setting, start, self._cancel, self._progress), self._chart)
 

@@ -14,17 +14,22 @@ from kazr_app.tabs.tune.sensitivity import SensitivityStep
 from kazr_app.tabs.tune.state import STEPS, Tuning
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import Silence
+from kazr_app.widgets.boxes import (
+    Box,
+    bar,
+    column,
+    row,
+)
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.deck import Deck
 from kazr_app.widgets.gate_panel import place_heading
 from kazr_app.widgets.spectrum import SpectrumPlot
-from kazr_app.widgets.style import BORDER, bar, column, markup, row
+from kazr_app.widgets.style import BORDER, markup
 from kazr_app.widgets.time_height import SharedAxes
 
 
-class TuneTab(pn.viewable.Viewer):
+class TuneTab:
     def __init__(self, state: State, browser: Browser) -> None:
-        super().__init__()
         self._state, self._tuning = state, Tuning(state)
         tuning, axes = self._tuning, SharedAxes(state)
         self._heading, self._spectrum = (
@@ -47,7 +52,7 @@ class TuneTab(pn.viewable.Viewer):
         Silence().listen(steps, lambda step: setattr(tuning, "step", step))
         tuning.follow(lambda: deck.display(tuning.step), "step")
         self._layout = row(
-            column(bar(steps, margin=3), deck, share=2.1),
+            column(bar(steps, margin=(3, 3)), deck, share=2.1),
             column(
                 self._gate,
                 column(
@@ -77,5 +82,5 @@ class TuneTab(pn.viewable.Viewer):
                 lambda peaks: self._spectrum.display(gate, baseline=peaks),
             )
 
-    def __panel__(self) -> pn.Row:
+    def layout(self) -> Box:
         return self._layout
