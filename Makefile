@@ -7,10 +7,8 @@ BIN := $(VENV)/bin
 run: $(VENV)/.installed
 	$(BIN)/kazr serve
 
-# A browser test keeps two cores busy by itself: the server's and Chromium's.
 test: $(VENV)/.installed
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --ignore tests/browser
-	$(BIN)/pytest tests/browser
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 # The library without its slowest tests, for use while editing.
 quick: $(VENV)/.installed

@@ -1,8 +1,6 @@
 """What tests in several folders need."""
 
 import os
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +14,6 @@ DATA = ROOT / "tests" / "data"
 REFERENCE = DATA / "reference"
 RAIN, MIXED = REFERENCE / "rain.nc", REFERENCE / "mixed.cdf"
 NOON = np.datetime64("2016-06-19T12:00", "ns")
-KAZR = (sys.executable, "-m", "kazr_app")
 
 
 def measured(name):
@@ -46,11 +43,6 @@ def spectra_from(power, seconds=None, n_averages=9, **layout):
 
 def native(spectra, **settings):
     return process(spectra, Settings(**settings), "native")
-
-
-def kazr(*arguments, **options):
-    command = [*KAZR, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, check=False, **options)
 
 
 def assert_one_clear_line(result, *words):

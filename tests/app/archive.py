@@ -15,7 +15,7 @@ import xarray as xr
 
 from kazr_core import open_spectra, process
 from kazr_core.pipeline import Pipeline
-from tests.app.command import kazr
+from tests.command import kazr
 from tests.core.io import files
 
 PER_HOUR = 360

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import netCDF4
@@ -20,7 +21,7 @@ from kazr_core.batch.workers import open_workers
 from kazr_core.io.series.archive import scan
 from kazr_core.io.series.stream import Span
 from kazr_core.output.chunks import Chunks
-from tests import helpers
+from tests import forked
 from tests.app.archive import (
     PER_HOUR,
     assert_equals_process,
@@ -30,29 +31,12 @@ from tests.app.archive import (
     write_profiles,
     write_whole_hours,
 )
-from tests.app.command import kazr
+from tests.app.mishaps import limit_file_size, signal_itself
+from tests.command import kazr
 from tests.core.io.files import write_hours
 from tests.helpers import MIXED, assert_one_clear_line
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
-
-# The command, which signals itself just as a file of the given kind is about to be complete.
-STOPPING = """
-import os, pathlib, signal, sys
-from kazr_app.cli import main
-
-moment, how = sys.argv.pop(1).replace("day", "*.nc"), getattr(signal, sys.argv.pop(1))
-signal.signal(signal.SIGINT, signal.default_int_handler)
-replace = pathlib.Path.replace
-
-def stopping(scratch, target):
-    if target.match(moment):
-        os.kill(os.getpid(), how)
-    return replace(scratch, target)
-
-pathlib.Path.replace = stopping
-main()
-"""
 
 
 def assert_days_equal_process(output, paths_by_day, product="shifted", mode="ge"):
@@ -167,17 +151,15 @@ def test_bad_files_are_reported_and_the_rest_goes_on(tmp_path):
 @posix_only
 @pytest.mark.parametrize(
     ("moment", "how"),
-    [("*T14.part", "SIGKILL"), ("day", "SIGKILL"), ("*T14.part", "SIGINT")],
+    [("*T14.part", "SIGKILL"), ("*.nc", "SIGKILL"), ("*T14.part", "SIGINT")],
     ids=["killed at an hour", "killed at the day", "interrupted"],
 )
 @pytest.mark.usefixtures("no_quicklooks")
 def test_a_stopped_run_is_taken_up_where_it_stopped(tmp_path, moment, how):
     paths, output = write_whole_hours(tmp_path / "in", range(5)), tmp_path / "out"
-    arguments = [moment, how, "batch", tmp_path / "in", "-o", output]
-    stopped = subprocess.run(
-        [sys.executable, "-c", STOPPING, *arguments], capture_output=True, check=False
-    )
-    assert stopped.returncode != 0 and b"Traceback" not in stopped.stderr
+    stop = partial(signal_itself, moment, how)
+    stopped = forked.kazr("batch", tmp_path / "in", "-o", output, first=stop)
+    assert stopped.returncode != 0 and "Traceback" not in stopped.stderr
     assert not list(output.glob("[!.]*"))
     done = len(list(output.glob(".*.hours/*.part")))
     assert done > 0
@@ -254,7 +236,7 @@ def small_disk(tmp_path):
 @pytest.mark.usefixtures("no_quicklooks")
 def test_a_full_disk_loses_nothing(tmp_path, small_disk):
     paths = write_hours(tmp_path / "in", range(5))
-    result = helpers.kazr("batch", tmp_path / "in", "-o", small_disk)
+    result = forked.kazr("batch", tmp_path / "in", "-o", small_disk)
     assert result.returncode == 1 and "Traceback" not in result.stderr
     assert "the disk may be full" in result.stderr and "Stopped early" in result.stderr
     assert not list(small_disk.glob("[!.]*")) and not list(small_disk.rglob("*.partial"))
@@ -265,15 +247,11 @@ def test_a_full_disk_loses_nothing(tmp_path, small_disk):
 
 @posix_only
 def test_an_output_that_does_not_fit_leaves_the_old_one(tmp_path):
-    import resource
-
-    def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
-
+    limit = partial(limit_file_size, 100_000)
     assert kazr("process", MIXED, "-o", tmp_path / "out.nc").returncode == 0
     old = (tmp_path / "out.nc").read_bytes()
-    result = helpers.kazr(
-        "process", MIXED, "-o", tmp_path / "out.nc", "--set", "min_bins=3", preexec_fn=limit
+    result = forked.kazr(
+        "process", MIXED, "-o", tmp_path / "out.nc", "--set", "min_bins=3", first=limit
     )
     assert_one_clear_line(result, "Cannot write")
     assert result.returncode == 1 and [path.read_bytes() for path in tmp_path.iterdir()] == [old]

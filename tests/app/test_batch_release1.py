@@ -15,7 +15,7 @@ from tests.app.archive import (
     no_quicklooks,  # noqa: F401
     pretend_version,
 )
-from tests.app.command import kazr
+from tests.command import kazr
 from tests.core.io import files
 from tests.helpers import DATA
 

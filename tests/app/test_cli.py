@@ -10,8 +10,7 @@ import xarray as xr
 
 from kazr_core import Settings, open_spectra, process
 from kazr_core.processed import processed_spectra
-from tests import helpers
-from tests.app.command import kazr
+from tests.command import kazr
 from tests.core.io import files
 from tests.helpers import DATA, MIXED, RAIN, assert_one_clear_line
 
@@ -147,9 +146,7 @@ def test_a_mistake_is_one_line_and_nothing_is_written(tmp_path, monkeypatch, arg
 def test_a_port_in_use():
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
-        assert_one_clear_line(
-            helpers.kazr("serve", MIXED, "--no-browser", "--port", port, timeout=100), port
-        )
+        assert_one_clear_line(kazr("serve", MIXED, "--no-browser", "--port", port), port)
 
 
 def test_the_version_is_printed():

@@ -10,6 +10,12 @@ from kazr_app.tabs.learn import spectrum_lessons as spectrum
 from kazr_app.tabs.learn.lesson import Slider
 from kazr_app.tabs.learn.lessons import LESSONS
 from kazr_app.tabs.learn.polarimetry_lesson import DEPOLARISATION
+from kazr_core.gate.column import Column
+
+
+@pytest.fixture(scope="module")
+def library():
+    return Library()
 
 
 def run(lesson, **changes):
@@ -24,7 +30,7 @@ def single(outcome, name):
 
 
 @pytest.mark.parametrize("lesson", LESSONS, ids=lambda lesson: lesson.title)
-def test_every_control_works_at_its_ends_and_the_link_is_sound(lesson):
+def test_every_control_works_at_its_ends_and_the_link_leads_to_a_peak(lesson, library):
     for name, control in lesson.controls.items():
         ends = (control.start, control.end) if isinstance(control, Slider) else control.options
         outcomes = [run(lesson, **{name: value}) for value in ends]
@@ -33,8 +39,12 @@ def test_every_control_works_at_its_ends_and_the_link_is_sound(lesson):
             outcomes[0].gate.story != outcomes[-1].gate.story
             or outcomes[0].check != outcomes[-1].check
         )
-    choices, complaints = from_query({k: str(v) for k, v in lesson.demo_link.items()}, Library())
+    link = {name: str(value) for name, value in lesson.demo_link.items()}
+    choices, complaints = from_query(link, library)
     assert choices.point and not complaints
+    pipeline = library.pipeline(choices.radar, choices.hour)
+    column = Column.at(pipeline, *choices.recipe, choices.point.time)
+    assert column.peaks(np.abs(pipeline.spectra.range - choices.point.range_m).argmin())
 
 
 def test_an_updraught_moves_the_mean_and_turbulence_merges_the_lines():

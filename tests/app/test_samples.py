@@ -10,7 +10,7 @@ import pytest
 
 from kazr_app.library import samples
 from kazr_app.library.samples import SAMPLES, downloaded_samples
-from tests.app.command import kazr
+from tests.command import kazr
 from tests.helpers import assert_one_clear_line, measured
 
 

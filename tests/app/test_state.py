@@ -235,3 +235,18 @@ def test_spare_work_waits_while_a_slider_is_held(loop):
     assert not lane.running and not done
     state.commit(state.trial)
     loop.run_until(lambda: done)
+
+
+def test_a_drag_takes_its_newest_step_when_the_last_is_shown_and_none_after_its_release(loop):
+    state, tried = visitor(Library([MIXED]), loop), []
+    loop.run_until(lambda: state.jobs.idle)
+    state.follow(lambda: tried.append(state.trial and state.trial.min_bins), "trial")
+    for min_bins in (6, 7, 8):
+        state.try_out(Settings(min_bins=min_bins))
+    loop.run_until(lambda: state.jobs.idle)
+    assert tried == [None, 6, 8] and state.gate.column.settings.min_bins == 8
+    for min_bins in (9, 10):
+        state.try_out(Settings(min_bins=min_bins))
+    state.commit(Settings(min_bins=11))
+    loop.run_until(lambda: state.jobs.idle)
+    assert tried[3:] == [9, None] and state.preview is None

@@ -1,9 +1,10 @@
 import os
+from contextlib import contextmanager
 
 import pytest
 
 from kazr_core.simulate.demo import Demo
-from tests.browser.driver import VIEWPORT, Dashboard, find_chromium, launch, serving
+from tests.browser.driver import HEADLESS_SHELL, VIEWPORT, Dashboard, find_chromium, launch, serving
 
 
 @pytest.fixture(scope="session")
@@ -14,7 +15,7 @@ def browser():
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        yield launch(playwright)
+        yield launch(playwright, HEADLESS_SHELL)
 
 
 @pytest.fixture(scope="session")
@@ -23,8 +24,8 @@ def window(browser):
     return browser.new_context(viewport=VIEWPORT)
 
 
-@pytest.fixture
-def visit(window):
+@contextmanager
+def visiting(window):
     """Opens tabs. None of them may log an error or ask anything of the outside."""
     tabs = []
 
@@ -38,6 +39,19 @@ def visit(window):
         tab.page.close()
     window.clear_cookies()
     assert problems == []
+
+
+@pytest.fixture
+def visit(window):
+    with visiting(window) as new_tab:
+        yield new_tab
+
+
+@pytest.fixture(scope="module")
+def long_visit(window):
+    """For a tab that a file's tests go on with."""
+    with visiting(window) as new_tab:
+        yield new_tab
 
 
 @pytest.fixture(scope="session")

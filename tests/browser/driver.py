@@ -1,6 +1,7 @@
 """Starts `kazr serve` and works its page in Chromium as a user would, in tests and benchmarks."""
 
 import copy
+import gzip
 import os
 import re
 import shutil
@@ -8,15 +9,20 @@ import subprocess
 import sys
 import tempfile
 import time
+from base64 import b64decode
 from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import parse_qsl, urlsplit
 
 import numpy as np
 
+from tests.forked import Forked
+
 TIMEOUT_MS = 120_000
 VIEWPORT = {"width": 1440, "height": 900}
+HEADLESS_SHELL = "chromium-headless-shell"  # the same engine, without a browser's own pages
 
+_SERVE = ("serve", "--no-browser", "--port", "0")
 _QUIET = [
     *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
     *("--disable-background-networking", "--disable-component-update"),
@@ -70,13 +76,14 @@ window.pixelOf = (name, x, y) => {
 """
 
 
-def find_chromium():
-    names = (os.environ.get("KAZR_CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
+def find_chromium(*preferred):
+    usual = ("chromium", "chromium-browser", "google-chrome", HEADLESS_SHELL)
+    names = (os.environ.get("KAZR_CHROMIUM", ""), *preferred, *usual)
     return next(filter(None, map(shutil.which, names)), None)
 
 
-def launch(playwright):
-    return playwright.chromium.launch(executable_path=find_chromium(), args=_QUIET)
+def launch(playwright, *preferred):
+    return playwright.chromium.launch(executable_path=find_chromium(*preferred), args=_QUIET)
 
 
 def wait_until(condition):
@@ -85,6 +92,12 @@ def wait_until(condition):
         assert time.monotonic() < deadline, "it did not happen in time"
         time.sleep(0.02)
     return result
+
+
+def on_axes(pixels, x, y, width, height):
+    """The pixels (y, x), with their centres along x and along y."""
+    rows, columns = ((np.arange(size) + 0.5) / size for size in pixels.shape)
+    return pixels, x + width * columns, y + height * rows
 
 
 class Server:
@@ -109,12 +122,10 @@ class Server:
 
 
 @contextmanager
-def running(command, env=None, cwd=None):
+def running(command, env=None, cwd=None, start=subprocess.Popen):
     with tempfile.TemporaryDirectory() as folder, Path(folder, "log").open("w") as log:
         environment = os.environ | (env or {})
-        process = subprocess.Popen(
-            list(map(str, command)), stdout=log, stderr=log, env=environment, cwd=cwd
-        )
+        process = start(list(map(str, command)), stdout=log, stderr=log, env=environment, cwd=cwd)
         try:
             yield Server(process, Path(log.name))
         finally:
@@ -123,8 +134,12 @@ def running(command, env=None, cwd=None):
 
 
 def serving(*arguments, python=sys.executable, **options):
-    command = [python, "-m", "kazr_app", "serve", "--no-browser", "--port", "0", *arguments]
-    return running(command, **options)
+    return running([python, "-m", "kazr_app", *_SERVE, *arguments], **options)
+
+
+def serving_soon(*arguments, **options):
+    """Without the seconds that its libraries take to load."""
+    return running([*_SERVE, *arguments], start=Forked, **options)
 
 
 class Dashboard:
@@ -170,16 +185,16 @@ class Dashboard:
         return re.sub(r"<[^>]+>", " ", self.page.evaluate("name => model(name).text", name))
 
     def image(self, plot):
-        """The pixels (y, x), with their centres along x and along y."""
-        shape, values, (x, y, width, height) = self.page.evaluate(
+        shape, values, place = self.page.evaluate(
             """name => {
               const {image, x, y, dw, dh} = model(name).data
-              return [image[0].shape, Array.from(image[0]), [x[0], y[0], dw[0], dh[0]]]
+              const bytes = Bokeh.require("core/util/buffer").buffer_to_base64(image[0].buffer)
+              return [image[0].shape, bytes, [x[0], y[0], dw[0], dh[0]]]
             }""",
             f"{plot}-image",
         )
-        rows, columns = ((np.arange(size) + 0.5) / size for size in shape)
-        return np.reshape(values, shape), x + width * columns, y + height * rows
+        pixels = np.frombuffer(gzip.decompress(b64decode(values)), np.float32)
+        return on_axes(pixels.reshape(shape), *place)
 
     @property
     def query(self):

@@ -10,7 +10,7 @@ import xarray as xr
 
 from kazr_core import Settings, open_spectra, process
 from tests.browser.checks import assert_image_shows
-from tests.browser.driver import serving
+from tests.browser.driver import serving_soon
 from tests.core.io import files
 from tests.helpers import MIXED
 
@@ -34,7 +34,7 @@ def tree(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def server(browser, tree):
-    with serving(tree) as running:
+    with serving_soon(tree) as running:
         yield running
         assert "Traceback" not in running.log, running.log
 
@@ -105,7 +105,7 @@ def test_one_profile_one_gate_and_a_clear_sky_show_in_every_tab(visit, tmp_path)
         if name == "clear":
             part["locator_mask"] = ("time range", np.full((52, 48), -9999, "i4"))
         files.write(tmp_path / f"{name}.a0.nc", part, attributes)
-    with serving(tmp_path) as server:
+    with serving_soon(tmp_path) as server:
         tab = visit(server, "")
         for name in cuts:
             tab.pick(".radar", name).press("15 s shifted").press("Tune").press("Explore")
@@ -128,7 +128,7 @@ def test_a_running_radar_is_watched_from_its_first_readable_hour(visit, tmp_path
     grown = running.rename(tmp_path / running.name)
     with netCDF4.Dataset(shutil.copy(grown, running), "a") as file:
         file["locator_mask"][20:] = -9999
-    with serving(folder) as server:
+    with serving_soon(folder) as server:
         tab = visit(server, "product=averaged")
         assert tab.query["hour"] == "2016-06-19T13" and not tab.text("message").strip()
         moments = process(open_spectra(running), product="averaged")

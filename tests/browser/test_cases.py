@@ -8,9 +8,10 @@ from kazr_core import Settings, open_spectra
 from kazr_core.display.colours import palette
 from kazr_core.processed import processed_spectra
 from tests.browser.checks import assert_image_shows, at
-from tests.browser.driver import serving
+from tests.browser.driver import serving_soon
+from tests.command import kazr
 from tests.core.io import files
-from tests.helpers import kazr, native
+from tests.helpers import native
 
 NEXT_DAY = 86_400_000
 
@@ -40,7 +41,7 @@ def export(tab, label, folder):
 
 def test_from_the_day_strip_to_a_case_across_midnight(visit, tmp_path):
     paths = files.write_hours(tmp_path / "in", [0, 5, 11, 12])
-    with serving(tmp_path / "in") as server:
+    with serving_soon(tmp_path / "in") as server:
         tab = visit(server, "")
         tab.wait("model('day-image').data.image.length && !column('day-pending', 'left').length")
         strip, time, _ = tab.settle().image("day")

@@ -1,24 +1,28 @@
+from urllib.parse import parse_qsl
+
 import numpy as np
 import pytest
 
 from kazr_app.tabs.learn.lesson import Slider
 from kazr_app.tabs.learn.lessons import LESSONS
-from tests.browser.driver import serving
+from tests.browser.driver import serving_soon
 from tests.helpers import MIXED
 
 
 @pytest.fixture(scope="module")
-def server(browser):
+def tab(long_visit):
     """With other data than the demo, which the lessons' links must reach all the same."""
-    with serving(MIXED) as running:
-        yield running
-        assert "Traceback" not in running.log, running.log
+    with serving_soon(MIXED) as server:
+        tab = long_visit(server, "tab=learn")
+        yield tab
+        tab.page.close()
+        assert "Traceback" not in server.log, server.log
 
 
 @pytest.mark.parametrize("number", range(1, len(LESSONS) + 1))
-def test_each_control_changes_the_lesson_as_the_kernels_say(visit, server, number):
+def test_each_control_changes_the_lesson_as_the_kernels_say(tab, number):
     lesson = LESSONS[number - 1]
-    tab = visit(server, "tab=learn").press(f"{number} {lesson.title}")
+    tab.press(f"{number} {lesson.title}")
     assert tab.page.locator(".katex").locator("visible=true").count() == 1
     values = {
         n: c.value if isinstance(c, Slider) else c.options[0] for n, c in lesson.controls.items()
@@ -39,6 +43,15 @@ def test_each_control_changes_the_lesson_as_the_kernels_say(visit, server, numbe
     )
     np.testing.assert_allclose(chart, expected.chart[lesson.series[0].label][1], atol=1e-4)
 
+    link = tab.page.get_by_text("In the demo:").locator("visible=true").get_attribute("href")
+    wanted = {name: str(value) for name, value in lesson.demo_link.items()}
+    assert dict(parse_qsl(link[1:])) == {"radar": "demo", **wanted}
+
+
+def test_a_lesson_s_link_leads_to_the_demo(tab):
+    """test_lessons follows each link to its peak."""
+    lesson = LESSONS[0]
+    tab.press(f"1 {lesson.title}")
     with tab.page.expect_navigation():
         tab.page.get_by_text("In the demo:").locator("visible=true").click()
     assert (tab.settle().query["radar"], tab.query["hour"]) == ("demo", lesson.demo_link["hour"])

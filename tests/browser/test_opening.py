@@ -8,9 +8,10 @@ import xarray as xr
 
 from kazr_core import open_spectra, process
 from tests.browser.checks import assert_image_shows
-from tests.browser.driver import VIEWPORT, serving, wait_until
+from tests.browser.driver import VIEWPORT, serving_soon, wait_until
+from tests.command import kazr
 from tests.core.io import files
-from tests.helpers import MIXED, kazr
+from tests.helpers import MIXED
 
 PEAKS = (1, 2)
 
@@ -46,7 +47,7 @@ def test_from_no_arguments_by_layout_marks_and_fit_to_settings_with_the_same_num
 ):
     home, data = folders[0], folders[0] / "data"
     source = two_peaks(data / "my <radar>.nc")
-    with serving(cwd=home) as server:
+    with serving_soon(cwd=home) as server:
         tab = visit(server, f"{server.token}&field3=sub_peak_count")
         assert "token" not in tab.page.url
         tab.press("Open…").press("data/").press(source.name)
@@ -95,7 +96,7 @@ def test_dropped_files_are_limited_private_and_removed(visit, browser, folders, 
     def uploaded():
         return sorted(path.name for path in temporary.glob("kazr-uploads-*/*/*"))
 
-    with serving("--upload-gb", 0.02, env={"TMPDIR": str(temporary)}) as server:
+    with serving_soon("--upload-gb", 0.02, env={"TMPDIR": str(temporary)}) as server:
         tab = visit(server, f"{server.token}&product=averaged").drop(padded)
         moments = process(mixed, product="averaged")
         assert_image_shows(tab, "field1", moments, moments.reflectivity)

@@ -2,12 +2,11 @@
 
 import sys
 
-import numpy as np
 import psutil
 from bokeh.util.token import generate_jwt_token, generate_session_id
 
 from tests.browser.checks import assert_image_shows, assert_limits_shown, at
-from tests.browser.driver import running, serving
+from tests.browser.driver import running, serving_soon
 from tests.browser.tunnel import Tunnel
 from tests.helpers import MIXED, ROOT, native
 
@@ -18,7 +17,7 @@ def test_it_listens_on_loopback_only(demo_server):
 
 
 def test_a_password_guards_the_page_and_a_wrong_one_keeps_the_link(visit):
-    with serving(MIXED, env={"KAZR_PASSWORD": "open sesame "}) as server:
+    with serving_soon(MIXED, env={"KAZR_PASSWORD": "open sesame "}) as server:
         tab = visit(server)
         tab.page.goto(f"{server.url}?valley_db=4")
         for password in ("wrong", "open sesame "):
@@ -82,24 +81,17 @@ def test_panel_serve_works_from_a_checkout(visit, demo):
         assert_image_shows(visit(server, ""), "field1", moments, moments.reflectivity)
 
 
-def test_twenty_tabs_each_get_their_own_results(visit, demo):
-    """Under the threading layer that aborts if two threads enter it; test_library has the rest."""
-    with serving(env={"NUMBA_THREADING_LAYER": "workqueue"}) as server:
-        tabs = [visit(server, f"valley_db={1 + i / 4}&field3=sub_peak_count") for i in range(20)]
-        for i, tab in enumerate(tabs):  # without waiting, so that their work overlaps
-            tab.page.evaluate(
-                """value => {
-                  const models = [...Bokeh.documents[0].all_models]
-                  const slider = models.find(model => model.title == "Narrowest")
-                  slider.setv({value, value_throttled: value})
-                }""",
-                3 + i % 5,
-            )
-        for i, tab in enumerate(tabs):
-            tab.page.mouse.click(*tab.pixel("field1", at("12:30") + 6e4 * i, 450))
-        for i, tab in enumerate(tabs):
-            moments = native(demo, valley_db=1 + i / 4, min_bins=3 + i % 5)
-            assert_image_shows(tab.settle(), "field3", moments, moments.sub_peak_count)
-            assert_limits_shown(tab, moments)
-        assert np.unique([tab.query["time"] for tab in tabs]).size == 20
-        assert "Traceback" not in server.log
+def test_tabs_that_work_at_once_each_get_their_own_results(visit, demo_server, demo):
+    """test_classroom has twenty, without the cost of their browsers."""
+    tabs = [visit(demo_server, f"valley_db={1 + i}&field3=sub_peak_count") for i in range(2)]
+    for i, tab in enumerate(tabs):  # without waiting, so that their work overlaps
+        tab.grab("min_bins")
+        tab.drag_to("min_bins", 3 + 4 * i)
+    for i, tab in enumerate(tabs):
+        tab.page.mouse.up()
+        tab.page.mouse.click(*tab.pixel("field1", at("12:30") + 6e4 * i, 450))
+    for i, tab in enumerate(tabs):
+        moments = native(demo, valley_db=1 + i, min_bins=3 + 4 * i)
+        assert_image_shows(tab.settle(), "field3", moments, moments.sub_peak_count)
+        assert_limits_shown(tab, moments)
+    assert tabs[0].query["time"] != tabs[1].query["time"]

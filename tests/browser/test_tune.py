@@ -14,14 +14,15 @@ from tests.browser.checks import (
     chosen_pixel,
     limits_of,
 )
-from tests.browser.driver import serving
-from tests.helpers import kazr, native
+from tests.browser.driver import serving_soon
+from tests.command import kazr
+from tests.helpers import native
 
 
 def test_from_a_file_to_settings_that_give_the_same_numbers(visit, tmp_path):
     source = tmp_path / "my radar's hour.nc"
     write_scene("rain", source, start_minute=22, minutes=8)
-    with serving(source) as server:
+    with serving_soon(source) as server:
         tab = visit(server, "").press("Tune")
         assert "clutter_drop_db" in tab.text("suggestions")
         tab.press("Apply suggestions")

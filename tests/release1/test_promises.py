@@ -12,7 +12,7 @@ from kazr_app.library.hours import Library
 from kazr_app.page.link import from_query
 from kazr_core import Settings, open_spectra
 from kazr_core.display.raster import milliseconds
-from tests.app.command import kazr
+from tests.command import kazr
 from tests.helpers import DATA, MIXED
 from tests.release1.surface import surface
 

@@ -1,13 +1,12 @@
 """The files that describe the project agree with each other and with the code."""
 
 import doctest
-import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
 import tomllib
-from pathlib import Path
 
 import pytest
 import yaml
@@ -16,6 +15,7 @@ import kazr_core
 from docs.make_reference import REFERENCE_PAGE, filled_in
 from kazr_core import Settings
 from kazr_core.io.formats.layout import Layout
+from tests.command import kazr
 from tests.helpers import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
@@ -64,12 +64,12 @@ def test_python_examples_run(examples, checkout):
     subprocess.run([sys.executable, "-c", "\n".join(examples)], cwd=checkout, check=True)
 
 
-@pytest.mark.skipif(not shutil.which("bash"), reason="needs bash")
 @pytest.mark.parametrize("examples", blocks("sh"))
 def test_command_examples_run(examples, checkout):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    command = ["bash", "-ec", "\n".join(examples)]
-    subprocess.run(command, cwd=checkout, env=os.environ | {"PATH": path}, check=True)
+    for line in "".join(examples).splitlines():
+        command, *arguments = shlex.split(line)
+        result = kazr(*arguments, cwd=checkout)
+        assert command == "kazr" and result.returncode == 0, result.stderr
 
 
 @pytest.mark.parametrize("examples", blocks("toml"))

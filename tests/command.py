@@ -1,7 +1,7 @@
 """The `kazr` command in this process, which saves the seconds that it takes to start."""
 
 import io
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from subprocess import CompletedProcess
 from unittest.mock import patch
 
@@ -10,10 +10,11 @@ import pytest
 from kazr_app.cli import main
 
 
-def kazr(*arguments):
-    """As `tests.helpers.kazr`. What would be a traceback there is raised."""
+def kazr(*arguments, cwd="."):
+    """As `subprocess.run`, except that what would be a traceback is raised."""
     command = ["kazr", *map(str, arguments)]
     with (
+        chdir(cwd),
         patch("sys.argv", command),
         redirect_stdout(io.StringIO()) as out,
         redirect_stderr(io.StringIO()) as err,
