@@ -15,7 +15,7 @@ from unittest import mock
 import numpy as np
 import xarray as xr
 
-from kazr_app.library.hours import Library
+from kazr_app.library.shared import Library
 from kazr_core import open_spectra
 from kazr_core.io.series import archive
 

@@ -13,6 +13,7 @@ from kazr_core.errors import InputError, SettingsError
 from kazr_core.io.file.kinds import NotSpectraError
 from kazr_core.io.file.unpack import open_source
 from kazr_core.io.file.variables import from_xarray
+from kazr_core.io.formats.described.guess import Guess, guess
 from kazr_core.io.formats.detect import (
     as_input_error,
     members_of,
@@ -21,7 +22,6 @@ from kazr_core.io.formats.detect import (
     recordings_in,
 )
 from kazr_core.io.formats.layout import Layout, LayoutLike, as_layout
-from kazr_core.io.formats.layout_guess import Guess, guess
 from kazr_core.io.series.archive import Archive, scan
 from kazr_core.io.series.assemble import assemble
 from kazr_core.io.series.grouping import starting_settings

@@ -13,8 +13,8 @@ from tornado.httpclient import HTTPClientError, HTTPRequest
 from tornado.httpserver import HTTPServer
 from tornado.websocket import websocket_connect
 
-from kazr_app.library.hours import Library
 from kazr_app.library.own import OwnLibrary
+from kazr_app.library.shared import Library
 from kazr_app.server.access import Access, read_password
 from kazr_app.server.door import Door
 from kazr_app.server.site import start_site

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from kazr_app.library.hours import Library
+from kazr_app.library.shared import Library
 from kazr_app.page.link import from_query
 from kazr_app.tabs.learn import method_lessons as method
 from kazr_app.tabs.learn import spectrum_lessons as spectrum

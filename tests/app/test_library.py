@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from kazr_app.library import hours
-from kazr_app.library.hours import Library
+from kazr_app.library import shared
 from kazr_app.library.loaded import TooLongError
 from kazr_app.library.samples import SAMPLES
+from kazr_app.library.shared import Library
 from kazr_core import InputError, Settings, open_spectra, process
 from tests.core.io import files
 from tests.helpers import MIXED, native
@@ -176,6 +176,6 @@ def test_samples_follow_the_demo_with_their_credit_and_without_their_folder(tmp_
     sample, _ = files.mrr2(tmp_path / "sample.raw"), files.mira(tmp_path / "private.znc")
     (tmp_path / "damaged.nc").write_text("")
     found = {sample: SAMPLES[0], tmp_path / "damaged.nc": SAMPLES[-1]}
-    monkeypatch.setattr(hours, "downloaded_samples", lambda: found)
-    demo, mrr = Library(after_demo=hours.sample_radars()).radars.values()
+    monkeypatch.setattr(shared, "downloaded_samples", lambda: found)
+    demo, mrr = Library(after_demo=shared.sample_radars()).radars.values()
     assert (demo.key, mrr.credit) == ("demo", SAMPLES[0].credit) and mrr.name.endswith("(sample)")

@@ -5,7 +5,7 @@ from urllib.parse import parse_qsl
 import numpy as np
 import pytest
 
-from kazr_app.library.hours import Library
+from kazr_app.library.shared import Library
 from kazr_app.page.link import from_query, to_query
 from kazr_app.visitor.choices import Choices, Point
 from kazr_core import Settings

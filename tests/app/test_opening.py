@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from kazr_app.library.disk import look_at
-from kazr_app.library.hours import Library
 from kazr_app.library.own import OwnLibrary, Picked
+from kazr_app.library.shared import Library
 from kazr_app.page.opening.draft import Draft, against_height, as_text, some_profiles
 from kazr_app.page.opening.look import printable
 from kazr_core import InputError, open_spectra

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from kazr_app.library.hours import Library
+from kazr_app.library.shared import Library
 from kazr_app.page.controls import presets_for
 from kazr_app.page.link import from_query
 from kazr_app.visitor import day as day_module

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from kazr_app.library.hours import Library
+from kazr_app.library.shared import Library
 from kazr_app.page.link import from_query
 from kazr_core import Settings, open_spectra
 from kazr_core.display.raster import milliseconds

@@ -11,8 +11,8 @@ from typer import Argument, Option
 
 from kazr_app.cli import options
 from kazr_app.cli.terminal import announce_compiling, complain, remark, say, track
-from kazr_app.library.hours import Library, sample_radars
 from kazr_app.library.loaded import DEFAULT_BUDGET_GB
+from kazr_app.library.shared import Library, sample_radars
 from kazr_app.library.uploads import DEFAULT_UPLOAD_GB
 from kazr_app.server.access import Access, read_password
 from kazr_app.server.token import Token

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from kazr_app.library.hours import Library
 from kazr_app.library.radars import Radar
+from kazr_app.library.shared import Library
 from kazr_app.library.sources import Source, Track
 from kazr_app.library.uploads import Uploads
 from kazr_core.io.formats.layout import Layout

@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 
-from kazr_app.library.hours import Library
+from kazr_app.library.shared import Library
 
 _PAUSE_S = 2.0
 _PAUSE_AFTER_CHANGE_S = 6.0  # an hour that grows all the time must not be read all the time

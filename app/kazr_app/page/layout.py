@@ -5,7 +5,7 @@ from typing import Any
 import panel as pn
 from bokeh.models import Column
 
-from kazr_app.library.hours import Library
+from kazr_app.library.shared import Library
 from kazr_app.page.controls import Controls
 from kazr_app.page.header import Header
 from kazr_app.page.link import from_query, to_query

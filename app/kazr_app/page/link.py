@@ -8,8 +8,8 @@ from urllib.parse import urlencode
 
 import numpy as np
 
-from kazr_app.library.hours import Library
 from kazr_app.library.radars import Radar
+from kazr_app.library.shared import Library
 from kazr_app.tabs.learn.lessons import LESSONS
 from kazr_app.visitor.choices import MOST_PINS, PANELS, TABS, Choices, Point, Stretch, plot_names
 from kazr_core import Settings, SettingsError

@@ -13,8 +13,8 @@ from tornado.routing import Router
 from tornado.template import Template
 from tornado.web import Application
 
-from kazr_app.library.hours import Library
 from kazr_app.library.own import OwnLibrary
+from kazr_app.library.shared import Library
 from kazr_app.server.access import Access, name_and_port, same_secret
 from kazr_app.server.site import Reply, Visitor, reply_with
 from kazr_app.server.token import Token

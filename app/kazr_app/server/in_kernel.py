@@ -12,8 +12,8 @@ from tornado.httputil import HTTPMessageDelegate, HTTPServerRequest
 from tornado.netutil import bind_sockets
 from tornado.routing import Router
 
-from kazr_app.library.hours import Library
 from kazr_app.library.polling import keep_fresh
+from kazr_app.library.shared import Library
 from kazr_app.server.site import LARGEST_BODY_BYTES, Reply, Visitor, reply_with, start_site
 
 _WAIT_FOR_CELL_S = 300

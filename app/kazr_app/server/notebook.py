@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 from tornado.template import Template
 
-from kazr_app.library.hours import Library
 from kazr_app.library.loaded import DEFAULT_BUDGET_GB
 from kazr_app.library.radars import MemoryRadar
+from kazr_app.library.shared import Library
 from kazr_app.page.link import to_query
 from kazr_app.server.in_kernel import kernel_server
 from kazr_app.server.site import Visitor

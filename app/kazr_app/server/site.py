@@ -19,8 +19,8 @@ from tornado.ioloop import IOLoop
 from tornado.web import Application, HTTPError, OutputTransform, RequestHandler
 from tornado.websocket import WebSocketClosedError, WebSocketHandler
 
-from kazr_app.library.hours import Library
 from kazr_app.library.own import OwnLibrary
+from kazr_app.library.shared import Library
 from kazr_app.page.layout import Page
 from kazr_app.visitor.state import State
 from kazr_core import KazrError

@@ -9,9 +9,9 @@ from functools import partial
 
 from tornado.httpserver import HTTPServer
 
-from kazr_app.library.hours import Library
 from kazr_app.library.own import OwnLibrary
 from kazr_app.library.polling import keep_fresh
+from kazr_app.library.shared import Library
 from kazr_app.server.access import Access
 from kazr_app.server.door import Door
 from kazr_app.server.site import LARGEST_BODY_BYTES, start_site

@@ -5,7 +5,7 @@ from concurrent.futures import Future
 from functools import cache, partial
 from typing import Any
 
-from kazr_app.library.hours import Library
+from kazr_app.library.shared import Library
 from kazr_app.visitor.choices import Choices
 from kazr_app.visitor.jobs import Jobs
 from kazr_app.visitor.results import HourResult, Preview, preview_of, result_for

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from kazr_app.library.hours import Library
+from kazr_app.library.shared import Library
 from kazr_app.visitor.choices import Choices, Point
 from kazr_core import Settings, Spectra
 from kazr_core.display.case import Case

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import param
 
-from kazr_app.library.hours import Library
 from kazr_app.library.radars import Radar
+from kazr_app.library.shared import Library
 from kazr_app.visitor.ahead import Prefetcher, Previewer
 from kazr_app.visitor.choices import MOST_PINS, Choices, Point
 from kazr_app.visitor.jobs import Jobs, OnLoop

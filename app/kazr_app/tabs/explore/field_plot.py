@@ -12,7 +12,7 @@ from kazr_app.widgets.boxes import (
     fill,
     framed,
 )
-from kazr_app.widgets.field_plot import FieldMenu, category_keys
+from kazr_app.widgets.field_menu import FieldMenu, category_keys
 from kazr_app.widgets.handles import enlarger, handle
 from kazr_app.widgets.style import markup
 from kazr_app.widgets.time_height import SharedAxes, TimeHeight

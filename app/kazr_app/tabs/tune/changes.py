@@ -12,7 +12,7 @@ from kazr_app.widgets.boxes import (
     column,
     framed,
 )
-from kazr_app.widgets.field_plot import FieldMenu
+from kazr_app.widgets.field_menu import FieldMenu
 from kazr_app.widgets.style import area_key, markup
 from kazr_app.widgets.time_height import SharedAxes, TimeHeight
 from kazr_core import Settings

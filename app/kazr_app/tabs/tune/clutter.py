@@ -18,7 +18,7 @@ from kazr_app.widgets.boxes import (
     row,
 )
 from kazr_app.widgets.chart import Chart
-from kazr_app.widgets.field_plot import category_keys
+from kazr_app.widgets.field_menu import category_keys
 from kazr_app.widgets.series import Series
 from kazr_app.widgets.style import INK, markup
 from kazr_app.widgets.time_height import SharedAxes, TimeHeight
