@@ -391,6 +391,11 @@ def differences(settings: Settings, base: Settings) -> dict[str, Any]:
     return {name: value for name, value in settings if value != getattr(base, name)}
 
 
+def differences_as_text(settings: Settings, base: Settings) -> dict[str, str]:
+    """As `--set` and links take them."""
+    return {name: str(value).lower() for name, value in differences(settings, base).items()}
+
+
 def did_you_mean(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest of the `known` names, or else all of them."""
     known = list(known)

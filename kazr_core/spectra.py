@@ -177,6 +177,7 @@ class Spectra:
         )
 
     def one_gate(self, gate: int) -> Self:
+        """Every profile at one gate. The rows are shared, not copied."""
         return self.gates(np.array([gate]))
 
     def _grids(self, profiles: Any, gates: Any) -> dict[str, Any]:

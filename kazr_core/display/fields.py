@@ -138,10 +138,6 @@ class View:
     def fields(self) -> tuple[Field, ...]:
         return tuple(plot.field for plot in self.plots)
 
-    @property
-    def colour_limits(self) -> tuple[Limits | None, ...]:
-        return tuple(plot.limits for plot in self.plots)
-
 
 def sample(grid: xr.Variable) -> NDArray[np.floating]:
     steps = (max(size // _SAMPLE_PIXELS, 1) for size in grid.shape)

@@ -28,7 +28,7 @@ from kazr_core.display.spectrogram import (
 )
 from kazr_core.gate.column import Curves
 from kazr_core.method.peaks import Verdict
-from kazr_core.settings import Settings, differences
+from kazr_core.settings import Settings, differences_as_text
 from kazr_core.times import format_instant
 
 _MS_PER_DAY = 86_400_000
@@ -89,8 +89,8 @@ def _title(dataset: xr.Dataset, radar: str | None) -> str:
 
 
 def _changes(dataset: xr.Dataset) -> str:
-    changed = differences(Settings.from_toml(dataset.attrs["settings"]), Settings())
-    listed = ", ".join(f"{name}={str(value).lower()}" for name, value in changed.items())
+    changed = differences_as_text(Settings.from_toml(dataset.attrs["settings"]), Settings())
+    listed = ", ".join(f"{name}={value}" for name, value in changed.items())
     return textwrap.fill(
         "Settings of Williams et al. (2018)" + (listed and f", with {listed}"), 150
     )

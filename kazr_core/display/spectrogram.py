@@ -56,7 +56,7 @@ def against_height(column: Column, velocity: Velocities, y: Pixels, *, declutter
 
 
 def against_time(
-    whole: Pipeline | Spectra, gate: int, velocity: Velocities, x: Pixels, settings: Settings | None
+    whole: Pipeline, gate: int, velocity: Velocities, x: Pixels, settings: Settings | None
 ) -> Power:
     """(velocity, time) in dB: paper Fig. 4. Decluttered by `settings`, or as recorded if None."""
 
@@ -64,9 +64,7 @@ def against_time(
         bridges = part.clutter(settings).bridges if settings else Bridges.none(part.spectra)
         return in_decibels(grid_of(part.spectra, part.spectra.sections[0], bridges))
 
-    return _along_time(
-        whole if isinstance(whole, Pipeline) else Pipeline(whole), gate, velocity, x, power
-    )
+    return _along_time(whole, gate, velocity, x, power)
 
 
 def ldr_against_height(column: Column, velocity: Velocities, y: Pixels) -> Power:

@@ -13,7 +13,7 @@ from kazr_core.display.spectrogram import against_height, against_time
 from kazr_core.gate.column import Column
 from kazr_core.gate.story import tell
 from kazr_core.gate.table import gate_csv
-from kazr_core.pipeline import PRODUCTS
+from kazr_core.pipeline import PRODUCTS, Pipeline
 from tests.core.io import files
 
 
@@ -74,7 +74,7 @@ def test_spectrograms_put_each_chirp_at_its_own_velocities(tmp_path):
     np.testing.assert_allclose(velocity[decluttered.argmax(axis=1)], files.VELOCITY, atol=0.04)
     assert velocity[recorded[0].argmax()] == 0
     for settings, strongest in ((None, 0), (Settings(), files.VELOCITY)):
-        history = against_time(spectra, 0, velocity, x, settings)
+        history = against_time(Pipeline(spectra), 0, velocity, x, settings)
         np.testing.assert_allclose(velocity[history.argmax(axis=0)], strongest, atol=0.04)
 
 

@@ -86,7 +86,7 @@ def test_a_link_with_every_parameter_shows_what_it_showed():
     assert choices.settings == Settings(valley_db=4.5, prior_gates=5)
     assert choices.point == (np.datetime64("2016-06-19T12:05:01"), 447)
     assert [str(field) for field in view.fields] == ["skewness", "sub_skewness.2", "cnr"]
-    assert view.colour_limits == ((-1, 1), (-2, 2), (-40, 10))
+    assert tuple(plot.limits for plot in view.plots) == ((-1, 1), (-2, 2), (-40, 10))
     assert view.time_ms == tuple(milliseconds(noon + np.array([20, 30], "timedelta64[m]")))
     assert view.range_m == (0, 1500)
     assert choices.before_decluttering and view.continuous_only and choices.recorded_spectrograms

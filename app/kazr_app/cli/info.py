@@ -6,7 +6,7 @@ import numpy as np
 from typer import Exit
 
 from kazr_app.cli import options
-from kazr_app.cli.terminal import complain, remark, say, track
+from kazr_app.cli.terminal import complain, mention_strays, say, track
 from kazr_core import InputError, Settings, Spectra
 from kazr_core.io.formats.detect import UnknownLayoutError
 from kazr_core.io.formats.layout import as_layout, assignment
@@ -32,9 +32,7 @@ def info(
                 say(line)
         except InputError as error:
             errors.append(error)
-    for failure in archive.failures:
-        if failure.harmless:
-            remark(f"Skipped {failure.error}")
+    mention_strays(archive.failures)
     for problem in errors:
         complain(str(problem))
     unknown = (f.path for f in archive.failures if isinstance(f.error, UnknownLayoutError))

@@ -17,7 +17,7 @@ from kazr_core.display.colours import MAPS
 from kazr_core.display.fields import DEFAULT_FIELDS, USUAL_FIELDS, Field, Limits, Plot, View
 from kazr_core.display.raster import from_milliseconds, milliseconds
 from kazr_core.pipeline import PRODUCTS
-from kazr_core.settings import SETTINGS, differences
+from kazr_core.settings import SETTINGS, differences_as_text
 from kazr_core.times import HOUR, parse_instant
 
 _Value = TypeVar("_Value")
@@ -59,9 +59,7 @@ def to_query(choices: Choices) -> str:
     radar, paper = choices.radar, Settings()
     values["base"] = not paper == radar.settings == _as_in_release_1(radar) and "paper"
     given = {name: str(value) for name, value in values.items() if value not in (None, False, "")}
-    for name, value in differences(choices.settings, paper).items():
-        given[name] = str(value).lower()
-    return urlencode(given, safe=":,")
+    return urlencode(given | differences_as_text(choices.settings, paper), safe=":,")
 
 
 def from_query(query: Mapping[str, str], library: Library) -> tuple[Choices, list[str]]:

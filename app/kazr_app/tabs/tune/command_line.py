@@ -4,7 +4,7 @@ import shlex
 
 from kazr_app.visitor.choices import Choices
 from kazr_core import Spectra
-from kazr_core.settings import differences
+from kazr_core.settings import differences_as_text
 from kazr_core.simulate.demo import Demo
 
 
@@ -14,8 +14,8 @@ def command_line(choices: Choices, spectra: Spectra) -> str:
     words = ["kazr", "process", *files, "-o", "moments.nc", "--product", choices.product]
     span = choices.span
     words += ["--start", _short(span.start), "--end", _short(span.end)]
-    for name, value in differences(choices.in_effect(), choices.radar.settings).items():
-        words += ["--set", f"{name}={str(value).lower()}"]
+    for name, value in differences_as_text(choices.in_effect(), choices.radar.settings).items():
+        words += ["--set", f"{name}={value}"]
     radar = choices.radar
     if isinstance(radar, Demo):
         simulate = (["kazr", "simulate", *radar.simulate_words(h)] for h in radar.hours_in(span))

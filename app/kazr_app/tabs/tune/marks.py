@@ -19,7 +19,8 @@ from kazr_app.widgets.gate_panel import place_heading
 from kazr_app.widgets.html import small_upload
 from kazr_app.widgets.spectrum import SpectrumPlot
 from kazr_app.widgets.style import line_key, markup
-from kazr_core.settings import differences
+from kazr_core.gate.words import counted
+from kazr_core.settings import differences_as_text
 from kazr_core.tuning.fit import FEWEST_MARKED, FITTED
 from kazr_core.tuning.marks_file import marks_csv
 
@@ -77,24 +78,23 @@ class MarksStep:
         count, score = len(self._marking.marks), self._marking.score
         self._fit.disabled, self._save.disabled = count < FEWEST_MARKED, not count
         more = f" A fit needs {FEWEST_MARKED}; 30 or more are better." * (count < FEWEST_MARKED)
+        marked = counted(count, "marked spectrum", "marked spectra")
         if score is None:
-            self._score.text = f"{count} marked spectra.{more}"
+            self._score.text = f"{marked}.{more}"
             return
         found, elsewhere = score
         left_out = f" ({elsewhere} not in view)" * bool(elsewhere)
-        self._score.text = (
-            f"{count} marked spectra{left_out}. <b>These settings: {found}.</b>{more}"
-        )
+        self._score.text = f"{marked}{left_out}. <b>These settings: {found}.</b>{more}"
 
     def _show_fit(self) -> None:
         fit = self._marking.fit
         self._apply.visible = fit is not None
         self._fitted.text = ""
         if fit:
-            changed = differences(fit.settings, self._state.choices.settings)
+            changed = differences_as_text(fit.settings, self._state.choices.settings)
             changed = {name: changed[name] for name in FITTED if name in changed}
             self._apply.disabled = not changed
-            listed = ", ".join(f"{name} = {str(value).lower()}" for name, value in changed.items())
+            listed = ", ".join(f"{name} = {value}" for name, value in changed.items())
             self._fitted.text = f"<b>{listed or 'The settings in use.'}</b><br>{escape(str(fit))}"
 
     def layout(self) -> Box:
