@@ -21,7 +21,7 @@ def suggest_for_clutter(survey: Survey, samples: Samples, start: Settings) -> li
     gates = np.flatnonzero(survey.cluttered_gates | cluttered.any(axis=0))
     ranges = survey.spectra.range
     above = ranges[min(gates[-1] + 1, ranges.size - 1)]
-    where = f"{gates.size} gates from {ranges[gates[0]]:.0f} to {ranges[gates[-1]]:.0f} m"
+    where = f"{gates.size} gates between {ranges[gates[0]]:.0f} and {ranges[gates[-1]]:.0f} m"
     reach = Suggestion(
         "clutter_max_range_m",
         10 * math.ceil(above / 10),

@@ -41,7 +41,7 @@ class Samples:
 
 class LineShape(NamedTuple):
     level_db: NDArray[np.float64]
-    """From -REACH to REACH bins, relative to the zero-velocity bin."""
+    """From -REACH to REACH bins, relative to the zero-velocity bin. NaN where removed as noise."""
     bins: int
     """How many of them the line covers."""
 
@@ -104,9 +104,8 @@ class Survey:
         both_sides = (level[REACH:] + level[REACH::-1]) / 2
         background = np.median(both_sides[-3:])
         above = both_sides - background > max(10 ** (_FAINTEST_LINE_DB / 10), 0.15 * background)
-        return LineShape(
-            10 * np.log10(np.maximum(level, 1e-9)), max(2 * int(above.argmin()) - 1, 1)
-        )
+        level_db = 10 * np.log10(np.where(level > 0, level, np.nan))
+        return LineShape(level_db, max(2 * int(above.argmin()) - 1, 1))
 
 
 def survey_settings(spectra: Spectra, settings: Settings) -> Settings:

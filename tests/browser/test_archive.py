@@ -72,6 +72,7 @@ def test_another_radar_with_chirps_and_notes(visit, server, tree):
             tab.click("field1", start, height).column("spectrum-curves", "velocity").size == n_bins
         )
     assert "Cannot tell about" in tab.press("Tune").text("suggestions")
+    assert not tab.page.get_by_text("median line").is_visible()  # a chart with nothing in it
 
 
 def test_names_and_attributes_stay_text(visit, server, tree):

@@ -55,11 +55,9 @@ class ClutterStep:
         self._where = Chart(
             "where",
             ("Per cent", "Height (m)"),
-            [
-                _HOW_OFTEN,
-                _HOW_STEADY,
-            ],
+            [_HOW_OFTEN, _HOW_STEADY],
             title="Where is the clutter?",
+            x_limits=(-4, 104),
         )
         self._shape = Chart(
             "shape",
@@ -83,6 +81,7 @@ class ClutterStep:
             x_limits=_DROP_AXIS_DB,
         )
         self._verdict = markup(name="verdict", height=20, styles={"text-align": "center"})
+        self._scatter_box, self._shape_box = column(self._scatter), column(self._shape, share=0.91)
         self._series: dict[str, dict[str, Any]] = {}
         tuning.follow(self._show_samples, "samples")
         self._state.follow(self._show_threshold, "trial", "choices.settings")
@@ -130,6 +129,9 @@ class ClutterStep:
         self._points = np.concatenate(shown)
         if shape := survey.line_shape(samples.cluttered):
             self._series["shape"]["median line"] = np.arange(-REACH, REACH + 1), shape.level_db
+        # Without the noise there is no CNR, and without clutter no line.
+        self._scatter_box.visible = bool(np.isfinite(survey.cnr_db).any())
+        self._shape_box.visible = shape is not None
         self._show_threshold()
 
     def _show_threshold(self) -> None:
@@ -200,7 +202,7 @@ class ClutterStep:
         return column(
             row(column(editing, framed(self._map.plot), keys, share=2.2), column(self._where)),
             self._verdict,
-            row(column(self._scatter), column(self._cumulative), column(self._shape, share=0.91)),
+            row(self._scatter_box, column(self._cumulative), self._shape_box),
         )
 
 

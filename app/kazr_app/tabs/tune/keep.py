@@ -47,7 +47,7 @@ class KeepPanel:
         advice, now = self._tuning.advice, self._state.choices.settings
         self._apply.disabled = advice is None or advice.settings == now
         paragraphs = [
-            f"<p>{f'<b>{each.assignment}</b> ' if each.name else ''}{escape(each.evidence)}</p>"
+            f"<p>{f'<b>{each.assignment}</b>: ' if each.name else ''}{escape(each.evidence)}</p>"
             for each in (advice.evidence if advice else ())
         ]
         self._suggestions.text = "".join(paragraphs) or '<p class="quiet">Measuring…</p>'
