@@ -1,6 +1,5 @@
 """What each further hour costs `kazr batch`, file to file, beside rpgpy; and `--spectra`."""
 
-import os
 import shutil
 import statistics
 import subprocess
@@ -10,12 +9,11 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-import netCDF4
 import psutil
 
 from benchmarks.dashboard import Row
-from benchmarks.peers import rpgpy_moments
-from kazr_core import open_spectra
+from benchmarks.hours import consecutive_hours
+from benchmarks.peers import rpgpy_stopwatch
 
 _HOURS = 5
 _ROUNDS = 3
@@ -33,22 +31,9 @@ def cost_of(*arguments: object) -> tuple[float, float]:
     return time.perf_counter() - started, peak / 1e9
 
 
-def consecutive_hours(hour: Path, folder: Path, count: int) -> list[Path]:
-    paths = [Path(shutil.copy(hour, folder / f"{later}.nc")) for later in range(count)]
-    for later, path in enumerate(paths):
-        with netCDF4.Dataset(path, "a") as file:
-            file["base_time"][...] += 3600 * later
-    os.sync()
-    return paths
-
-
 def measure(hour: Path) -> Iterator[Row]:
     """A further hour is the difference between a run on several hours and a run on one."""
-    spectra = open_spectra(hour)
-    peer, peer_count = rpgpy_moments(spectra)
-    peer_share = peer_count / spectra.count
-    del spectra
-    peer()
+    rpgpy_s = rpgpy_stopwatch(hour)
     with tempfile.TemporaryDirectory(dir=hour.parent) as name:
         hours, output = consecutive_hours(hour, Path(name), _HOURS), Path(name, "out")
 
@@ -60,9 +45,7 @@ def measure(hour: Path) -> Iterator[Row]:
         for _ in range(_ROUNDS):  # in turns, so that a busy spell slows both alike
             (one, _), (several, memory) = batch(hours[:1]), batch(hours)
             further.append((several - one) / (_HOURS - 1))
-            started = time.perf_counter()
-            peer()
-            peers.append((time.perf_counter() - started) / peer_share)
+            peers.append(rpgpy_s())
         seconds, ratio = (
             statistics.median(further),
             statistics.median(peers) / statistics.median(further),

@@ -1,6 +1,5 @@
 """How long a user waits in Chromium. Times run from the input event to the frame that shows it."""
 
-import shutil
 import statistics
 import tempfile
 import time
@@ -8,10 +7,11 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-import netCDF4
 import numpy as np
 from playwright.sync_api import BrowserContext, sync_playwright
 
+from benchmarks.hours import consecutive_hours
+from benchmarks.peers import rpgpy_stopwatch
 from kazr_core.display.raster import milliseconds
 from tests.browser.driver import VIEWPORT, Dashboard, launch, serving
 
@@ -141,14 +141,6 @@ def _first_plots(context: BrowserContext, *paths: Path, env: dict[str, str] | No
     return seconds
 
 
-def _later_hours(hour: Path, folder: Path) -> list[Path]:
-    copies = [Path(shutil.copy(hour, folder / f"{later}.nc")) for later in range(_LATER_HOURS)]
-    for later, path in enumerate(copies, start=1):
-        with netCDF4.Dataset(path, "a") as file:
-            file["base_time"][...] += 3600 * later
-    return copies
-
-
 def _measurements(context: BrowserContext, hour: Path, folder: Path) -> Iterator[Row | _Wait]:
     page = context.new_page()
     with serving(hour) as server:
@@ -160,7 +152,7 @@ def _measurements(context: BrowserContext, hour: Path, folder: Path) -> Iterator
         yield from _releases(dashboard.open("product=shifted"), "shifted")
         yield from _releases(dashboard.open().pick(".preset", "robust"), "native, `robust`")
         page.goto("about:blank")
-    with serving(hour, *_later_hours(hour, folder)) as server:
+    with serving(*consecutive_hours(hour, folder, 1 + _LATER_HOURS)) as server:
         yield _next_hours(Dashboard(page, server.url).open())
         page.close()
     starts = [_first_plots(context, hour) for _ in range(_STARTS)]
@@ -170,16 +162,17 @@ def _measurements(context: BrowserContext, hour: Path, folder: Path) -> Iterator
         yield _Wait(f"very first `kazr serve` {name}", _first_plots(context, *paths, env=cache))
 
 
-def measure(hour: Path, rpgpy_s: float | None = None) -> Iterator[Row]:
-    """`rpgpy_s` is T, the time that rpgpy needs for the hour in the same run."""
+def measure(hour: Path) -> Iterator[Row]:
+    """T is taken anew after each row, since a shared machine's speed drifts."""
+    rpgpy_s = rpgpy_stopwatch(hour)
     with sync_playwright() as playwright, tempfile.TemporaryDirectory() as folder:
         context = launch(playwright).new_context(viewport=VIEWPORT)
         for row in _measurements(context, hour, Path(folder)):
-            yield (row.what, _beside(row.seconds, rpgpy_s)) if isinstance(row, _Wait) else row
+            if isinstance(row, _Wait):
+                row = row.what, _beside(row.seconds, min(rpgpy_s() for _ in range(3)))
+            yield row
 
 
-def _beside(seconds: float, rpgpy_s: float | None) -> str:
-    if rpgpy_s is None:
-        return f"{seconds:.2f} s"
+def _beside(seconds: float, rpgpy_s: float) -> str:
     share = f"T/{rpgpy_s / seconds:.1f}" if seconds < rpgpy_s / 2 else f"{seconds / rpgpy_s:.2f} T"
     return f"{seconds:.2f} s: {share}"

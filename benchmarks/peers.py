@@ -5,11 +5,13 @@ import os
 import warnings
 from collections.abc import Callable
 from contextlib import redirect_stdout
+from pathlib import Path
+from timeit import timeit
 
 import numpy as np
 import xarray as xr
 
-from kazr_core import Settings, Spectra
+from kazr_core import Settings, Spectra, open_spectra
 from kazr_core.gate.column import grid_of
 from kazr_core.method.machinery.rows import Bridges, Power
 from kazr_core.method.noise import estimate_noise
@@ -39,6 +41,15 @@ def rpgpy_moments(hour: Spectra) -> Contender:
         "velocity_vectors": [axis.velocities + axis.bin_width / 2],
     }
     return lambda: spectra2moments({"TotSpec": signal}, header), spectra.count
+
+
+def rpgpy_stopwatch(hour: Path) -> Callable[[], float]:
+    """Each call measures T anew: the seconds that rpgpy would need for the whole hour."""
+    spectra = open_spectra(hour)
+    work, count = rpgpy_moments(spectra)
+    share = count / spectra.count
+    work()
+    return lambda: timeit(work, number=1) / share
 
 
 def pyart_moments(hour: Spectra) -> Contender:

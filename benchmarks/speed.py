@@ -6,11 +6,12 @@ import statistics
 import tempfile
 import time
 from collections import defaultdict
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from benchmarks import batch, dashboard
 from benchmarks.dashboard import Row
+from benchmarks.hours import consecutive_hours
 from benchmarks.peers import pyart_moments, rpgpy_moments
 from kazr_core import Settings, open_spectra, process
 from kazr_core.simulate.arm_file import write_scene
@@ -19,8 +20,7 @@ from kazr_core.system.threads import thread_count
 _ROUNDS = 5
 
 
-def library(hour: Path) -> Generator[Row, None, float]:
-    """Returns T, the seconds that rpgpy needs for the hour."""
+def library(hour: Path) -> Iterator[Row]:
     spectra = open_spectra(hour)
     yield "spectra in the hour", f"{spectra.count:,} ({hour.stat().st_size / 1e6:.0f} MB)"
 
@@ -49,12 +49,11 @@ def library(hour: Path) -> Generator[Row, None, float]:
             f"{rate[name] / rate['rpgpy']:.1f} × rpgpy, {rate[name] / rate['Py-ART']:,.0f} × Py-ART"
         )
         yield name, f"{spectra.count / rate[name]:.2f} s: {ratios}"
-    return peer_seconds
 
 
 def command_line(hour: Path) -> Iterator[Row]:
     with tempfile.TemporaryDirectory(dir=hour.parent) as name:
-        hours, output = batch.consecutive_hours(hour, Path(name), 10), Path(name, "out.nc")
+        hours, output = consecutive_hours(hour, Path(name), 10), Path(name, "out.nc")
         for product in ("shifted", "native"):
             for count, paths in (("one hour", hours[:1]), ("ten hours", hours)):
                 seconds, memory = batch.cost_of(
@@ -68,9 +67,9 @@ def command_line(hour: Path) -> Iterator[Row]:
 
 
 def rows(hour: Path) -> Iterator[Row]:
-    peer_seconds = yield from library(hour)
+    yield from library(hour)
     yield from batch.measure(hour)
-    yield from dashboard.measure(hour, peer_seconds)
+    yield from dashboard.measure(hour)
     yield from command_line(hour)
 
 
