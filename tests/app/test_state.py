@@ -17,6 +17,7 @@ from kazr_app.visitor import day as day_module
 from kazr_app.visitor import state as state_module
 from kazr_app.visitor.day import Day
 from kazr_app.visitor.state import State
+from kazr_app.visitor.together import Together
 from kazr_core import Settings, open_spectra, process
 from kazr_core.pipeline import PRODUCTS, Pipeline
 from kazr_core.settings import SETTINGS
@@ -250,3 +251,15 @@ def test_a_drag_takes_its_newest_step_when_the_last_is_shown_and_none_after_its_
     state.commit(Settings(min_bins=11))
     loop.run_until(lambda: state.jobs.idle)
     assert tried[3:] == [9, None] and state.preview is None
+
+
+def test_views_that_ask_together_are_shown_in_one_callback_and_only_their_newest(loop):
+    state, shown = visitor(Library([MIXED]), loop), []
+    together = Together(state.jobs)
+    for view, result in (("a", 1), ("b", 2), ("c", 3), ("a", 4)):
+        together.submit(view, lambda result=result: result, shown.append)
+    together.cancel("c")
+    loop.run_until(lambda: shown)
+    assert shown == [4, 2]
+    loop.run_until(lambda: state.jobs.idle)
+    assert shown == [4, 2]

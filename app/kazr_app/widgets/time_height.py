@@ -23,6 +23,7 @@ from bokeh.models import (
 from numpy.typing import NDArray
 
 from kazr_app.visitor.state import State
+from kazr_app.visitor.together import Together
 from kazr_app.widgets.image import Image
 from kazr_app.widgets.style import INK, new_figure
 from kazr_core.display.fields import Limits
@@ -55,6 +56,7 @@ class SharedAxes:
 
     def __init__(self, state: State) -> None:
         self._state = state
+        self.painting = Together(state.jobs)
         start, end = milliseconds(np.array(state.choices.bounds))
         self.time, self.height = Range1d(start, end), Range1d(0, 1000)
         line = {"line_color": INK, "line_alpha": 0.5, "line_width": 1}
@@ -114,7 +116,7 @@ class TimeHeight:
         time_axis: bool = True,
         on_tap: Callable[[Any], None] | None = None,
     ) -> None:
-        self._state, self._axes, self._lane = state, axes, state.jobs.quick_lane()
+        self._state, self._axes = state, axes
         self._subject: tuple[Cells, Cells, Painter, Callable[[], None]] | None = None
         box, wheel = BoxZoomTool(), WheelZoomTool(visible=False)
         self.plot = plot = new_figure(
@@ -178,12 +180,12 @@ class TimeHeight:
     def preview(self, picture: Picture) -> None:
         """Until the next `paint`, and marked as what it is."""
         self._subject = None
-        self._lane.cancel()
+        self._axes.painting.cancel(self)
         self._show(picture, preview=True)
 
     def clear(self) -> None:
         self._subject = None
-        self._lane.cancel()
+        self._axes.painting.cancel(self)
         self.image.clear()
         self._preview_mark.visible = False
 
@@ -206,4 +208,4 @@ class TimeHeight:
             then()
             self._show(picture, preview=False)
 
-        self._lane.submit(work, show)
+        self._axes.painting.submit(self, work, show)
