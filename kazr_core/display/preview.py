@@ -14,7 +14,7 @@ from kazr_core.method.windows import Windows, make_windows
 from kazr_core.pipeline import Pipeline
 from kazr_core.spectra import NO_SPECTRUM
 
-PREVIEW_SPECTRA = 14_000
+PREVIEW_SPECTRA = 12_000
 
 _MOST_COLUMNS, _ROWS = 700, (50, 120)
 _GATES_OUT_OF_VIEW = 24  # unfolding needs to know roughly what is above and below

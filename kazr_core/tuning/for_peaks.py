@@ -103,8 +103,8 @@ def _scale_to_radar(trial: Trial, section: Section, n_averages: float) -> None:
             f"spectra scatter like {n_averages:.0f}, so a shallower valley is as sure."
         )
         trial.offer("valley_db", valley_db, evidence)
-    if len(trial.suggestions) == said:
-        settings = trial.settings
+    settings = trial.settings
+    if len(trial.suggestions) == said and settings.min_bins <= _PAPER.min_bins:
         evidence = (
             f"{settings.min_bins} bins and {settings.valley_db:g} dB are not needlessly strict for "
             f"bins of {bin_width:.3f} m/s and {n_averages:.0f} averages."

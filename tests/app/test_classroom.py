@@ -14,6 +14,7 @@ from bokeh.protocol.receiver import Receiver
 from bokeh.util.token import generate_jwt_token, generate_session_id
 from tornado.websocket import websocket_connect
 
+from kazr_app.page.patches import patch_bokeh
 from kazr_core.simulate.demo import Demo
 from tests.browser.checks import assert_image_shows, assert_limits_shown, at
 from tests.browser.driver import on_axes, serving
@@ -74,7 +75,9 @@ class Visitor:
         self._send("PATCH-DOC", [MessageSentEvent(self._document, "bokeh_event", event)])
 
     def type_in(self, setting, text):
-        self._set(self._document.select_one({"css_classes": [f"{setting}-value"]}), "value", text)
+        classes = [f"{setting}-value"]
+        (box,) = (m for m in self._document.models if getattr(m, "css_classes", ()) == classes)
+        self._set(box, "value", text)
 
     def click(self, plot, x, y):
         tap = Tap(self._named(plot))
@@ -95,6 +98,7 @@ class Visitor:
 
 def test_twenty_visitors_each_get_their_own_results():
     """Under the threading layer that aborts if two threads enter it."""
+    patch_bokeh()  # which spares these documents time too
     wanted = {Visitor(): {"valley_db": 1 + i / 4, "min_bins": 3 + i % 5} for i in range(20)}
 
     async def lesson(server):

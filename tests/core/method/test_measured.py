@@ -23,7 +23,7 @@ def test_the_figure_shows_the_fault_that_the_paper_s_settings_have(figure):
 
 
 @pytest.mark.parametrize(
-    ("name", "where"), [(MRR2, "150 to 4650 m"), (X_BAND, " m hold a clutter")]
+    ("name", "where"), [(MRR2, "150 and 4650 m"), (X_BAND, " m hold a clutter")]
 )
 def test_the_suggestions_find_the_clutter(name, where):
     first = advise(spectra_of(name)).evidence[0]
