@@ -338,6 +338,7 @@ class Settings(BaseModel):
     @classmethod
     def _from_values(cls, values: dict[str, Any], name: str, base: Self | None) -> Self:
         version = values.pop("format_version", FORMAT_VERSION)
+        version = int(version) if version in ("1", str(FORMAT_VERSION)) else version
         if version not in (1, FORMAT_VERSION):
             raise SettingsError(
                 f"{name} has format_version {_echo(version)}, and this kazr-explorer reads "

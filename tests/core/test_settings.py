@@ -134,3 +134,10 @@ def test_any_bytes_give_settings_or_one_short_line():
             refused += 1
             assert len(str(error)) < 1500 and "\n" not in str(error)
     assert 100 < refused < len(texts)
+
+
+@pytest.mark.parametrize(("version", "follows"), [("1", False), ("2", True)])
+def test_a_version_in_quotes_is_that_version(version, follows):
+    text = f'format_version = "{version}"\nvalley_db = "4.5"'
+    loaded = Settings.from_toml(text, Settings(follow_clutter=True))
+    assert loaded == Settings(valley_db=4.5, follow_clutter=follows)
