@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 from kazr_core import process
-from tests.browser.conftest import browser, visit  # noqa: F401
+from tests.browser.conftest import browser, visit, window  # noqa: F401
 from tests.browser.driver import serving
 from tests.helpers import MIXED, ROOT
 
