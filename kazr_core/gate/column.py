@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from kazr_core.method.averaging import LEFT_OUT
+from kazr_core.method.averaging import LEFT_OUT, drop_wrapped
 from kazr_core.method.machinery.rows import Bridges, Power, read_bridged
 from kazr_core.method.noise import Noise
 from kazr_core.method.peaks import Verdict
@@ -194,6 +194,8 @@ class Column:
         if self.product == "shifted":
             for member, shift in zip(members, self.shifts(gate), strict=True):
                 member[:] = np.roll(member, shift)
+                if not section.axis.periodic:
+                    drop_wrapped(member, shift)
         return members
 
 

@@ -233,7 +233,7 @@ def _average(
                 if shift != LEFT_OUT and rows.row_at[time, gate] != NO_SPECTRUM:
                     load_bridged(rows, recipe.bridges, time, gate, -shift, member)
                     if not periodic:
-                        _drop_wrapped(member, int(shift))
+                        drop_wrapped(member, int(shift))
                     for k in range(total.size):
                         total[k] += member[k]
                     count += 1
@@ -242,7 +242,7 @@ def _average(
 
 
 @part
-def _drop_wrapped(member: Power, shift: int) -> None:
+def drop_wrapped(member: Power, shift: int) -> None:
     """On a cropped axis, an echo that is shifted out at one end must not come in at the other."""
     n, moved = member.size, min(abs(shift), member.size - 1)
     edge = member[moved] if shift > 0 else member[n - 1 - moved]

@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks.profiles import KAZR, folded_scenes, observe, wrongly_folded
 from kazr_core import Settings, explain, process
+from kazr_core.gate.column import Column
 from kazr_core.simulate.radar import Line, Radar
 from kazr_core.spectra import VelocityAxis
 
@@ -90,3 +91,15 @@ def test_a_cropped_axis_is_not_periodic(settings, product):
     assert (found.right_velocity <= cropped.velocities[-1] + 1e-5).all()
     assert (found.separate_mean_velocity.min("peak") < -5).all()
     assert (found.fold_flag == 1).all()
+
+
+@pytest.mark.parametrize("periodic", [True, False])
+def test_the_members_that_a_gate_shows_make_up_its_shifted_mean(periodic):
+    wandering = np.linspace(1, 3, 7)[:, None]
+    spectra = seen(Line(30, wandering, 0.3), Line(15, 5.5, 0.15), shape=(7, 4))
+    (section,) = spectra.sections
+    section = replace(section, axis=replace(section.axis, periodic=periodic))
+    spectra = replace(spectra, sections=(section,))
+    curves = Column.at(spectra, Settings(), "shifted", spectra.time[3]).curves(1)
+    mean = 10 * np.log10((10 ** (curves.members / 10)).mean(axis=0))
+    np.testing.assert_allclose(mean, curves.shifted_mean, atol=1e-3)
