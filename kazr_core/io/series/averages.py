@@ -12,6 +12,7 @@ _ROWS_FOR_ESTIMATE = 4000
 _ROWS_FOR_CHECK = 400
 _FEWEST_BINS_FOR_CHECK = 4000
 _AVERAGES_WHEN_UNKNOWN = 10.0
+_SMOOTHED = 20_000  # no radar averages so many
 _DISAGREEMENT = 1.6  # a measured MRR-2 hour differs by 1.4, and overlapping FFTs by 1.9
 
 
@@ -68,13 +69,20 @@ def settle_averages(spectra: Spectra) -> Iterator[str]:
         if (unknown := np.isnan(n_averages)).any():
             estimate = measured_averages(spectra, section, unknown)
             n_averages[unknown] = estimate or _AVERAGES_WHEN_UNKNOWN
-            how = "estimated from the scatter between bins" if estimate else "assumed"
             if len(section.rows):
                 yield (
                     f"The file does not state the number of averages: {n_averages[unknown][0]:g} "
-                    f"{how}{where}; n_averages overrides it."
+                    f"{_how_found(estimate, where)}; n_averages overrides it."
                 )
     if spectra.cross:
         np.copyto(
             spectra.cross.n_averages, spectra.n_averages, where=np.isnan(spectra.cross.n_averages)
         )
+
+
+def _how_found(estimate: float | None, where: str) -> str:
+    if estimate is None:
+        return f"assumed{where}"
+    if estimate > _SMOOTHED:
+        return f"are taken{where}, since the spectra seem smoothed, so no dip is put down to chance"
+    return f"estimated from the scatter between bins{where}"

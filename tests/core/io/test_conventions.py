@@ -5,6 +5,7 @@ from functools import partial
 import netCDF4
 import numpy as np
 import pytest
+import xarray as xr
 
 from kazr_core import InputError, open_spectra
 from kazr_core.io.file import units
@@ -201,6 +202,17 @@ def test_averages_that_the_scatter_belies_are_named(tmp_path, stated, doubt):
     notes = [note for note in spectra.origin.notes if "scatter" in note]
     assert (spectra.n_averages == stated).all()
     assert doubt in notes[0] if doubt else not notes
+
+
+@pytest.mark.parametrize(("averages", "said"), [(30, "estimated from"), (1e5, "seem smoothed")])
+def test_smoothed_spectra_are_not_said_to_be_long_averages(averages, said):
+    power = np.random.default_rng(0).gamma(averages, 1 / averages, (4, 5, 128))
+    time = np.datetime64("2021-07-14") + np.arange(4) * np.timedelta64(2, "s")
+    axes = {"time": time, "range": np.arange(1, 6) * 30.0, "velocity": np.arange(-64, 64) / 16}
+    spectra = open_spectra(
+        xr.DataArray(power, axes), layout={"scale": "linear", "positive": "down"}
+    )
+    assert any(said in note for note in spectra.origin.notes)
 
 
 def test_mrr_pro_heights_are_above_the_radar_under_the_same_key(tmp_path):
