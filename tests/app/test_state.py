@@ -263,3 +263,11 @@ def test_views_that_ask_together_are_shown_in_one_callback_and_only_their_newest
     assert shown == [4, 2]
     loop.run_until(lambda: state.jobs.idle)
     assert shown == [4, 2]
+
+
+def test_the_rest_of_a_page_is_built_after_its_first_plots(loop):
+    library, seen = Library([MIXED]), []
+    state = State(library, from_query({}, library)[0], loop.call_soon)
+    state.jobs.after_the_rest(lambda: seen.append((state.hour, state.gate)))
+    loop.run_until(lambda: seen)
+    assert None not in seen[0]

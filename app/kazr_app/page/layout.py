@@ -16,7 +16,7 @@ from kazr_app.visitor.jobs import on_loop_of
 from kazr_app.visitor.state import State
 from kazr_app.widgets.boxes import (
     Item,
-    after_first_paint,
+    after_first_plots,
     column,
     row,
 )
@@ -49,7 +49,7 @@ class Page(pn.viewable.Viewer):
                 "learn": lambda: _learn_tab(state),
             }
         )
-        controls = after_first_paint(lambda: Controls(state), width=222)
+        controls = after_first_plots(state.jobs, lambda: Controls(state), width=222)
         edge = rail(state, "settings", "«»")
 
         def show_tab() -> None:

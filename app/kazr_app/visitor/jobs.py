@@ -181,6 +181,12 @@ class Jobs:
         self._behind.append(Lane(self, start, may_start=lambda: not _running(self._lanes)))
         return self._behind[-1]
 
+    def after_the_rest(self, callback: Callable[[], None]) -> None:
+        """Call back on the event loop, once what is under way has been shown and sent."""
+        lane = Lane(self, _QUICK.submit, may_start=lambda: not _running(self._lanes))
+        self._behind.append(lane)
+        lane.submit(lambda: None, lambda nothing: callback())
+
     def aside_lane(self) -> Lane:
         """For quick work that shows spare work, and so must not end a lull."""
         self._lanes.append(Lane(self, _QUICK.submit))

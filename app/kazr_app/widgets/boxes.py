@@ -9,6 +9,8 @@ from typing import Any, TypeAlias
 import panel as pn
 from bokeh.models import LayoutDOM, Pane, UIElement
 
+from kazr_app.visitor.jobs import Jobs
+
 Box: TypeAlias = Pane
 Item: TypeAlias = Any
 """A Bokeh model, a Panel component, or a view: an object whose `layout()` gives a box."""
@@ -58,7 +60,7 @@ def fill(box: Box, *items: Item) -> None:
     box.elements = [_fitted(_model_of(item), box.styles["flex-direction"]) for item in items]
 
 
-def after_first_paint(build: Callable[[], Item], **options: Any) -> Box:
+def after_first_plots(jobs: Jobs, build: Callable[[], Item], **options: Any) -> Box:
     """A place for a costly view. The first plots do not wait for it, nor is it built unseen."""
     place = column(**options)
 
@@ -70,7 +72,7 @@ def after_first_paint(build: Callable[[], Item], **options: Any) -> Box:
         build_if_seen()
         place.on_change("visible", lambda attr, old, new: build_if_seen())
 
-    pn.state.onload(loaded)
+    pn.state.onload(lambda: jobs.after_the_rest(loaded))
     return place
 
 

@@ -9,7 +9,7 @@ from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import bound
 from kazr_app.widgets.boxes import (
     Box,
-    after_first_paint,
+    after_first_plots,
     bar,
     column,
     fill,
@@ -39,7 +39,7 @@ class ExploreTab:
         self._plots: dict[int, FieldPlot] = {}
         # A slot each from the start: adding one would draw its siblings anew.
         self._slots = [column(visible=False) for _ in USUAL_FIELDS]
-        self._strip = after_first_paint(lambda: DayStrip(state), height=DayStrip.HEIGHT)
+        self._strip = after_first_plots(state.jobs, lambda: DayStrip(state), height=DayStrip.HEIGHT)
         self._stack = column(self._strip, *self._slots, share=2.6)
         *_, self._ldr = boxes = [
             bound(pn.widgets.Checkbox(label=k), state, path) for k, path in _SWITCHES.items()
@@ -58,7 +58,7 @@ class ExploreTab:
             folder(state, "spectrograms", "▾▴", margin=(0, 4)),
             styles={"border-bottom": BORDER},
         )
-        self._below = after_first_paint(lambda: Spectrograms(state, axes))
+        self._below = after_first_plots(state.jobs, lambda: Spectrograms(state, axes))
         self._middle = column(self._stack, line, self._below, share=2.1)
         self._edge = rail(state, "gate", "»«")
         self._layout = row(self._middle, self._edge, self._gate)
