@@ -1,6 +1,7 @@
 """From `kazr serve` with no arguments to one's own files."""
 
 import shlex
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -83,6 +84,13 @@ def test_from_no_arguments_by_layout_marks_and_fit_to_settings_with_the_same_num
         assert (moments.sub_peak_count == 2).all()
         assert_image_shows(tab.press("Explore"), "field3", moments, moments.sub_peak_count)
         assert_image_shows(tab, "field2", moments, moments.mean_velocity)
+
+        tab.press("Open…").press(f"Layout {source.name}")
+        assert tab.page.get_by_label("n_averages", exact=True).input_value().startswith("400")
+        tab.page.get_by_label("positive", exact=True).select_option("down")
+        velocity = tab.settle().press("Open with this layout").image("field2")[0]
+        assert np.nanmedian(velocity) == pytest.approx(-1.5, abs=0.1)
+        assert tab.page.locator(".radar option").count() == 2
         assert "Traceback" not in server.log, server.log
 
 
@@ -118,6 +126,25 @@ def test_dropped_files_are_limited_private_and_removed(visit, browser, folders, 
         tab.press("Open…").press("Remove other.raw").page.keyboard.press("Escape")
         assert not tab.settle().page.get_by_text("Open now").is_visible()
         assert uploaded() == ["mixed.cdf"] and f"radar={tab.query['radar']}&" in link
+
+        def cancel_the_second_piece(route):
+            if "offset=0" in route.request.url:
+                route.continue_()
+            else:
+                tab.page.get_by_role("button", name="Cancel").locator("visible=true").click()
+
+        tab.page.route("**/upload?*", cancel_the_second_piece)
+        assert tab.drop(padded).page.locator(".radar option").count() == 2
+        assert uploaded() == ["mixed.cdf"]
+        tab.page.unroute_all()
+
+        for year in (2021, 2022):  # METEK's names repeat each year
+            (month := home / "data" / f"{year}03").mkdir()
+            files.mrr2(month / "0308.raw", start=datetime(year, 3, 8))
+        assert tab.drop(home / "data").query["hour"] == "2021-03-08T00"
+        tab.page.locator(".next-hour button").click()
+        assert tab.settle().query["hour"] == "2022-03-08T00"
+
         tab.press("Tune").upload(".upload-settings", large)
         assert "over the limit" in tab.text("message") and tab.text("busy") == "Ready"
         tab.page.close()

@@ -13,6 +13,17 @@ function showProgress(cancel) {
   return box
 }
 
+// A drop has no folders, and names can repeat between those that it came from.
+function namedApart(files) {
+  const taken = new Set()
+  return files.map((file) => {
+    let name = file.name
+    for (let copy = 2; taken.has(name.toLowerCase()); copy++) name = `${copy}-${file.name}`
+    taken.add(name.toLowerCase())
+    return new File([file], name)
+  })
+}
+
 async function send(files, drop, signal, box) {
   const total = files.reduce((sum, file) => sum + file.size, 0), [label, bar] = box.children
   const megabytes = (bytes) => (bytes / 1e6).toFixed(1)
@@ -37,7 +48,7 @@ window.kazrUpload = async (wanted) => {
   if (!allowed) return kazrTell(drops.id, drop, null)
   const box = showProgress(() => stop.abort())
   try {
-    await send(await wanted, drop, stop.signal, box)
+    await send(namedApart(await wanted), drop, stop.signal, box)
     kazrTell(drops.id, drop, null)
   } catch (error) {
     kazrTell(drops.id, drop, stop.signal.aborted ? "" : `The upload failed. ${error.message}`)
