@@ -11,6 +11,7 @@ import pytest
 import xarray as xr
 
 from kazr_app.library.shared import Library
+from kazr_app.page import export
 from kazr_app.page.controls import presets_for
 from kazr_app.page.link import from_query
 from kazr_app.visitor import day as day_module
@@ -18,7 +19,7 @@ from kazr_app.visitor import state as state_module
 from kazr_app.visitor.day import Day
 from kazr_app.visitor.state import State
 from kazr_app.visitor.together import Together
-from kazr_core import Settings, open_spectra, process
+from kazr_core import OutputError, Settings, open_spectra, process
 from kazr_core.pipeline import PRODUCTS, Pipeline
 from kazr_core.settings import SETTINGS
 from kazr_core.tuning.sensitivity import outcomes
@@ -271,3 +272,13 @@ def test_the_rest_of_a_page_is_built_after_its_first_plots(loop):
     state.jobs.after_the_rest(lambda: seen.append((state.hour, state.gate)))
     loop.run_until(lambda: seen)
     assert None not in seen[0]
+
+
+def test_spectra_too_large_to_download_are_refused_and_zooming_in_helps(loop, monkeypatch):
+    state = visitor(Library([MIXED]), loop)
+    monkeypatch.setattr(export, "_MOST_MEGABYTES", 1)
+    with pytest.raises(OutputError, match=r"about 2 MB.*Zoom in"):
+        export._spectra(export._Shown(state.choices, state.hour, state.gate, []))
+    state.adjust_view(range_m=(0, 600))
+    content = export._spectra(export._Shown(state.choices, state.hour, state.gate, []))
+    assert 570 < xr.load_dataset(content, engine="netcdf4").range.max() < 630

@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
+from kazr_app import explore
 from kazr_core import Settings, open_spectra, process
 from tests.browser.checks import assert_image_shows
 from tests.browser.driver import running
@@ -77,3 +78,15 @@ def test_kazr_serve_works_through_jupyter_s_proxy_with_no_option(visit, hub, dem
     assert_image_shows(tab.open(demo_server.token), "field1", moments, moments.reflectivity)
     assert "token" not in tab.page.url
     assert tab.drop(SAMPLE).query["radar"] != "demo"
+
+
+def test_a_cell_on_the_kernel_s_own_machine_needs_no_proxy(visit, tmp_path):
+    spectra = open_spectra(SAMPLE)
+    view = explore(spectra)
+    (tmp_path / "cell.html").write_text(view._repr_html_())
+    lab = visit(SimpleNamespace(url=view.url))
+    lab.page.goto((tmp_path / "cell.html").as_uri())
+    tab = lab.inside(lab.page.locator("iframe").element_handle().content_frame())
+    moments = native(spectra)
+    assert_image_shows(tab, "field1", moments, moments.reflectivity)
+    assert "/proxy/" in lab.problems.pop()  # it is tried first
