@@ -70,7 +70,9 @@ def suggest_thresholds(trial: Trial) -> None:
         return
     stated = trial.settings.n_averages or float(np.median(spectra.n_averages[:, section.columns]))
     scatter = None if spectra.noise_removed else measure_scatter(section)
-    if scatter and scatter.n_averages < _OVERSTATED * stated and len(spectra.sections) == 1:
+    # A stricter test of significance, as the MRR's, allows for more scatter already.
+    allowed = stated / max(trial.settings.significance / _ROBUST["significance"], 1) ** 2
+    if scatter and scatter.n_averages < _OVERSTATED * allowed and len(spectra.sections) == 1:
         evidence = (
             f"The noise scatters more than the {stated:g} averages in use would, which sets the "
             "noise threshold too low."
