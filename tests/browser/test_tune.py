@@ -99,6 +99,8 @@ def test_suggestions_follow_every_setting_and_marks_lead_to_a_fit(visit, demo_se
     tab.press("Back").press("Unmark").page.locator(".marks input").set_input_files(saved)
     tab.wait("model('score').text.startsWith('5 marked')")
     assert tab.settle().text("score") == score
+    tab.page.reload()  # as after a lost connection
+    assert tab.settle().press("4 Mark the peaks").text("score") == score
 
 
 def test_what_a_change_did(visit, demo_server, demo):

@@ -1,4 +1,4 @@
-"""The few things that only the browser can do: keys, the address bar, and saving a file."""
+"""The few things that only the browser can do: keys, the address bar, saving and keeping."""
 
 import time
 from collections.abc import Callable
@@ -36,6 +36,11 @@ document.addEventListener("click", (event) => {
 })
 """
 _ADDRESS = """history.replaceState(null, "", "?" + address.tags[0])"""
+# Storage may be full or forbidden, and the page works without it.
+_KEEP = """try { sessionStorage.setItem(...keeping.tags) } catch {}"""
+_RECALL = """
+try { kept.tags = Object.entries(sessionStorage).filter(([k]) => k.startsWith("kazr ")) } catch {}
+"""
 # The heartbeat queues behind a file, which may take this long on a line of 100 kB/s.
 _EXPECT = """window.kazrSavingUntil = Date.now() + file.tags[0] / 100"""
 _SAVE = """
@@ -62,7 +67,10 @@ class Browser:
         self._file.js_on_change("data", save)
         self._file.js_on_change("tags", CustomJS(args={"file": self._file}, code=_EXPECT))
         self._keys.js_on_change("text", save)  # never fires; it makes the source part of the page
-        document.js_on_event("document_ready", listen, show_address)
+        self._keeping, self._kept = Div(), Div()
+        self._keeping.js_on_change("tags", CustomJS(args={"keeping": self._keeping}, code=_KEEP))
+        recall = CustomJS(args={"kept": self._kept}, code=_RECALL)
+        document.js_on_event("document_ready", listen, show_address, recall)
 
         def pressed(attr: str, old: Any, new: list[int]) -> None:
             on_arrow(int(new[0]), int(new[1]))
@@ -77,5 +85,13 @@ class Browser:
         self._file.tags = [len(content), time.time()]
         self._file.data = {"name": [name], "bytes": [np.frombuffer(content, np.uint8)]}
 
+    def keep(self, name: str, text: str) -> None:
+        """For as long as the tab is open, through reloads and restarts of the server."""
+        self._keeping.tags = [f"kazr {name}", text]
+
+    def kept(self, name: str) -> str:
+        """What was kept when this page loaded."""
+        return str(dict(self._kept.tags).get(f"kazr {name}", ""))
+
     def layout(self) -> Box:
-        return unseen(self._keys, self._address)
+        return unseen(self._keys, self._address, self._keeping, self._kept)

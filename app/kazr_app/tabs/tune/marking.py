@@ -1,5 +1,6 @@
 """One visitor's marks, and what follows from them: the score of the settings, and a fit."""
 
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -9,6 +10,7 @@ from kazr_app.visitor.choices import Point
 from kazr_app.visitor.results import GateResult
 from kazr_app.visitor.state import State
 from kazr_app.visitor.watched import Watched
+from kazr_app.widgets.browser import Browser
 from kazr_core import SettingsError
 from kazr_core.tuning.fit import FITTED, Fit, fit
 from kazr_core.tuning.marks import (
@@ -21,7 +23,7 @@ from kazr_core.tuning.marks import (
     summit_near,
     telling_places,
 )
-from kazr_core.tuning.marks_file import parse_marks
+from kazr_core.tuning.marks_file import marks_csv, parse_marks
 
 
 class Marking(Watched):
@@ -29,9 +31,9 @@ class Marking(Watched):
     score: tuple[Score, int] | None = param.Parameter(None, doc="And how many are not in view")
     fit: Fit | None = param.Parameter(None)
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State, browser: Browser) -> None:
         super().__init__()
-        self.state = state
+        self.state, self._browser = state, browser
         self._by_radar: dict[str, Marks] = {}
         self._places: list[Place] = []
         self._position = -1
@@ -95,7 +97,9 @@ class Marking(Watched):
         self.go(1)
 
     def _keep(self, marks: Marks) -> None:
-        self.marks = self._by_radar[self.state.choices.radar.key] = marks
+        radar = self.state.choices.radar.key
+        self.marks = self._by_radar[radar] = marks
+        self._browser.keep(f"marks {radar}", marks_csv(marks))
 
     def go(self, by: int) -> None:
         hour, marks = self.state.hour, self.marks
@@ -137,7 +141,13 @@ class Marking(Watched):
         self.fit = None
 
     def _change_radar(self) -> None:
-        self.marks = self._by_radar.get(self.state.choices.radar.key, {})
+        radar = self.state.choices.radar.key
+        if radar not in self._by_radar:
+            with suppress(SettingsError):  # none were made before the page was loaded
+                self._by_radar[radar] = parse_marks(
+                    self._browser.kept(f"marks {radar}").encode(), ""
+                )
+        self.marks = self._by_radar.get(radar, {})
 
     def _rescore(self) -> None:
         hour, marks, settings = (

@@ -45,7 +45,7 @@ class TuneTab:
             lambda: ClutterStep(tuning, axes),
             lambda: ChangesStep(tuning, axes),
             lambda: SensitivityStep(tuning),
-            lambda: MarksStep(Marking(state), browser),
+            lambda: MarksStep(Marking(state, browser), browser),
         ]
         deck = Deck(dict(zip(STEPS, builders, strict=True)))
         steps = pn.widgets.RadioButtonGroup(options=list(STEPS), sizing_mode="stretch_width")
