@@ -9,7 +9,7 @@ from kazr_app.visitor.state import State
 from kazr_app.widgets.style import ASSETS
 
 _CSS = (ASSETS / "handle.css").read_text("utf-8")
-IN_THE_CORNER = {"position": "absolute", "top": "0", "right": "26px", "z-index": "5"}
+IN_THE_CORNER = {"position": "absolute", "top": "0", "right": "2px", "z-index": "5"}
 
 
 def handle(label: str, hint: str, action: Callable[[], None], **options: Any) -> Button:
