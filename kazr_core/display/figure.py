@@ -13,19 +13,10 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from kazr_core.display.case import Case
-from kazr_core.display.colours import (
-    CROSS,
-    EMPTY,
-    EMPTY_HATCH,
-    KIND_COLOURS,
-    PIN_COLOURS,
-)
+from kazr_core.display.colours import CROSS, EMPTY, EMPTY_HATCH, KIND_COLOURS, PIN_COLOURS
 from kazr_core.display.fields import Limits, Plot, Style, View, cells_of, field_image
 from kazr_core.display.raster import milliseconds
-from kazr_core.display.spectrogram import (
-    peaks_of,
-    spaced_out,
-)
+from kazr_core.display.spectrogram import peaks_of, spaced_out
 from kazr_core.gate.column import Curves
 from kazr_core.method.peaks import Verdict
 from kazr_core.settings import Settings, differences_as_text

@@ -7,10 +7,7 @@ from bokeh.models import CustomJS, Div
 from bokeh.server.callbacks import PeriodicCallback
 
 from kazr_app.visitor.state import State
-from kazr_app.widgets.boxes import (
-    Box,
-    unseen,
-)
+from kazr_app.widgets.boxes import Box, unseen
 from kazr_app.widgets.style import ASSETS
 
 _SCRIPT = (ASSETS / "connection.js").read_text("utf-8")

@@ -10,13 +10,7 @@ from param.parameterized import edit_constant
 
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import Silence, button
-from kazr_app.widgets.boxes import (
-    Box,
-    bar,
-    column,
-    fill,
-    row,
-)
+from kazr_app.widgets.boxes import Box, bar, column, fill, row
 from kazr_app.widgets.style import markup
 from kazr_core import Settings, SettingsError
 from kazr_core.settings import PRESETS, SETTINGS, Setting

@@ -11,11 +11,7 @@ from kazr_app.page.opening.menu import RadarMenu
 from kazr_app.visitor.choices import TABS
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import Silence, bound, button
-from kazr_app.widgets.boxes import (
-    Box,
-    bar,
-    gap,
-)
+from kazr_app.widgets.boxes import Box, bar, gap
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.style import BORDER, ONLY_WHEN_WIDE, markup
 

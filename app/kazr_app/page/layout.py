@@ -14,12 +14,7 @@ from kazr_app.page.status import Message, StatusBar
 from kazr_app.tabs.explore.tab import ExploreTab
 from kazr_app.visitor.jobs import on_loop_of
 from kazr_app.visitor.state import State
-from kazr_app.widgets.boxes import (
-    Item,
-    after_first_plots,
-    column,
-    row,
-)
+from kazr_app.widgets.boxes import Item, after_first_plots, column, row
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.deck import Deck
 from kazr_app.widgets.handles import rail

@@ -5,10 +5,7 @@ from html import escape
 from kazr_app.page.connection import Connection
 from kazr_app.visitor.state import State, without_folder
 from kazr_app.widgets.binding import button
-from kazr_app.widgets.boxes import (
-    Box,
-    bar,
-)
+from kazr_app.widgets.boxes import Box, bar
 from kazr_app.widgets.style import BORDER, listed, markup
 
 _MOST_LISTED = 200

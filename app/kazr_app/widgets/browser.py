@@ -8,10 +8,7 @@ import numpy as np
 from bokeh.document import Document
 from bokeh.models import ColumnDataSource, CustomJS, Div
 
-from kazr_app.widgets.boxes import (
-    Box,
-    unseen,
-)
+from kazr_app.widgets.boxes import Box, unseen
 
 _INPUT = """
 const steps = {ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowDown: [0, -1], ArrowUp: [0, 1]}

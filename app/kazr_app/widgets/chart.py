@@ -9,10 +9,7 @@ import panel as pn
 from bokeh.models import DataRange1d, Range1d
 from holoviews.plotting import bokeh as _registers_the_backend  # noqa: F401
 
-from kazr_app.widgets.boxes import (
-    Box,
-    column,
-)
+from kazr_app.widgets.boxes import Box, column
 from kazr_app.widgets.series import Data, Series
 from kazr_app.widgets.style import area_key, line_key, markup, polish
 

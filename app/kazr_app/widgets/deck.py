@@ -3,11 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from kazr_app.widgets.boxes import (
-    Box,
-    column,
-    fill,
-)
+from kazr_app.widgets.boxes import Box, column, fill
 
 
 class Deck:

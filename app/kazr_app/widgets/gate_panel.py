@@ -7,11 +7,7 @@ import numpy as np
 from kazr_app.visitor.results import GateResult
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import button
-from kazr_app.widgets.boxes import (
-    Box,
-    bar,
-    column,
-)
+from kazr_app.widgets.boxes import Box, bar, column
 from kazr_app.widgets.handles import enlarger
 from kazr_app.widgets.spectrum import SpectrumPlot
 from kazr_app.widgets.style import listed, markup, table

@@ -14,11 +14,7 @@ from bokeh.models import (
 )
 
 from kazr_app.visitor.results import GateResult, Pinned
-from kazr_app.widgets.boxes import (
-    Box,
-    column,
-    framed,
-)
+from kazr_app.widgets.boxes import Box, column, framed
 from kazr_app.widgets.style import (
     GREY,
     INK,

@@ -10,11 +10,7 @@ from kazr_app.library.own import OwnLibrary, Picked
 from kazr_app.page.opening.look import STYLESHEET, printable
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import button
-from kazr_app.widgets.boxes import (
-    Box,
-    bar,
-    column,
-)
+from kazr_app.widgets.boxes import Box, bar, column
 from kazr_app.widgets.html import file_button, listening, tell
 from kazr_core import InputError
 

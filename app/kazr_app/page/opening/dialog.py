@@ -16,11 +16,7 @@ from kazr_app.page.opening.form import LayoutForm
 from kazr_app.page.opening.look import STYLESHEET, printable
 from kazr_app.visitor.state import State, without_folder
 from kazr_app.widgets.binding import button
-from kazr_app.widgets.boxes import (
-    Box,
-    bar,
-    column,
-)
+from kazr_app.widgets.boxes import Box, bar, column
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.deck import Deck
 from kazr_app.widgets.html import listening

@@ -14,14 +14,7 @@ from kazr_app.page.opening.draft import Draft, against_height, as_text, parse, s
 from kazr_app.page.opening.look import STYLESHEET, printable
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import Silence, button
-from kazr_app.widgets.boxes import (
-    Box,
-    bar,
-    column,
-    framed,
-    gap,
-    row,
-)
+from kazr_app.widgets.boxes import Box, bar, column, framed, gap, row
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.html import listening, small_upload, tell
 from kazr_app.widgets.image import Image, Picture

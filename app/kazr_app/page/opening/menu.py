@@ -11,12 +11,7 @@ from kazr_app.library.own import OwnLibrary
 from kazr_app.library.radars import Radar
 from kazr_app.visitor.state import State, without_folder
 from kazr_app.widgets.binding import Silence, button
-from kazr_app.widgets.boxes import (
-    Box,
-    bar,
-    fill,
-    row,
-)
+from kazr_app.widgets.boxes import Box, bar, fill, row
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.html import listening
 from kazr_app.widgets.style import ASSETS

@@ -8,11 +8,7 @@ from bokeh.models import BoxSelectTool, ColumnDataSource, Range1d
 
 from kazr_app.visitor.day import Day
 from kazr_app.visitor.state import State
-from kazr_app.widgets.boxes import (
-    Box,
-    column,
-    framed,
-)
+from kazr_app.widgets.boxes import Box, column, framed
 from kazr_app.widgets.image import Image
 from kazr_app.widgets.style import GREY, INK, markup, new_figure
 from kazr_app.widgets.time_height import show_clock

@@ -5,13 +5,7 @@ from typing import Any
 
 from kazr_app.tabs.explore.plot_options import PlotOptions
 from kazr_app.visitor.state import State
-from kazr_app.widgets.boxes import (
-    Box,
-    bar,
-    column,
-    fill,
-    framed,
-)
+from kazr_app.widgets.boxes import Box, bar, column, fill, framed
 from kazr_app.widgets.field_menu import FieldMenu, category_keys
 from kazr_app.widgets.handles import enlarger, handle
 from kazr_app.widgets.style import markup

@@ -9,12 +9,7 @@ import panel as pn
 
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import Silence, button
-from kazr_app.widgets.boxes import (
-    Box,
-    bar,
-    column,
-    gap,
-)
+from kazr_app.widgets.boxes import Box, bar, column, gap
 from kazr_app.widgets.style import markup
 from kazr_core import SettingsError
 from kazr_core.display.colours import MAPS

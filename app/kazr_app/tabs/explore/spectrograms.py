@@ -9,23 +9,14 @@ from bokeh.models import BoxZoomTool, ColumnDataSource, Range1d, ResetTool
 
 from kazr_app.visitor.results import HourResult
 from kazr_app.visitor.state import State
-from kazr_app.widgets.boxes import (
-    Box,
-    column,
-    framed,
-    row,
-)
+from kazr_app.widgets.boxes import Box, column, framed, row
 from kazr_app.widgets.handles import IN_THE_CORNER, enlarger
 from kazr_app.widgets.image import Image
 from kazr_app.widgets.style import ONLY_WHEN_WIDE, VELOCITY_LABEL, new_figure
 from kazr_app.widgets.time_height import SharedAxes, show_clock
 from kazr_core.display.fields import Style
 from kazr_core.display.raster import Picture
-from kazr_core.display.spectrogram import (
-    PEAK_COLUMNS,
-    peaks_of,
-    spaced_out,
-)
+from kazr_core.display.spectrogram import PEAK_COLUMNS, peaks_of, spaced_out
 
 _PIXELS_A_MARKER = 7
 

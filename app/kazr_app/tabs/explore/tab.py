@@ -7,14 +7,7 @@ from kazr_app.tabs.explore.field_plot import FieldPlot
 from kazr_app.tabs.explore.spectrograms import Spectrograms
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import bound
-from kazr_app.widgets.boxes import (
-    Box,
-    after_first_plots,
-    bar,
-    column,
-    fill,
-    row,
-)
+from kazr_app.widgets.boxes import Box, after_first_plots, bar, column, fill, row
 from kazr_app.widgets.gate_panel import GatePanel
 from kazr_app.widgets.handles import folder, rail
 from kazr_app.widgets.style import BORDER

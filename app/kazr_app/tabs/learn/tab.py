@@ -12,12 +12,7 @@ from kazr_app.tabs.learn.lesson import Choice, Lesson, Outcome, Slider
 from kazr_app.tabs.learn.lessons import LESSONS
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import Silence, bound, button
-from kazr_app.widgets.boxes import (
-    Box,
-    bar,
-    column,
-    row,
-)
+from kazr_app.widgets.boxes import Box, bar, column, row
 from kazr_app.widgets.chart import Chart
 from kazr_app.widgets.deck import Deck
 from kazr_app.widgets.spectrum import SpectrumPlot

@@ -6,12 +6,7 @@ import numpy as np
 
 from kazr_app.tabs.tune.state import Tuning
 from kazr_app.widgets.binding import button
-from kazr_app.widgets.boxes import (
-    Box,
-    bar,
-    column,
-    framed,
-)
+from kazr_app.widgets.boxes import Box, bar, column, framed
 from kazr_app.widgets.field_menu import FieldMenu
 from kazr_app.widgets.style import area_key, markup
 from kazr_app.widgets.time_height import SharedAxes, TimeHeight

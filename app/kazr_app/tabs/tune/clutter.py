@@ -10,13 +10,7 @@ from bokeh.models import BoxSelectTool
 from kazr_app.tabs.tune.state import Tuning
 from kazr_app.visitor.choices import Point
 from kazr_app.widgets.binding import button
-from kazr_app.widgets.boxes import (
-    Box,
-    bar,
-    column,
-    framed,
-    row,
-)
+from kazr_app.widgets.boxes import Box, bar, column, framed, row
 from kazr_app.widgets.chart import Chart
 from kazr_app.widgets.field_menu import category_keys
 from kazr_app.widgets.series import Series

@@ -5,11 +5,7 @@ from html import escape
 from kazr_app.tabs.tune.command_line import command_line
 from kazr_app.tabs.tune.state import Tuning
 from kazr_app.widgets.binding import button
-from kazr_app.widgets.boxes import (
-    Box,
-    bar,
-    column,
-)
+from kazr_app.widgets.boxes import Box, bar, column
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.html import small_upload
 from kazr_app.widgets.style import markup

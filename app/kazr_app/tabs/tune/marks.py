@@ -9,11 +9,7 @@ from bokeh.models import ColumnDataSource
 
 from kazr_app.tabs.tune.marking import Marking
 from kazr_app.widgets.binding import button
-from kazr_app.widgets.boxes import (
-    Box,
-    bar,
-    column,
-)
+from kazr_app.widgets.boxes import Box, bar, column
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.gate_panel import place_heading
 from kazr_app.widgets.html import small_upload

@@ -6,11 +6,7 @@ import panel as pn
 
 from kazr_app.tabs.tune.state import Tuning
 from kazr_app.widgets.binding import Silence, button
-from kazr_app.widgets.boxes import (
-    Box,
-    bar,
-    column,
-)
+from kazr_app.widgets.boxes import Box, bar, column
 from kazr_app.widgets.chart import Chart
 from kazr_app.widgets.series import Series
 from kazr_app.widgets.style import INK, markup

@@ -14,12 +14,7 @@ from kazr_app.tabs.tune.sensitivity import SensitivityStep
 from kazr_app.tabs.tune.state import STEPS, Tuning
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import Silence
-from kazr_app.widgets.boxes import (
-    Box,
-    bar,
-    column,
-    row,
-)
+from kazr_app.widgets.boxes import Box, bar, column, row
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.deck import Deck
 from kazr_app.widgets.gate_panel import place_heading
