@@ -9,20 +9,22 @@ from llvmlite import ir
 from numba.extending import intrinsic, overload, register_jitable
 
 from kazr_core.method.machinery.kernel_cache import KernelCache
+from kazr_core.method.machinery.linking import HelperCompiler, KernelCompiler
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Without numba's runtime, kernels cannot allocate, and so are handed their buffers. In return
 # they count no references, which took a large share of both running and compiling.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_INLINE_OPTIONS: Any = _OPTIONS | {"forceinline": True}  # passing many arrays to a call is slow
+_HELPER_OPTIONS: Any = _OPTIONS | {"pipeline_class": HelperCompiler}
+_INLINE_OPTIONS: Any = _HELPER_OPTIONS | {"forceinline": True}
 
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls, on first use, and keep the code for later runs."""
     # Serial and without the GIL: numba's own threading aborts the process under the
     # workqueue layer when two threads enter it.
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(function)
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         KernelCache(compiled)
     return cast(_Function, compiled)
@@ -35,12 +37,12 @@ def inline_jit(function: _Function) -> _Function:
 
 def shared_jit(function: _Function) -> _Function:
     """Like `inline_jit`, but called and not copied: for code that is long, or seldom reached."""
-    return register_jitable(**_OPTIONS)(function)
+    return register_jitable(**_HELPER_OPTIONS)(function)
 
 
 def vectorised_jit(function: _Function) -> _Function:
     """Like `inline_jit`, but sums may be reordered, and so vectorised. NaN keeps its meaning."""
-    return register_jitable(fastmath={"reassoc", "contract"}, **_OPTIONS)(function)
+    return register_jitable(fastmath={"reassoc", "contract"}, **_HELPER_OPTIONS)(function)
 
 
 def _prefetch(typing_context: Any, address: Any) -> Any:
