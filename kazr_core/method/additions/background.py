@@ -8,7 +8,7 @@ sees a peak at zero velocity, that peak is left to it.
 The clearest spectra also show how much the noise really scatters.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -194,12 +194,14 @@ def _variance(spectra: Spectra, times: Indices, gates: Indices, floor: Power) ->
     expected = np.sqrt(2 / (9 * LOCAL_INDEPENDENT_BINS * spectra.n_averages[times, gates]))
     sigmas = 2 * (root - other) / (root + other) / expected[:, None]
     # Even the clearest spectra may hold weather in some bins, and weather only adds.
-    variance = float(np.quantile([_robust_std(each) for each in sigmas.T], 0.25)) ** 2
+    variance = float(np.quantile(_robust_std(sigmas, axis=0), 0.25)) ** 2
     return variance if variance > _MAX_VARIANCE else 1.0
 
 
-def _robust_std(values: Power) -> float:
-    return float(np.ptp(np.quantile(values, [0.25, 0.75]))) / 1.349  # as for a Gaussian
+def _robust_std(values: Power, axis: int | None = None) -> Any:
+    # Sorting first is several times faster than the selection that `quantile` would do.
+    low, high = np.quantile(np.sort(values, axis), [0.25, 0.75], axis)
+    return (high - low) / 1.349  # as for a Gaussian
 
 
 def _tones(means: Power, scatter: Power, axis: VelocityAxis, has_zero_peak: Mask) -> list[Tone]:

@@ -57,8 +57,11 @@ def _classify_gates(peaks: Shape, noise_removed: bool) -> NDArray[np.int8]:
     may_move = np.zeros(occurrence.size, bool)
     # Without its floor, any narrow cloud looks like broad clutter, and it can rest for minutes.
     can_be_broad = not noise_removed or len(at_zero) >= MIN_PROFILES_IF_NOISE_REMOVED
+    anomaly = peaks.position.T.copy()
+    for gate in np.flatnonzero(~np.isnan(anomaly).all(axis=1)).tolist():
+        anomaly[gate] -= np.median(anomaly[gate, ~np.isnan(anomaly[gate])])
     for gate in np.flatnonzero(occurrence >= MIN_OCCURRENCE_IF_STEADY).tolist():
-        drift, sigmas = _drift(peaks.position, gate)
+        drift, sigmas = _drift(anomaly, gate)
         frequent = occurrence[gate] >= MIN_OCCURRENCE
         # A frequent peak must surely move to be cloud; a rarer one need only seem to.
         if drift > MAX_DRIFT_BINS and (sigmas > MIN_DRIFT_SIGMAS or not frequent):
@@ -103,21 +106,18 @@ def _is_steady(position: Grid, occurrence: float) -> bool:
     return enough and max(high - low, abs(middle)) <= MAX_STEADY_BINS
 
 
-def _drift(position: Grid, gate: int) -> tuple[float, float]:
+def _drift(anomaly: Grid, gate: int) -> tuple[float, float]:
     """How many bins a peak moves as the air does, and how surely.
 
     Air moves smoothly in time, or at least as a deep layer. A clutter peak's position jumps by
-    chance, and only the few gates that see the same target jump with it.
+    chance, and only the few gates that see the same target jump with it. `anomaly` is
+    (range, time): the position less its median.
     """
 
-    def anomaly(at: int) -> Grid:
-        seen = position[~np.isnan(position[:, at]), at]
-        return position[:, at] - (np.median(seen) if seen.size else 0)
-
     def anomalies(*offsets: int) -> list[Grid]:
-        return [anomaly(gate + at) for at in offsets if 0 <= gate + at < position.shape[1]]
+        return [anomaly[gate + at] for at in offsets if 0 <= gate + at < len(anomaly)]
 
-    own = anomaly(gate)
+    own = anomaly[gate]
     in_time = [own[1:] * other[:-1] for other in anomalies(-1, 0, 1)]
     in_height = [own * other for other in anomalies(-SOURCE_GATES, SOURCE_GATES)]
     return max(_in_step(in_time), _in_step(in_height), key=lambda found: found[1])
