@@ -1,5 +1,6 @@
 """A scene as a KAZR would record it, written in ARM's legacy layout with the truth beside it."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -102,7 +103,6 @@ def _record(
     point_fields = [[np.asarray(field)[stored] for field in point] for point in points]
     patterns, seed = _RADAR.fading(rng, _FADING_PATTERNS), int(rng.integers(2**32))
     codes = np.empty((int(stored.sum()), _RADAR.n_bins), np.int16)
-    upward = -np.arange(_RADAR.n_bins) % _RADAR.n_bins
 
     def record_block(start: int, stop: int) -> None:
         power = _RADAR.observe(
@@ -110,8 +110,11 @@ def _record(
             [Line(*(field[start:stop] for field in line)) for line in line_fields],
             [PointTarget(*(field[start:stop] for field in point)) for point in point_fields],
         )
-        dbm = 10 * np.log10(power.take(upward, axis=1)) + _NOISE_PER_BIN_DBM
-        codes[start:stop] = np.rint((dbm - _PACKING.offset) / _PACKING.scale)
+        level = np.log(power, out=power)  # far faster than log10
+        level *= 10 / math.log(10) / _PACKING.scale
+        level += (_NOISE_PER_BIN_DBM - _PACKING.offset) / _PACKING.scale
+        np.rint(level, out=level)
+        codes[start:stop, 0], codes[start:stop, 1:] = level[:, 0], level[:, :0:-1]  # upward
 
     in_blocks(record_block, len(codes), _ROWS_PER_BLOCK)
     return codes

@@ -24,6 +24,7 @@ ANTENNA_FLOOR_DB = -27.0
 """About the lowest LDR of the Oliktok Point KAZR."""
 
 _POINT_REACH = 24  # bins beyond which a point target's leakage is left out
+_ROWS_AT_ONCE = 128  # stay in the processor's cache
 
 
 class Line(NamedTuple):
@@ -104,10 +105,11 @@ class Radar:
         for line in lines:
             present, (snr_db, velocity, width) = _where_present(line, count)
             variance = (width / bin_width) ** 2 + window_variance
-            distance = np.arange(n, dtype=np.float32) - (velocity / bin_width + n // 2)
-            distance -= n * np.rint(distance / n)  # aliasing
+            centre = velocity / bin_width + n // 2
             height = 10 ** (snr_db / 10) * n / np.sqrt(2 * math.pi * variance)
-            power[present] += height * np.exp(np.maximum(distance**2 / (-2 * variance), -40))
+            for start in range(0, present.size, _ROWS_AT_ONCE):
+                rows = slice(start, start + _ROWS_AT_ONCE)
+                power[present[rows]] += height[rows] * _gaussian(n, centre[rows], variance[rows])
         return power
 
     def observe(
@@ -127,7 +129,7 @@ class Radar:
             near = present[:, None], bins % n
             beat = 2 * amplitude * np.sqrt(expected[near]) * fading.amplitude[near]
             power[near] += amplitude**2 + beat
-        return np.maximum(power, np.float32(1e-6))
+        return power.clip(1e-6, np.inf, out=power)
 
     def as_spectra(self, power: Power, interval_s: float = 2.0) -> Spectra:
         """Power (time, range, bin) as uncalibrated Spectra. A NaN row is no spectrum."""
@@ -159,6 +161,15 @@ def cross_polar(
 
 def gate_ranges(n_gates: int) -> NDArray[np.float64]:
     return 57.0 + 29.979 * np.arange(n_gates, dtype=np.float64)
+
+
+def _gaussian(n_bins: int, centre: Power, variance: NDArray[np.floating]) -> Power:
+    """(row, bin): 1 at the centre, and aliased. It works in place, since a demo needs 10⁸ bins."""
+    x = np.arange(n_bins, dtype=np.float32) - centre
+    x -= n_bins * np.rint(x / n_bins)
+    x *= x
+    x /= -2 * variance
+    return np.exp(x.clip(-40, 0, out=x), out=x)  # smaller results would be slow to compute
 
 
 def _where_present(target: Line | PointTarget, count: int) -> tuple[NDArray[np.intp], list[Power]]:
