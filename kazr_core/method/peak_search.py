@@ -1,6 +1,7 @@
 """Runs the search for peaks over every spectrum, and keeps the moments of what it finds."""
 
 import math
+from dataclasses import replace
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from kazr_core.method.machinery.rows import (
 )
 from kazr_core.method.paper.dealiasing import (
     first_prior,
+    prior_of_window,
     start_around_prior,
     update_prior,
     window_around_prior,
@@ -84,6 +86,9 @@ class Peaks(NamedTuple):
     def single(self, moment: Moment) -> NDArray[np.float32]:
         """(time, range): a moment of the single peak."""
         return self.records[:, moment][np.where(self.found, self.first, -1)]
+
+
+_NOTHING_KNOWN = Known(Peaks.none((0, 0), "all"), np.empty((0, 0), bool))
 
 
 class Analysis(NamedTuple):
@@ -165,19 +170,18 @@ def find_peaks(
     """
     rules = PeakRules.of(settings, kinds)
     peaks = Peaks.none(spectra.index.shape, kinds)
-    known = known or Known(Peaks.none((0, 0), kinds), np.empty((0, 0), bool))
+    known = known or _NOTHING_KNOWN
     searches = [
         _search_of(spectra, s, interpolation, noise, settings, rules) for s in spectra.sections
     ]
     prior, memory = first_prior(spectra.sections[-1].axis), settings.prior_gates
 
     def search_block(start: int, stop: int) -> tuple[slice, NDArray[np.float32]]:
-        most = np.count_nonzero(spectra.index[start:stop] >= 0) * (1 + 2 * rules.max_peaks)
-        block = peaks._replace(records=np.empty((most, peaks.records.shape[1]), np.float32))
+        block = _with_room(peaks, int(np.count_nonzero(spectra.index[start:stop] >= 0)), rules)
         priors, used = np.full((stop - start, memory), prior), 0
         for each in reversed(searches):
             work, detector = _buffers_of(each, settings)
-            used = _search_profiles(each, known, start, priors, work, detector, block, used)
+            used, _ = _search_profiles(each, known, start, priors, work, detector, block, used)
         records = block.records[:used]
         return slice(start, stop), records if kinds == "single" else records.copy()
 
@@ -198,15 +202,22 @@ def retrace(
     pixel: tuple[int, int],
 ) -> tuple[NDArray[np.intp], Power, Pieces]:
     """Repeat one pixel's search: the dealiased bins it saw, their power, and the pieces judged."""
-    section, begins = spectra.section_at(pixel[1]), int(peaks.window_start[pixel])
-    n_bins = section.axis.n_bins
-    task = _search_of(
-        spectra, section, interpolation, noise, settings, PeakRules.of(settings, "all")
-    )
+    (time, gate), rules = pixel, PeakRules.of(settings, "all")
+    section = replace(spectra.section_at(gate), gates=range(gate, gate + 1))
+    task = _search_of(spectra, section, interpolation, noise, settings, rules)
     work, detector = _buffers_of(task, settings)
-    count, start, length, _ = _search_pixel(task, *pixel, begins, work, detector)
-    bins = begins + (start + np.arange(length) - begins) % n_bins
+    begins = int(peaks.window_start[pixel])
+    prior = np.full((1, 1), prior_of_window(section.axis, begins))
+    out = _with_room(Peaks.none(spectra.index.shape, "all"), 1, rules)
+    _, searched = _search_profiles(task, _NOTHING_KNOWN, time, prior, work, detector, out, 0)
+    count, start, length = searched
+    bins = begins + (start + np.arange(length) - begins) % section.axis.n_bins
     return bins, work.spectrum[:length], work.pieces[:count]
+
+
+def _with_room(peaks: Peaks, n_spectra: int, rules: PeakRules) -> Peaks:
+    most = n_spectra * (1 + 2 * rules.max_peaks)
+    return peaks._replace(records=np.empty((most, peaks.records.shape[1]), np.float32))
 
 
 @kernel
@@ -219,9 +230,13 @@ def _search_profiles(
     detector: Detector | None,
     out: Peaks,
     used: int,
-) -> int:
-    """Add one section's peaks to `out`. `priors` holds each profile's latest mean velocities."""
+) -> tuple[int, tuple[int, int, int]]:
+    """Add one section's peaks to `out`. `priors` holds each profile's latest mean velocities.
+
+    Returns the number of records, and for `retrace` what the last `_search_pixel` gave.
+    """
     rows, noise = task.rows, task.noise
+    count = begun = length = 0
     from_the_top = task.dealiasing == DealiasingRule.FROM_THE_TOP.value
     for profile in range(priors.shape[0]):
         time, latest = first_time + profile, priors[profile]
@@ -237,17 +252,17 @@ def _search_profiles(
                 used = _copy_pixel(known.result, time, gate, out, used)
             else:
                 prefetch_spectrum(rows, time, max(gate - 1, rows.first_gate))
-                count, begun, _, floor = _search_pixel(task, time, gate, start, work, detector)
+                count, begun, length, floor = _search_pixel(task, time, gate, start, work, detector)
                 out.window_start[time, gate] = start if from_the_top else begun
                 used = _record(task, time, gate, begun, count, floor, work, out, used)
             if used > first:
                 single = out.records[first]
                 velocity, snr = single[Moment.MEAN_VELOCITY.value], single[Moment.SNR.value]
                 update_prior(latest, velocity, snr, noise.removed)
-    return used
+    return used, (count, begun, length)
 
 
-@kernel
+@inline_jit
 def _search_pixel(
     task: _Search, time: int, gate: int, start: int, work: Workspace, detector: Detector | None
 ) -> tuple[int, int, int, Floor]:

@@ -33,6 +33,11 @@ def start_around_prior(rows: Rows, latest: NDArray[np.float64]) -> int:
     return centre - (rows.n_bins - 2) // 2
 
 
+def prior_of_window(axis: VelocityAxis, start: int) -> float:
+    """The inverse of `start_around_prior`."""
+    return (start + (axis.n_bins - 2) // 2 - axis.zero) * axis.bin_width
+
+
 @inline_jit
 def update_prior(latest: NDArray[np.float64], velocity: float, snr: float, removed: bool) -> None:
     if snr > _PRIOR_MIN_SNR_DB or (removed and math.isnan(snr)):
