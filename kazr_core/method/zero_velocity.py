@@ -10,13 +10,13 @@ from kazr_core.method.machinery.compiled import inline_jit, kernel
 from kazr_core.method.machinery.rows import (
     Power,
     Rows,
-    at_least_faintest,
     buffers,
     interpolate_across,
     load,
     power_at,
     profiles_per_block,
 )
+from kazr_core.method.machinery.scans import at_least_faintest
 from kazr_core.method.machinery.scatter import log_scatter
 from kazr_core.method.paper.moments import decibels
 from kazr_core.method.paper.noise import Noise, margin_factor
@@ -195,7 +195,7 @@ def sigma_ratio(n_averages: float) -> float:
     return math.exp(math.sqrt(2) * log_scatter(np.float64(n_averages)))
 
 
-@kernel
+@inline_jit
 def peak_edges(flanks: Flanks, sigma: float, broad: bool | np.bool_) -> tuple[int, int]:
     """How many bins from zero velocity the peak ends on each side.
 

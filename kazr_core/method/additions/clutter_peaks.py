@@ -11,12 +11,12 @@ from kazr_core.method.machinery.rows import (
     Power,
     Rows,
     Spikes,
-    at_least_faintest,
     interpolate_across,
     load,
     load_decluttered,
     profiles_per_block,
 )
+from kazr_core.method.machinery.scans import at_least_faintest
 from kazr_core.method.paper.clutter import Clutter, ClutterRules, record_residual, residual_peak
 from kazr_core.method.paper.moments import decibels
 from kazr_core.method.paper.noise import Noise

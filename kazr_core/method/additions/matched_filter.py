@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kazr_core.method.machinery.compiled import inline_jit, kernel
-from kazr_core.method.machinery.rows import Power, strongest
+from kazr_core.method.machinery.rows import Power, buffers
+from kazr_core.method.machinery.scans import bits_of, power_of, strongest
 from kazr_core.method.machinery.scatter import NEIGHBOUR_CORRELATIONS
 
 _WIDEST_SHARE = 1 / 4  # of the spectrum; a wider mean could not be told from the noise floor
@@ -33,8 +34,9 @@ class Filters(NamedTuple):
     def of(n_bins: int) -> "Filters":
         independent = np.array([_independent_bins(weights) for weights in _weights(n_bins)])
         margin = 2 ** (independent.size - 1)
-        buffers = np.zeros((independent.size + 1, n_bins + 2 * margin), np.float32)
-        return Filters(independent, buffers, margin)
+        smoothed = buffers(independent.size + 1, n_bins + 2 * margin)
+        smoothed.fill(0)
+        return Filters(independent, smoothed, margin)
 
 
 @cache
@@ -64,7 +66,7 @@ def needed_sigmas(false_alarm_rate: float, n_bins: int) -> float:
     return math.sqrt(2 * math.log(chances / false_alarm_rate))
 
 
-@kernel
+@inline_jit
 def best_match(
     spectrum: Power, usable: Power, floor: float, n_averages: float, filters: Filters
 ) -> tuple[int, float]:
@@ -82,34 +84,32 @@ def best_match(
         source[margin + n] = 0  # the spectrum may be a bin shorter than the last one
         before, here, after = source[margin - step :], source[margin:], source[margin + step :]
         out = filters.smoothed[level + 1, margin : margin + n]
+        top = np.int32(0)
         for k in range(n):
             out[k] = np.float32(0.25) * (before[k] + after[k]) + np.float32(0.5) * here[k]
-        height = _largest(out)
+            top = max(top, bits_of(out[k]))
+        height = np.float64(power_of(top))
         ratio = height * height * filters.independent_bins[level]
         if ratio > best_ratio:
             best_level, best_height, best_ratio = level, height, ratio
+        if height * height * filters.independent_bins[-1] <= best_ratio:
+            break  # more smoothing cannot raise the top
     return best_level, _sigmas(1 + best_height, n_averages * filters.independent_bins[best_level])
 
 
 @inline_jit
 def top_of(filters: Filters, level: int, n_bins: int) -> int:
     """The largest bin of a level that `best_match` has worked out."""
-    return strongest(filters.smoothed[level + 1, filters.margin : filters.margin + n_bins])
-
-
-@inline_jit
-def _largest(values: Power) -> float:
-    """The largest value, or 0. Positive floats order like their bits, and that vectorises."""
-    bits, largest = values.view(np.int32), np.int32(0)
-    for k in range(bits.size):
-        largest = max(largest, bits[k])
-    return np.float64(np.int32(largest).view(np.float32))
+    return strongest(filters.smoothed[level + 1, filters.margin : filters.margin + n_bins], 0.0)
 
 
 @inline_jit
 def _sigmas(ratio: float, n_averages: float) -> float:
     """Averaged noise is skewed, but its cube root is close to normal (Wilson and Hilferty)."""
     return (ratio ** (1 / 3) - 1 + 1 / (9 * n_averages)) * 3 * math.sqrt(n_averages)
+
+
+_best_match = kernel(best_match)
 
 
 class Smoothed(NamedTuple):
@@ -126,6 +126,6 @@ class Smoothed(NamedTuple):
 def smooth(spectrum: Power, noise_mean: float, n_averages: float) -> Smoothed:
     filters, usable = Filters.of(spectrum.size), np.ones(spectrum.size, np.float32)
     spectrum = np.ascontiguousarray(spectrum, np.float32)
-    level, sigmas = best_match(spectrum, usable, float(noise_mean), float(n_averages), filters)
+    level, sigmas = _best_match(spectrum, usable, float(noise_mean), float(n_averages), filters)
     excess = filters.smoothed[level + 1, filters.margin : -filters.margin]
     return Smoothed((1 + excess) * np.float32(noise_mean), 4 * 2**level - 1, sigmas)

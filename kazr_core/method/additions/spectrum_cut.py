@@ -6,6 +6,7 @@ import numpy as np
 
 from kazr_core.method.machinery.compiled import inline_jit, shared_jit, vectorised_jit
 from kazr_core.method.machinery.rows import Power, copy
+from kazr_core.method.machinery.scans import first_bin_with, smallest_above
 from kazr_core.method.machinery.scatter import BINS_PER_INDEPENDENT_BIN
 
 _EMPTY_BINS = 3  # at each end; a Hann window makes bins this far apart independent
@@ -21,10 +22,7 @@ def emptiest_bin(spectrum: Power, threshold: float) -> int:
         at_ends = max(at_ends, spectrum[k], spectrum[spectrum.size - 1 - k])
     if at_ends < threshold:
         return 0
-    bits, weakest = spectrum.view(np.int32), np.iinfo(np.int64).max
-    for k in range(bits.size):  # as in `strongest`
-        weakest = min(weakest, (int(np.int64(bits[k])) << 32) + k)
-    return weakest & 0xFFFFFFFF
+    return first_bin_with(spectrum, smallest_above(spectrum, np.float32(-1)))
 
 
 @shared_jit

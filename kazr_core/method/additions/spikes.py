@@ -12,15 +12,14 @@ from kazr_core.method.machinery.rows import (
     Power,
     Rows,
     Spikes,
-    at_least_faintest,
     buffers,
     copy,
     interpolate_across,
     load,
     prefetch_spectrum,
     profiles_per_block,
-    strongest,
 )
+from kazr_core.method.machinery.scans import at_least_faintest, bits_of, power_of, strongest
 from kazr_core.method.machinery.scatter import log_scatter
 from kazr_core.method.paper.noise import Noise, margin_factor
 from kazr_core.settings import Settings
@@ -54,7 +53,7 @@ def find_spikes(spectra: Spectra, noise: Noise, settings: Settings) -> Spikes:
             reach = round(settings.spike_reach_m_s / section.axis.bin_width)
             if reach >= _MIN_REACH_BINS:
                 reach = min(reach, section.axis.n_bins // 4)
-                rows, scratch = Rows.of(spectra, section), buffers(3, 2 * section.axis.n_bins)
+                rows, scratch = Rows.of(spectra, section), buffers(2, 3 * section.axis.n_bins)
                 _search(rows, noise, margin, reach, start, stop, scratch, spikes)
 
     in_blocks(search_block, shape[0], profiles_per_block(spectra))
@@ -87,7 +86,8 @@ def _search(
     spikes: Spikes,
 ) -> None:
     n = rows.n_bins
-    spectrum, candidates, padded = scratch[0, :n], scratch[1, :n], scratch[2]
+    candidates, padded = scratch[0, :n], scratch[1, n - reach : 2 * n + reach]
+    spectrum = padded[reach : reach + n]
     for time in range(start, stop):
         for gate in range(rows.first_gate, rows.end_gate):
             if rows.row_at[time, gate] == NO_SPECTRUM:
@@ -100,11 +100,12 @@ def _search(
             threshold = noise.threshold[time, gate] * margin
             lowest_top = max(threshold, floor * fall)
             for spike in range(MAX_SPIKES):
-                _mark_candidates(spectrum, padded, reach, fall, candidates)
-                top = strongest(candidates)
+                if _mark_candidates(padded, reach, fall, candidates) <= lowest_top:
+                    break
+                top = strongest(candidates, 0.0)
                 while candidates[top] > lowest_top and _is_rain(rows, spectrum, top, threshold):
                     candidates[top] = 0
-                    top = strongest(candidates)
+                    top = strongest(candidates, 0.0)
                 if candidates[top] <= lowest_top:
                     break
                 anchors = spikes.anchors[time, gate, spike]
@@ -129,15 +130,16 @@ def _is_rain(rows: Rows, spectrum: Power, top: int, threshold: float) -> bool:
 
 
 @inline_jit
-def _mark_candidates(spectrum: Power, padded: Power, reach: int, fall: float, out: Power) -> None:
-    """Keep the power of the bins that stand `fall` times above both bins `reach` away."""
-    n = spectrum.size
-    copy(spectrum[n - reach :], padded)
-    copy(spectrum, padded[reach:])
-    copy(spectrum[:reach], padded[n + reach :])
-    after, factor = padded[2 * reach :], np.float32(fall)
+def _mark_candidates(padded: Power, reach: int, fall: float, out: Power) -> np.float32:
+    """Keep the bins that stand `fall` times above both bins `reach` away; return the largest."""
+    n, spectrum, after = out.size, padded[reach:], padded[2 * reach :]
+    copy(padded[n : n + reach], padded)
+    copy(spectrum[:reach], spectrum[n:])
+    factor, top = np.float32(fall), np.int32(0)
     for k in range(n):
         out[k] = spectrum[k] if spectrum[k] > factor * max(padded[k], after[k]) else np.float32(0)
+        top = max(top, bits_of(out[k]))
+    return power_of(top)
 
 
 @inline_jit

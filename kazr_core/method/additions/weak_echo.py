@@ -22,8 +22,9 @@ from kazr_core.method.additions.significance import (
     significance_limits,
     stands_apart,
 )
-from kazr_core.method.machinery.compiled import inline_jit, kernel, shared_jit, vectorised_jit
-from kazr_core.method.machinery.rows import Power, copy, run_around, strongest, take_out
+from kazr_core.method.machinery.compiled import inline_jit, shared_jit, vectorised_jit
+from kazr_core.method.machinery.rows import Power, buffers, copy
+from kazr_core.method.machinery.scans import NO_BIN, run_around, strongest, take_out
 from kazr_core.method.machinery.scatter import BINS_PER_INDEPENDENT_BIN
 from kazr_core.method.paper.peaks import Workspace, is_wide_enough
 from kazr_core.settings import Settings
@@ -70,13 +71,13 @@ class Detector(NamedTuple):
             settings.min_bins,
             margin,
             Filters.of(n_bins),
-            np.empty(n_bins, np.float32),
+            buffers(1, n_bins)[0],
             np.empty(n_bins, bool),
             np.empty((_MOST_ECHOES, 5), np.int64),
         )
 
 
-@kernel
+@inline_jit
 def find_echoes(
     spectrum: Power,
     threshold: float,
@@ -123,8 +124,8 @@ def _list_runs(
     copy(spectrum, remaining)
     count = 0
     while count < _MOST_ECHOES:
-        top = strongest(remaining)
-        if remaining[top] < max(threshold, limits.local_top):
+        top = strongest(remaining, max(threshold, limits.local_top))
+        if top == NO_BIN:
             break
         left, right = run_around(remaining, top, threshold)
         take_out(remaining, left, right)

@@ -13,7 +13,6 @@ Power = NDArray[np.float32]
 
 _BINS_PER_BLOCK = 8_000_000  # some tens of milliseconds of work
 _CACHE_LINE_BYTES = 64
-_LOW_BITS = 0xFFFFFFFF
 
 
 class ClutterFlag(IntEnum):
@@ -97,7 +96,10 @@ def profiles_per_block(spectra: Spectra) -> int:
 
 
 def buffers(count: int, n_bins: int) -> Power:
-    return np.empty((count, n_bins), np.float32)
+    """They begin at a cache line, so that no vector of bins straddles two."""
+    spare = np.empty(count * n_bins + _CACHE_LINE_BYTES // 4, np.float32)
+    first = -spare.ctypes.data % _CACHE_LINE_BYTES // 4
+    return spare[first : first + count * n_bins].reshape(count, n_bins)
 
 
 def read_decluttered(
@@ -208,43 +210,3 @@ def interpolate_across(spectrum: Power, left: int | np.int64, right: int | np.in
         removed += spectrum[(left + step) % n] - line
         spectrum[(left + step) % n] = line
     return removed
-
-
-@inline_jit
-def strongest(spectrum: Power) -> int:
-    """The first largest bin. Powers order like their bits, and an integer maximum vectorises."""
-    bits = spectrum.view(np.int32)
-    best = _LOW_BITS
-    for k in range(bits.size):
-        best = max(best, (int(np.int64(bits[k])) << 32) | (_LOW_BITS - k))
-    return _LOW_BITS - (best & _LOW_BITS)
-
-
-@inline_jit
-def run_around(spectrum: Power, top: int, threshold: float) -> tuple[int, int]:
-    """The first and last of the consecutive bins around `top` that reach `threshold`."""
-    left = right = top
-    while left > 0 and spectrum[left - 1] >= threshold:
-        left -= 1
-    while right < spectrum.size - 1 and spectrum[right + 1] >= threshold:
-        right += 1
-    return left, right
-
-
-@inline_jit
-def take_out(spectrum: Power, left: int, right: int) -> None:
-    taken = spectrum[left : right + 1]
-    for k in range(taken.size):
-        taken[k] = 0
-
-
-@inline_jit
-def at_least_faintest(spectrum: Power, power: float) -> float:
-    """`power`, or for a removed bin the most that it can have been: the faintest bin kept."""
-    if power > 0:
-        return power
-    faintest = np.inf
-    for value in spectrum:
-        if 0 < value < faintest:
-            faintest = value
-    return faintest

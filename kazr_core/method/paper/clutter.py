@@ -15,10 +15,8 @@ from kazr_core.method.machinery.rows import (
     Spikes,
     load_decluttered,
     profiles_per_block,
-    run_around,
-    strongest,
-    take_out,
 )
+from kazr_core.method.machinery.scans import run_around, strongest, take_out
 from kazr_core.method.paper.moments import TIE, decibels
 from kazr_core.method.paper.noise import Noise, margin_factor
 from kazr_core.method.zero_velocity import Drop, Grid, measure_drop, sections_through_zero
@@ -139,11 +137,11 @@ def _count_reaching(spectrum: Power, threshold: float) -> int:
 @inline_jit
 def residual_peak(spectrum: Power, threshold: float, rules: ClutterRules) -> tuple[int, int, int]:
     """The first, largest and last bin of the strongest run. Skipped runs are taken out."""
-    top = strongest(spectrum)
+    top = strongest(spectrum, 0.0)
     left, right = run_around(spectrum, top, threshold)
     while rules.skip_narrow_runs and right - left + 1 < rules.min_bins:
         take_out(spectrum, left, right)
-        top = strongest(spectrum)
+        top = strongest(spectrum, 0.0)
         if spectrum[top] < threshold:
             break
         left, right = run_around(spectrum, top, threshold)

@@ -14,7 +14,8 @@ from kazr_core.method.additions.significance import (
     stands_apart,
 )
 from kazr_core.method.machinery.compiled import inline_jit, shared_jit
-from kazr_core.method.machinery.rows import Power, buffers, copy, run_around, strongest, take_out
+from kazr_core.method.machinery.rows import Power, buffers, copy
+from kazr_core.method.machinery.scans import NO_BIN, run_around, strongest, take_out
 from kazr_core.method.paper.moments import TIE
 from kazr_core.settings import Settings
 
@@ -99,16 +100,17 @@ def search(
     """List the pieces of `window` in `work`, in the order judged, and return their number."""
     limits = significance_limits(noise_mean, n_averages, rules.significance)
     remaining, pieces = work.remaining[: window.size], work.pieces
-    copy(window, remaining)
     count, least_signal = 0, threshold
     if work.in_echo.size:
         least_signal = _ANY_POWER
         for k in range(window.size):
             remaining[k] = window[k] if work.in_echo[k] else np.float32(0)
+    else:
+        copy(window, remaining)
 
     while True:
-        top = strongest(remaining)
-        if not remaining[top] >= least_signal:
+        top = strongest(remaining, least_signal)
+        if top == NO_BIN:
             return count
         left, right = run_around(remaining, top, least_signal)
         verdict = _verdict(
@@ -125,7 +127,7 @@ def search(
     single_left, single_right = left, right
     faintest_separate = window[top] * rules.sideband_share
     subs = separates = 0
-    while max(subs, separates) < rules.max_peaks and remaining[top] >= least_signal:
+    while max(subs, separates) < rules.max_peaks and top != NO_BIN:
         left, left_valley = _find_limit(window, remaining, top, -1, least_signal, rules, limits)
         right, right_valley = _find_limit(window, remaining, top, 1, least_signal, rules, limits)
         if left == single_left and right == single_right:
@@ -146,7 +148,7 @@ def search(
         elif verdict == Verdict.SEPARATE:
             separates += 1
         take_out(remaining, left, right)
-        top = strongest(remaining)
+        top = strongest(remaining, least_signal)
     return count
 
 
