@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from kazr_core.method.machinery.compiled import inline_jit
 from kazr_core.method.machinery.rows import Power
+from kazr_core.method.machinery.scans import count_up_to, first_bin_with, smallest_above
 from kazr_core.spectra import NO_SPECTRUM, Spectra
 
 _LARGEST_COUNT = 1e5  # float32 keeps few decimals above this, so large powers only look whole
@@ -40,8 +41,8 @@ def averages_after_rounding(
 
 
 @inline_jit
-def count_dips(ascending: Power, n_averages: float) -> int:
-    """How many of the lowest values are too low to be noise.
+def move_dips_first(values: Power, n_averages: float) -> int:
+    """Move the values that are too low to be noise to the front, and return their number.
 
     They are compared with the value at one eighth, so at most a sixteenth can be dips.
     """
@@ -49,8 +50,12 @@ def count_dips(ascending: Power, n_averages: float) -> int:
     centre, spread = 1 - 1 / (9 * n_averages), 1 / (3 * math.sqrt(n_averages))
     ratio = (centre - _ONCE_IN_10_000 * spread) / (centre - _ONCE_IN_8 * spread)
     # With one or two averages the approximation turns negative, so -30 dB is the limit.
-    lowest_noise = ascending[ascending.size // 8] * max(ratio, 0.1) ** 3
-    dips = 0
-    while dips < ascending.size // 16 and ascending[dips] < lowest_noise:
-        dips += 1
-    return dips
+    ratio = max(ratio, 0.1)
+    for dips in range(values.size // 16):
+        rest = values[dips:]
+        lowest = smallest_above(rest, np.float32(-1))
+        level = np.float32(lowest / (ratio * ratio * ratio))
+        if dips + count_up_to(rest, level) > values.size // 8:
+            return dips
+        rest[first_bin_with(rest, lowest)], rest[0] = rest[0], lowest
+    return values.size // 16

@@ -1,24 +1,28 @@
-"""The noise of each spectrum, after Hildebrand and Sekhon (1974) (paper Appendix A).
-
-Sorted values are taken in from the bottom for as long as they scatter no more than M averaged
-spectra of white noise would: n Σx² <= (1 + 1/M) (Σx)².
-"""
+"""The noise of each spectrum, after Hildebrand and Sekhon (1974) (paper Appendix A)."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method.additions.noise_corrections import averages_after_rounding, count_dips
-from kazr_core.method.machinery.compiled import inline_jit, kernel, vectorised_jit
+from kazr_core.method.additions.noise_corrections import averages_after_rounding, move_dips_first
+from kazr_core.method.machinery.compiled import kernel
 from kazr_core.method.machinery.known import Known
-from kazr_core.method.machinery.rows import ClutterFlag, Interpolation, Power, read_decluttered
+from kazr_core.method.machinery.rows import (
+    ClutterFlag,
+    Interpolation,
+    Power,
+    Rows,
+    buffers,
+    load_decluttered,
+    prefetch_spectrum,
+    profiles_per_block,
+)
+from kazr_core.method.paper.hildebrand_sekhon import hildebrand_sekhon
 from kazr_core.settings import Settings
-from kazr_core.spectra import NO_SPECTRUM, Section, Spectra
+from kazr_core.spectra import NO_SPECTRUM, Spectra
 from kazr_core.system.threads import in_blocks
 
-_BINS_PER_SORT = 500_000  # stays in the processor's cache between the sort and the test
-_STRIDE = 32  # bins that are tested at once; it affects only the speed
 _ANY_POWER = np.finfo(np.float32).tiny
 
 
@@ -103,76 +107,37 @@ def _fill_in(
         np.copyto(noise.mean, known.result.mean, where=kept)
         np.copyto(noise.threshold, known.result.threshold, where=kept)
         wanted = wanted & ~kept
-    for section in spectra.sections:
-        _estimate(spectra, section, wanted, interpolation, ignore_dips, noise)
-
-
-def _estimate(
-    spectra: Spectra,
-    section: Section,
-    wanted: NDArray[np.bool_],
-    interpolation: Interpolation,
-    ignore_dips: bool,
-    noise: Noise,
-) -> None:
-    pixels = np.flatnonzero(wanted[:, section.columns])
+    droop = spectra.drooping_bins
 
     def estimate_block(start: int, stop: int) -> None:
-        times, gates = np.divmod(pixels[start:stop], len(section.gates))
-        gates += section.gates.start
-        block = read_decluttered(spectra, section, interpolation, times, gates)
-        if droop := spectra.drooping_bins:
-            block = block[:, droop:-droop].copy()
-        # NumPy's sort is far faster than numba's. On most processors, only for 32 bits or more.
-        block.sort(axis=1)
-        _test_block(block, times, gates, ignore_dips, noise)
+        for section in spectra.sections:
+            rows, spectrum = Rows.of(spectra, section), buffers(1, section.axis.n_bins)[0]
+            _estimate(rows, interpolation, wanted, droop, ignore_dips, start, stop, spectrum, noise)
 
-    in_blocks(estimate_block, pixels.size, _BINS_PER_SORT // section.axis.n_bins)
+    in_blocks(estimate_block, spectra.time.size, profiles_per_block(spectra))
 
 
 @kernel
-def _test_block(
-    block: Power, times: NDArray[np.intp], gates: NDArray[np.intp], ignore_dips: bool, noise: Noise
+def _estimate(
+    rows: Rows,
+    interpolation: Interpolation,
+    wanted: NDArray[np.bool_],
+    droop: int,
+    ignore_dips: bool,
+    start: int,
+    stop: int,
+    spectrum: Power,
+    out: Noise,
 ) -> None:
-    for i in range(times.size):
-        ascending, time, gate = block[i], times[i], gates[i]
-        n_averages = np.float64(noise.n_averages[time, gate])
-        dips = count_dips(ascending, n_averages) if ignore_dips else 0
-        untested = max(ascending.size // 8, 1)  # as in the authors' code
-        mean, threshold = hildebrand_sekhon(ascending[dips:], untested, n_averages)
-        noise.mean[time, gate] = mean
-        noise.threshold[time, gate] = threshold
-
-
-@inline_jit
-def hildebrand_sekhon(ascending: Power, untested: int, n_averages: float) -> tuple[float, float]:
-    """The mean and the largest of the values before the first one that fails the test."""
-    limit = 1 + 1 / n_averages
-    taken = untested
-    total, squares = _sums(ascending[:untested])
-    while taken < ascending.size:
-        stride = ascending[taken : taken + _STRIDE]
-        more, more_squares = _sums(stride)
-        # The spread about the mean and the mean itself only grow. So if the spread after a
-        # stride passes against the mean before it, every value in between passes too.
-        spread = squares + more_squares - (total + more) ** 2 / (taken + stride.size)
-        if spread * n_averages * taken >= total**2:
-            running, running_squares = total, squares
-            for k in range(taken, taken + stride.size):
-                value = np.float64(ascending[k])
-                running_squares += value * value
-                if (k + 1) * running_squares > limit * (running + value) ** 2:
-                    return running / k, ascending[k - 1]
-                running += value
-        taken, total, squares = taken + stride.size, total + more, squares + more_squares
-    return total / taken, ascending[-1]
-
-
-@vectorised_jit
-def _sums(values: Power) -> tuple[float, float]:
-    total = squares = 0.0
-    for k in range(values.size):
-        value = np.float64(values[k])
-        total += value
-        squares += value * value
-    return total, squares
+    for time in range(start, stop):
+        for gate in range(rows.first_gate, rows.end_gate):
+            if not wanted[time, gate]:
+                continue
+            prefetch_spectrum(rows, time, min(gate + 1, rows.end_gate - 1))
+            load_decluttered(rows, interpolation, time, gate, np.int64(0), spectrum)
+            values = spectrum[droop : spectrum.size - droop]
+            n_averages = np.float64(out.n_averages[time, gate])
+            untested = max(values.size // 8, 1)  # as in the authors' code
+            dips = move_dips_first(values, n_averages) if ignore_dips else 0
+            mean, threshold = hildebrand_sekhon(values[dips:], untested, n_averages)
+            out.mean[time, gate], out.threshold[time, gate] = mean, threshold
