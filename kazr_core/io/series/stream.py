@@ -105,11 +105,6 @@ class Stream:
         """As `instrument`, in the form that `are_named_apart` compares best."""
         return next((header.identity for header in self.headers if header.identity), "")
 
-    @cached_property
-    def settings(self) -> Settings:
-        """The starting settings for all of its hours together."""
-        return self.settings_for(self.hours())
-
     def settings_for(self, hours: Sequence[np.datetime64]) -> Settings:
         """The starting settings for these hours. The files of other hours have no say."""
         return starting_settings(self.kind, self.interval_s(hours))

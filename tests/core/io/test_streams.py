@@ -106,13 +106,15 @@ def test_an_hour_s_window_ignores_other_hours_and_spans_files_of_one_profile(tmp
     assert [stream.read_hour(hour).settings.average_s for hour in stream.hours()] == [15, 60, 60]
     assert [stream.settings_for([hour]).average_s for hour in stream.hours()] == [15, 60, 60]
     assert open_spectra(tmp_path, end="2020-03-01T13").settings.average_s == 15
-    assert stream.settings.average_s == open_spectra(tmp_path).settings.average_s == 60
+    together = stream.settings_for(stream.hours())
+    assert together.average_s == open_spectra(tmp_path).settings.average_s == 60
     assert [stream.profile_count(hour) for hour in stream.hours()] == [6, 6, 6]
 
     for number, path in enumerate(stream.paths):
         offsets = ("time", np.append(30.0 * number - 3600 * number, np.full(5, np.nan)))
         files.rewrite(path, time_offset=offsets)
-    assert scan([tmp_path]).streams[0].settings.average_s == 120
+    stream = scan([tmp_path]).streams[0]
+    assert stream.settings_for(stream.hours()).average_s == 120
 
 
 def test_spans_across_hours_and_files(tmp_path):
