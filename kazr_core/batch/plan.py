@@ -84,9 +84,4 @@ def _hours(stream: Stream, request: BatchRequest) -> Iterable[HourPlan]:
 
 
 def _asked(day: DayFiles, span: Span) -> tuple[str, ...]:
-    return tuple(
-        str(hour)
-        for hour in day.date + HOUR * np.arange(24)
-        if (span.start is None or hour + HOUR > span.start)
-        and (span.end is None or hour < span.end)
-    )
+    return tuple(map(str, span.overlapping(day.date + HOUR * np.arange(24))))

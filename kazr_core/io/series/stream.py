@@ -61,6 +61,11 @@ class Span:
         after = np.ones(time.shape, bool) if self.start is None else time >= self.start
         return after if self.end is None else after & (time < self.end)
 
+    def overlapping(self, hours: Times) -> Times:
+        """Those of the clock hours that lie at least partly within it."""
+        hours = hours if self.start is None else hours[hours + HOUR > self.start]
+        return hours if self.end is None else hours[hours < self.end]
+
     def meets(self, header: FileHeader) -> bool:
         too_early = self.start is not None and np.datetime64(header.last) < self.start
         too_late = self.end is not None and np.datetime64(header.first) >= self.end
@@ -133,9 +138,7 @@ class Stream:
 
     def hours(self, span: Span = ALWAYS) -> list[np.datetime64]:
         """The clock hours that have profiles."""
-        hours = np.array(list(self._by_hour), "datetime64[h]")
-        hours = hours if span.start is None else hours[hours + HOUR > span.start]
-        return list(hours if span.end is None else hours[hours < span.end])
+        return list(span.overlapping(np.array(list(self._by_hour), "datetime64[h]")))
 
     def profile_count(self, hour: np.datetime64) -> int:
         """Too many where files overlap."""
