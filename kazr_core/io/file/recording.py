@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -100,8 +100,11 @@ class Recording:
     def axes(self) -> list[VelocityAxis]:
         return [chirp.axis for chirp, _ in self.gates]
 
-    def noting(self, *notes: str) -> Self:
-        return replace(self, origin=replace(self.origin, notes=(*self.origin.notes, *notes)))
+    def with_origin(self, **changes: Any) -> Self:
+        return replace(self, origin=replace(self.origin, **changes))
+
+    def with_notes(self, *notes: str) -> Self:
+        return self.with_origin(notes=(*self.origin.notes, *notes))
 
 
 def in_parts(
@@ -130,7 +133,7 @@ def in_parts(
     if not recordings:
         raise errors[0]
     notes = [f"Skipped {lost} profiles whose gates or velocities are unusable."] if lost else []
-    return [recording.noting(*notes) for recording in recordings]
+    return [recording.with_notes(*notes) for recording in recordings]
 
 
 def _alike(tables: list[NDArray[np.float64]]) -> list[tuple[int, ProfileIndices]]:

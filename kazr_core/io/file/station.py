@@ -37,8 +37,7 @@ def with_station(recording: Recording, file: File) -> Recording:
         for name, text in stated.items()
     ]
     return replace(
-        recording,
-        origin=replace(recording.origin, simulated=_says_simulated(file), position=_position(file)),
+        recording.with_origin(simulated=_says_simulated(file), position=_position(file)),
         instrument=_listed([recording.instrument, *stated.values()]),
         identity=_listed([recording.instrument, *identifiers]),
         elevation=elevation(file, recording.time.size) if pointing is None else pointing,

@@ -4,7 +4,6 @@ import errno
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
 from kazr_core.errors import InputError, KazrError
@@ -62,12 +61,12 @@ def open_recordings(
     with errors_naming(path, member):
         source = unpack(path, member)
         if source.kind is FileKind.MRR_TEXT:
-            yield [_with_file_name(each, name) for each in mrr2.open_text(source)]
+            yield [each.with_origin(files=(name,)) for each in mrr2.open_text(source)]
         elif source.kind is FileKind.RPG_BINARY:
-            yield [_with_file_name(padded.open_lv0(source.plain), name)]
+            yield [padded.open_lv0(source.plain).with_origin(files=(name,))]
         else:
             with netcdf_file(source, name) as file:
-                yield [_with_file_name(each, name) for each in recordings_in(file, layout)]
+                yield [each.with_origin(files=(name,)) for each in recordings_in(file, layout)]
 
 
 @contextmanager
@@ -103,10 +102,6 @@ def recordings_in(file: File, layout: Layout | None) -> list[Recording]:
             "in the name)."
         )
     raise NotSpectraError("the file holds no array of spectra. Use the radar's spectra files.")
-
-
-def _with_file_name(recording: Recording, name: str) -> Recording:
-    return replace(recording, origin=replace(recording.origin, files=(name,)))
 
 
 @contextmanager

@@ -223,8 +223,7 @@ class Stream:
 def _placed(recording: Recording, position: Position) -> Recording:
     if position == recording.origin.position:
         return recording
-    recording = replace(recording, origin=replace(recording.origin, position=position))
-    return recording.noting(
+    return recording.with_origin(position=position).with_notes(
         "The stated position is far from that of the other files, and is ignored."
     )
 

@@ -66,7 +66,7 @@ def open_with_layout(file: File, layout: Layout) -> list[Recording]:
             elevation=_elevation(first, time.size),
         )
         warnings = plausibility.of_geometry(recording, layout, dated=NO_TIME not in notes)
-        return recording.noting(*dict.fromkeys([*warnings, *own]))
+        return recording.with_notes(*dict.fromkeys([*warnings, *own]))
 
     return in_parts(file, along, geometry, describe)
 

@@ -78,7 +78,7 @@ def open_lv0(path: Path) -> Recording:
         if key in fields
     }
     file = File(path.name, variables)
-    recording = _recording(file, "RPG LV0").noting(*notes)
+    recording = _recording(file, "RPG LV0").with_notes(*notes)
     return station.with_station(replace(recording, instrument=fields["CustName"]), file)
 
 
