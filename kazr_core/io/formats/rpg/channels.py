@@ -1,7 +1,7 @@
 """One chirp's co- and cross-polar spectra, from the arrays that RPG stores in each mode."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 
 from kazr_core.io.file.arrays import read_grid
 from kazr_core.io.file.bins import Bins
-from kazr_core.io.file.recording import Block, ProfileIndices
+from kazr_core.io.file.recording import Block, Chirp, ProfileIndices, Recording
 from kazr_core.io.file.variables import File
+from kazr_core.spectra import Origin
+from kazr_core.times import Times
 
 EPOCH = np.datetime64("2001-01-01", "ns")
 HALF_BIN = "Zero velocity is assumed at bin N/2. The file's own axis has it half a bin away."
@@ -57,6 +59,22 @@ class Mode(NamedTuple):
                 "be 3 dB off."
             )
         return notes
+
+
+def rpg_recording(
+    format_name: str, frequency_ghz: float | None, mode: Mode, time: Times, chirps: Iterable[Chirp]
+) -> Recording:
+    radar = f"RPG {frequency_ghz:.0f} GHz" if frequency_ghz else "RPG"
+    return Recording(
+        Origin(radar, format_name, notes=tuple(mode.notes), power_unit="dBZ", kind="rpg"),
+        time,
+        tuple(chirps),
+        CALIBRATION,
+        noise_removed=mode.noise_removed,
+        stores_clear_sky=False,
+        has_cross=mode.has_cross,
+        slanted=mode.slanted,
+    )
 
 
 def saturated_profiles(file: File, along: str, profiles: ProfileIndices) -> NDArray[Any] | None:

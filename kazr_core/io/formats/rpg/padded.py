@@ -17,8 +17,13 @@ from kazr_core.io.file.recording import Block, Chirp, ProfileIndices, Recording,
 from kazr_core.io.file.time_units import ONE_PROFILE, counted_times
 from kazr_core.io.file.variables import File, FileVariable
 from kazr_core.io.formats.rpg.binary import read_lv0
-from kazr_core.io.formats.rpg.channels import CALIBRATION, EPOCH, Channels, Mode, saturated_profiles
-from kazr_core.spectra import Origin
+from kazr_core.io.formats.rpg.channels import (
+    EPOCH,
+    Channels,
+    Mode,
+    rpg_recording,
+    saturated_profiles,
+)
 
 _SPECTRA, _PIXELS = ("time", "range", "spectrum"), ("time", "range")
 _VARIABLES = {  # by rpg2nc's name: that of LV0, and the dimensions
@@ -98,10 +103,10 @@ def open_rpg2nc(file: File) -> list[Recording]:
         }
         file = file.with_variables(by_position)
     along = file["time"].dimension(ONE_PROFILE)
-    return in_parts(file, along, _GEOMETRY, partial(_recording, layout="RPG rpg2nc"))
+    return in_parts(file, along, _GEOMETRY, partial(_recording, format_name="RPG rpg2nc"))
 
 
-def _recording(file: File, layout: str) -> Recording:
+def _recording(file: File, format_name: str) -> Recording:
     ranges = units.metres(file["range_layers"])
     compression = file.constant("compression")
     mode = Mode(
@@ -116,18 +121,8 @@ def _recording(file: File, layout: str) -> Recording:
         _chirp(file, mode, int(chirp_at[start]), slice(start, end), ranges[start:end])
         for start, end in itertools.pairwise(edges)
     )
-    frequency = file.constant("radar_frequency")
-    radar = f"RPG {frequency:.0f} GHz" if frequency else "RPG"
-    return Recording(
-        Origin(radar, layout, notes=tuple(mode.notes), power_unit="dBZ", kind="rpg"),
-        counted_times(file["time"], EPOCH, file.first("time_ms"), 1e-3),
-        chirps,
-        CALIBRATION,
-        noise_removed=mode.noise_removed,
-        stores_clear_sky=False,
-        has_cross=mode.has_cross,
-        slanted=mode.slanted,
-    )
+    time = counted_times(file["time"], EPOCH, file.first("time_ms"), 1e-3)
+    return rpg_recording(format_name, file.constant("radar_frequency"), mode, time, chirps)
 
 
 def _chirp(file: File, mode: Mode, number: int, gates: slice, ranges: NDArray[Any]) -> Chirp:

@@ -21,6 +21,7 @@ from kazr_core.io.formats.rpg.channels import (
     HALF_BIN,
     Channels,
     Mode,
+    rpg_recording,
     saturated_profiles,
 )
 from kazr_core.spectra import Origin
@@ -84,21 +85,13 @@ def open_export(file: File) -> list[Recording]:
         has = frozenset(role for role, name in _EXPORTED.items() if f"C{numbers[0]}{name}" in part)
         removed = "total_noise" in has or _has_empty_bins(part, numbers, along)
         mode = Mode(part.constant("DualPol"), part.constant("SWVersion"), removed, has)
-        notes = [*mode.notes, "The reader of RPG's own export has not been tried on a real file."]
+        notes = ["The reader of RPG's own export has not been tried on a real file."]
         if removed and "total_noise" not in has:
             notes.append(_NO_SNR)
-        frequency = part.constant("Freq")
-        radar = f"RPG {frequency:.0f} GHz" if frequency else "RPG"
-        return Recording(
-            Origin(radar, "RPG export", notes=tuple(notes), power_unit="dBZ", kind="rpg"),
-            counted_times(part["Time"], EPOCH, part.first("Timems"), 1e-3),
-            tuple(_exported_chirp(part, mode, i, along) for i in numbers),
-            CALIBRATION,
-            noise_removed=removed,
-            stores_clear_sky=False,
-            has_cross=mode.has_cross,
-            slanted=mode.slanted,
-        )
+        time = counted_times(part["Time"], EPOCH, part.first("Timems"), 1e-3)
+        chirps = [_exported_chirp(part, mode, i, along) for i in numbers]
+        recording = rpg_recording("RPG export", part.constant("Freq"), mode, time, chirps)
+        return recording.with_notes(*notes)
 
     geometry = ["MaxVel", "DoppLen", "DualPol", "SWVersion", *(f"C{i}Range" for i in numbers)]
     return in_parts(file, along, geometry, describe)
