@@ -5,6 +5,7 @@ from typing import Any
 
 from kazr_core.errors import InputError
 from kazr_core.io.file.variables import File, FileVariable
+from kazr_core.io.formats.layout import Layout
 from kazr_core.system.text import did_you_mean
 
 
@@ -16,8 +17,9 @@ class LayoutVariables:
     layout: Any
 
     @staticmethod
-    def of(file: File, layout: Any) -> "LayoutVariables":
-        return LayoutVariables(file.group(layout.spectra.strip("/").rpartition("/")[0]), layout)
+    def of(file: File, layout: Layout, chirp: int) -> "LayoutVariables":
+        own = layout.of_chirp(chirp)
+        return LayoutVariables(file.group(own.spectra.strip("/").rpartition("/")[0]), own)
 
     def variable(self, key: str) -> FileVariable:
         name = (getattr(self.layout, key) or key).strip("/")

@@ -36,14 +36,13 @@ def open_with_layout(file: File, layout: Layout) -> list[Recording]:
     if layout.spectra is None:
         raise InputError("the layout does not say which variable holds the spectra. Add spectra.")
     file, notes = _selected(file, layout), list[str]()
-    chirps = [layout.of_chirp(number) for number in range(layout.n_chirps)]
-    first = LayoutVariables.of(file, chirps[0])
-    time, along = profile_times(first, notes)
+    chirps = [LayoutVariables.of(file, layout, number) for number in range(layout.n_chirps)]
+    time, along = profile_times(chirps[0], notes)
     geometry = [
-        found.name
+        each.file[name].name
         for each in chirps
-        for name in (each.range, each.velocity or "velocity", each.chirp_starts)
-        if isinstance(name, str) and (found := LayoutVariables.of(file, each).file.first(name))
+        for name in (each.layout.range, each.layout.velocity or "velocity", layout.chirp_starts)
+        if isinstance(name, str) and name in each.file
     ]
     if layout.calibration_db is None:
         notes.append("The layout has no calibration_db, so there is signal power only.")
@@ -63,7 +62,7 @@ def open_with_layout(file: File, layout: Layout) -> list[Recording]:
             noise_removed=layout.noise_removed,
             stores_clear_sky=layout.index is None,
             has_cross=layout.cross is not None,
-            elevation=_elevation(first, time.size),
+            elevation=_elevation(chirps[0], time.size),
         )
         warnings = plausibility.of_geometry(recording, layout, dated=NO_TIME not in notes)
         return recording.with_notes(*dict.fromkeys([*warnings, *own]))
@@ -97,10 +96,10 @@ def _selected(file: File, layout: Layout) -> File:
 
 def _chirps(file: File, layout: Layout) -> Iterator[tuple[LayoutVariables, slice, int | None]]:
     """For each chirp: its names, its gates, and its row of the velocities if they have rows."""
-    first, starts = LayoutVariables.of(file, layout.of_chirp(0)), layout.chirp_starts
+    first, starts = LayoutVariables.of(file, layout, 0), layout.chirp_starts
     if starts is None:
         for number in range(layout.n_chirps):
-            yield LayoutVariables.of(file, layout.of_chirp(number)), slice(None), None
+            yield LayoutVariables.of(file, layout, number), slice(None), None
         return
     if isinstance(starts, str):
         starts = np.nan_to_num(first.variable("chirp_starts").values()).astype(int).ravel().tolist()
@@ -110,7 +109,7 @@ def _chirps(file: File, layout: Layout) -> Iterator[tuple[LayoutVariables, slice
             "chirp_starts does not give the first gate of each chirp. Correct the layout."
         )
     for number, (start, end) in enumerate(itertools.pairwise(edges)):
-        yield LayoutVariables.of(file, layout.of_chirp(number)), slice(start, end), number
+        yield LayoutVariables.of(file, layout, number), slice(start, end), number
 
 
 def _chirp(
