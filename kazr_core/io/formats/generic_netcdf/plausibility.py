@@ -1,6 +1,6 @@
 """Warnings for a layout that can be read, but gives what no radar measures."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,14 +13,14 @@ from kazr_core.io.formats.generic_netcdf import evidence
 from kazr_core.io.formats.layout import WARNING, Layout
 
 _FIRST_YEAR, _LAST_YEAR = np.datetime64("1985"), np.datetime64("2100")
-_DBZ = (-100, 90)
+_WEAKEST_DBZ, _STRONGEST_DBZ = -100, 90  # well beyond thin cloud and large hail
 
 
-def of_geometry(recording: Recording, layout: Layout, *, dated: bool) -> list[str]:
-    return [f"{WARNING}{doubt}." for doubt in _geometry_doubts(recording, layout, dated)]
+def as_notes(doubts: Iterable[str]) -> tuple[str, ...]:
+    return tuple(f"{WARNING}{doubt}." for doubt in doubts)
 
 
-def _geometry_doubts(recording: Recording, layout: Layout, dated: bool) -> Iterator[str]:
+def geometry_doubts(recording: Recording, layout: Layout, *, dated: bool) -> Iterator[str]:
     ranges = recording.range
     extent = f"the gates run from {ranges[0]:.4g} to {ranges[-1]:.4g} m"
     if ranges.size > 1 and np.median(np.diff(ranges)) < 0.5:
@@ -40,25 +40,15 @@ def _geometry_doubts(recording: Recording, layout: Layout, dated: bool) -> Itera
         yield f"the profiles date from {middle.astype('datetime64[D]')}. See time_units"
 
 
-def of_values(
+def value_doubts(
     rows: evidence.SpectraSample,
     velocities: NDArray[np.float64],
     layout: Layout,
     calibration_db: NDArray[Any] | None,
-) -> list[str]:
-    """`velocities` have the file's sign. What would leave nothing to show raises."""
-    known = np.zeros(0) if calibration_db is None else calibration_db[np.isfinite(calibration_db)]
-    usual_db = float(np.median(known)) if known.size else np.nan
-    doubts = _value_doubts(rows, velocities, layout, usual_db) if rows.size else ()
-    return [f"{WARNING}{doubt}." for doubt in doubts]
-
-
-def _value_doubts(
-    rows: evidence.SpectraSample,
-    velocities: NDArray[np.float64],
-    layout: Layout,
-    calibration_db: float,
 ) -> Iterator[str]:
+    """`velocities` have the file's sign. What would leave nothing to show raises."""
+    if not rows.size:
+        return
     marker = evidence.undeclared_marker(rows)
     if marker and marker.sure:
         rows = np.where(np.isclose(rows, marker.value, 1e-6, 0), np.nan, rows)
@@ -82,6 +72,9 @@ def _value_doubts(
     sign = evidence.falling_sign(evidence.echo_velocities(power, velocities))
     if sign and sign.sure and sign.value != layout.positive:
         yield f'nearly all echoes rise. If they are not aliased, try positive = "{sign.value}"'
-    strongest = 10 * np.log10(max(power.sum(axis=1, dtype=np.float64).max(), 1e-40))
-    if strongest + calibration_db < _DBZ[0] or strongest + calibration_db > _DBZ[1]:
+    if calibration_db is None or not (known := np.isfinite(calibration_db)).any():
+        return
+    strongest_db = 10 * np.log10(max(power.sum(axis=1, dtype=np.float64).max(), 1e-40))
+    dbz = strongest_db + np.median(calibration_db[known])
+    if dbz < _WEAKEST_DBZ or dbz > _STRONGEST_DBZ:
         yield "the reflectivity is beyond any weather's. See calibration_db and range_corrected"

@@ -64,8 +64,8 @@ def open_with_layout(file: File, layout: Layout) -> list[Recording]:
             has_cross=layout.cross is not None,
             elevation=_elevation(chirps[0], time.size),
         )
-        warnings = plausibility.of_geometry(recording, layout, dated=NO_TIME not in notes)
-        return recording.with_notes(*dict.fromkeys([*warnings, *own]))
+        doubts = plausibility.geometry_doubts(recording, layout, dated=NO_TIME not in notes)
+        return recording.with_notes(*dict.fromkeys([*plausibility.as_notes(doubts), *own]))
 
     return in_parts(file, along, geometry, describe)
 
@@ -153,7 +153,8 @@ class _ChirpReader:
         layout, co = self.named.layout, self._array("spectra")
         calibration, noise, cross = self._calibration("calibration_db", profiles), None, None
         sample = evidence.sample(co, profiles, _PROFILES_CHECKED)
-        warnings = plausibility.of_values(sample, self.velocities.values, layout, calibration)
+        doubts = plausibility.value_doubts(sample, self.velocities.values, layout, calibration)
+        notes = plausibility.as_notes(doubts)
         if layout.removed_noise:
             noise = linear_power(self._on_grid("removed_noise", profiles), decibels=co.decibels)
             noise = np.where(noise > 0, noise, np.nan)
@@ -162,8 +163,8 @@ class _ChirpReader:
             stored = self._array("cross").read(profiles, self.bins)
             cross = Block(stored, layout.n_averages, calibration if own is None else own)
         stored = co.read(profiles, self.bins)
-        block = Block(stored, layout.n_averages, calibration, noise, cross, tuple(warnings))
-        return replace(block, saturated=self._saturated(profiles))
+        saturated = self._saturated(profiles)
+        return Block(stored, layout.n_averages, calibration, noise, cross, notes, saturated)
 
     def _saturated(self, profiles: ProfileIndices) -> NDArray[np.bool_] | None:
         parts: Parts = {self.along: profiles, self.gate: self.gates}
