@@ -313,7 +313,7 @@ class RadarChanges(NamedTuple):
 
 # Spike removal stays off: it has been tried on simulated insects alone.
 _ROBUST = {**PRESETS["robust"], "remove_spikes": False}
-_MAIN_LOBE_BINS = 4  # of a Hann window; nothing real is narrower
+MAIN_LOBE_BINS = 4  # of a Hann window; nothing real is narrower
 
 # The paper's 3 bins of clutter, 5 bins a peak and 6 dB a valley suit one radar, with bins of
 # 0.023 m/s and 9 averages. So only ARM's radars start from them, and the others from `robust`.
@@ -329,13 +329,13 @@ STARTING_SETTINGS: Mapping[str, RadarChanges] = {
         ours={
             **_ROBUST,
             "clutter_max_range_m": 9000,  # the receiver leaves a peak in the top gates too
-            "min_bins": _MAIN_LOBE_BINS,
+            "min_bins": MAIN_LOBE_BINS,
         },
     ),
     "rpg": RadarChanges(
         ours={
             **_ROBUST,
-            "min_bins": _MAIN_LOBE_BINS,  # its bins are up to three times as wide as the paper's
+            "min_bins": MAIN_LOBE_BINS,  # its bins are up to three times as wide as the paper's
             # The paper's 6 dB are about 3 σ at 9 averages. At this radar's 50 or so, that is
             # 2.5 dB, and the test of significance asks for more wherever a chirp has fewer.
             "valley_db": 2.5,

@@ -8,7 +8,7 @@ import numpy as np
 from kazr_core.method.additions.spikes import spike_count
 from kazr_core.method.machinery.scatter import log_scatter
 from kazr_core.method.paper.moments import Moment
-from kazr_core.settings import PRESETS, SETTINGS, Settings
+from kazr_core.settings import MAIN_LOBE_BINS, PRESETS, SETTINGS, Settings
 from kazr_core.simulate.radar import Line, Radar
 from kazr_core.spectra import Section
 from kazr_core.tuning.false_peaks import Replay, Scatter, measure_scatter
@@ -21,7 +21,6 @@ _OVERSTATED = 0.8  # of the stated averages; fewer raise the noise's scatter by 
 _FEWEST_SPECTRA = 30  # give the noise's scatter to about 2 %
 _NOTICEABLE = 0.001  # of the spectra: a fault must be this common to be worth a setting
 _SIGMAS = (3.0, 3.5, 4.0, 4.5)  # the values of `significance` that are tried below `robust`'s
-_MAIN_LOBE_BINS = 4  # of a Hann window
 _SHALLOWEST_VALLEY_DB = 2.5  # the least that was tried against marked peaks
 _PAPER, _PAPER_RADAR, _ROBUST = Settings(), Radar(), PRESETS["robust"]
 
@@ -108,12 +107,12 @@ def _scale_to_radar(trial: Trial, section: Section, n_averages: float) -> None:
     """The paper's thresholds are needlessly strict for wider bins, and for more averages."""
     bin_width, paper_width = section.axis.bin_width, _PAPER.min_bins * _PAPER_RADAR.axis.bin_width
     said = len(trial.suggestions)
-    if trial.settings.min_bins > _MAIN_LOBE_BINS >= paper_width / bin_width:
+    if trial.settings.min_bins > MAIN_LOBE_BINS >= paper_width / bin_width:
         evidence = (
             f"The paper's {_PAPER.min_bins} bins are {paper_width:.2f} m/s. Bins are "
             f"{bin_width:.3f} m/s here, so the limit is the main lobe of the FFT window."
         )
-        trial.offer("min_bins", _MAIN_LOBE_BINS, evidence)
+        trial.offer("min_bins", MAIN_LOBE_BINS, evidence)
     scaled = _PAPER.valley_db * log_scatter(n_averages) / log_scatter(_PAPER_RADAR.n_averages)
     valley_db = max(math.floor(2 * scaled + 0.5) / 2, _SHALLOWEST_VALLEY_DB)
     if trial.settings.valley_db > valley_db + 0.5:

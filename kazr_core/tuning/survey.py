@@ -14,8 +14,7 @@ from kazr_core.method.zero_velocity import Grid, measure_drop, measure_shape
 from kazr_core.pipeline import Pipeline
 from kazr_core.settings import SETTINGS, Settings
 from kazr_core.spectra import NO_SPECTRUM, Spectra
-
-Mask = NDArray[np.bool_]
+from kazr_core.tuning.effect import Mask
 
 SHAPE_BINS = 10
 """The clutter peak's shape is measured this many bins to each side."""

@@ -9,6 +9,8 @@ from kazr_core.errors import InputError
 from kazr_core.io.file.limits import check_bins
 from kazr_core.io.file.variables import FileVariable
 
+BEYOND_ANY_SPEED = 900  # m/s; on a velocity axis, such values are markers like -999
+
 _METRES_IN = {"m": 1.0, "km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
 _SYMBOLS = (
     *((r"met(er|re)s?", "m"), ("kilo", "k"), ("centi", "c"), ("milli", "m"), ("feet|foot", "ft")),

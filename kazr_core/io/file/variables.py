@@ -238,6 +238,10 @@ class File(_HasAttributes):
         values = self[name].measured()
         return float(np.nanmedian(values)) if np.isfinite(values).any() else None
 
+    def stated(self, name: str) -> float | None:
+        """The number in the variable of that name, or else in the attribute."""
+        return self.constant(name) if name in self else self.number(name)
+
     def with_variables(self, changed: Mapping[str, FileVariable]) -> Self:
         return replace(self, variables={**self.variables, **changed})
 

@@ -49,6 +49,10 @@ def undeclared_marker(rows: SpectraSample) -> Finding | None:
     return None
 
 
+def without_marker(rows: SpectraSample, marker: float) -> SpectraSample:
+    return np.where(np.isclose(rows, marker, rtol=1e-6, atol=0), np.nan, rows)
+
+
 def scale(rows: SpectraSample) -> Finding | None:
     values = rows[np.isfinite(rows) & (rows != 0)]
     if not values.size:

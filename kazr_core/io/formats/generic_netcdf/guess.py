@@ -165,7 +165,7 @@ def _guess_from_values(
     fullest = int(np.argmax([np.isfinite(rows).sum() for rows in samples]))
     if marker := evidence.undeclared_marker(samples[fullest]):
         found["missing_value"] = marker
-        samples = [np.where(np.isclose(s, marker.value, 1e-6, 0), np.nan, s) for s in samples]
+        samples = [evidence.without_marker(rows, marker.value) for rows in samples]
     seen, said = evidence.scale(samples[fullest]), None
     if units.is_decibels(spectra.units):
         said = "dB"
@@ -233,7 +233,7 @@ def _companions(
     file, more = chirps[0].file, Findings()
     more["n_averages"] = Finding(None, "it is not stated, and is estimated from the scatter", True)
     for name in filter(_AVERAGES.fullmatch, [*file.variables, *file.attributes]):
-        stated = file.constant(name) if name in file else file.number(name)
+        stated = file.stated(name)
         if stated and stated >= 1 and not (name in file and np.ptp(file[name].values()) > 0):
             more["n_averages"] = Finding(stated, f"{name} seems to state it", False)
     crosses = [_cross_of(chirp, everything) for chirp in chirps]

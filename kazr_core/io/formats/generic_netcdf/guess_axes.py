@@ -199,7 +199,7 @@ def velocities(
     axes = [_first(each) * factor for each in variables]
     if starts := _chirp_starts(chirps[0], variables[0]):
         found["chirp_starts"] = starts
-        return [np.where(np.abs(axes[0]) < 900, np.nan_to_num(axes[0]), 0)]
+        return [np.where(np.abs(axes[0]) < units.BEYOND_ANY_SPEED, np.nan_to_num(axes[0]), 0)]
     try:
         whole = all(downward_bins(axis).axis.periodic for axis in axes)
     except InputError as error:
@@ -252,20 +252,16 @@ def _from_nyquist(
 
 def _nyquist(chirps: list[Candidate]) -> Finding:
     file, variable = chirps[0].file, chirps[0].bins.variable
-
-    def stated(name: str) -> float | None:
-        return file.constant(name) if name in file else file.number(name)
-
     for name in filter(_NYQUIST.search, [*file.variables, *file.attributes]):
         if name in file and file[name].is_numeric and file[name].size == len(chirps):
             values = file[name].measured().ravel()
             if (values > 0).all():
                 return Finding(one_or_all(values.round(6).tolist()), f"{name} states it", True)
-        elif len(chirps) == 1 and (value := stated(name)) and value > 0:
+        elif len(chirps) == 1 and (value := file.stated(name)) and value > 0:
             return Finding(round(value, 6), f"{name} states it", True)
     if variable is not None and variable.units.lower() == "hz" and len(chirps) == 1:
         for name in filter(_WAVE.fullmatch, [*file.variables, *file.attributes]):
-            if name != variable.name and (value := stated(name)) and value > 0:
+            if name != variable.name and (value := file.stated(name)) and value > 0:
                 metres = value if "wave" in name else _SPEED_OF_LIGHT / units.hertz(value)
                 shifts = _first(variable)
                 span = np.ptp(shifts) * shifts.size / (shifts.size - 1)

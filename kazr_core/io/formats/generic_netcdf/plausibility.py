@@ -51,7 +51,7 @@ def value_doubts(
         return
     marker = evidence.undeclared_marker(rows)
     if marker and marker.sure:
-        rows = np.where(np.isclose(rows, marker.value, 1e-6, 0), np.nan, rows)
+        rows = evidence.without_marker(rows, marker.value)
         if marker.value > 0 and layout.scale == "linear":
             yield f"if {marker.value:g} marks empty bins, give it as missing_value"
     scale = evidence.scale(rows)

@@ -117,18 +117,13 @@ def _as_range(variable: FileVariable) -> float:
 
 def _as_velocity(variable: FileVariable) -> float:
     values = np.unique(_coordinate_values(variable))
-    steps = np.diff(
-        values[np.abs(values) < 900] if units.metres_a_second_in(variable.units) == 1 else values
-    )
+    factor = units.metres_a_second_in(variable.units)
+    steps = np.diff(values[np.abs(values) < units.BEYOND_ANY_SPEED] if factor == 1 else values)
     if steps.size < FEWEST_BINS - 1 or np.ptp(np.quantile(steps, [0.1, 0.9])) > 0.2 * steps.mean():
         return 0
-    speed = units.metres_a_second_in(variable.units) is not None
     named = bool(_VELOCITY.search(own_name(variable)))
-    return (
-        3 * speed
-        + 2 * named
-        + 1.5 * (values[0] < 0 < values[-1] and not units.metres_in(variable.units))
-    )
+    spans_zero = values[0] < 0 < values[-1] and not units.metres_in(variable.units)
+    return 3 * (factor is not None) + 2 * named + 1.5 * spans_zero
 
 
 class _CandidateFinder:

@@ -12,8 +12,6 @@ from kazr_core.io.file.limits import check_bins
 from kazr_core.io.file.variables import FileVariable
 from kazr_core.io.formats.generic_netcdf.layout_variables import LayoutVariables
 
-_BEYOND_ANY_SPEED = 900
-
 
 class Velocities(NamedTuple):
     dimension: str
@@ -67,7 +65,7 @@ def stated_velocities(
 
 def _unpadded(velocities: NDArray[np.float64]) -> slice:
     """Padding is missing, a large marker, or zeros; but a single zero is a velocity."""
-    padding = ~(np.abs(velocities) < _BEYOND_ANY_SPEED)
+    padding = ~(np.abs(velocities) < units.BEYOND_ANY_SPEED)
     if np.count_nonzero(velocities == 0) > 1:
         padding |= velocities == 0
     used = np.flatnonzero(~padding)
