@@ -15,7 +15,7 @@ from kazr_core.io.file.variables import File, FileVariable
 from kazr_core.io.formats.generic_netcdf import evidence, guess_axes
 from kazr_core.io.formats.generic_netcdf.evidence import Finding
 from kazr_core.io.formats.generic_netcdf.guess_axes import Findings
-from kazr_core.io.formats.generic_netcdf.roles import CROSS, Candidate, candidates, own_name
+from kazr_core.io.formats.generic_netcdf.roles import Candidate, candidates, own_name
 from kazr_core.io.formats.layout import Layout, assignment, inline
 
 _PROFILES_SAMPLED = 16
@@ -79,10 +79,10 @@ def guess(file: File, spectra: str | list[str] | None = None) -> Guess:
     sampled = [(each, [_sample(chirp) for chirp in each]) for each in chosen[:_MOST_COMPARED]]
     chirps, samples = max(sampled, key=lambda pair: sum(np.isfinite(s).sum() for s in pair[1]))
 
-    other_spectra = [
-        each for each in choices if each is not chirps and each[0].rank[:2] == (True, True)
-    ]
-    found = {"spectra": _spectra(chirps, bool(other_spectra))}
+    has_others = any(
+        each is not chirps and each[0].is_power and not each[0].is_cross for each in choices
+    )
+    found = {"spectra": _spectra(chirps, has_others)}
     found |= guess_axes.time(chirps[0]) | guess_axes.ranges(chirps) | guess_axes.rows(chirps)
     power = _guess_from_values(chirps[0].spectra, samples, found)
     velocities = guess_axes.velocities(chirps, power, found)
@@ -91,7 +91,7 @@ def guess(file: File, spectra: str | list[str] | None = None) -> Guess:
         found["noise_removed"] = Finding(True, "the cropped axis shows no floor of noise", False)
     found["positive"] = _sign(chirps[0], power, velocities)
     found |= _calibration(chirps) | _companions(chirps, everything, power, found)
-    if other_spectra:
+    if has_others:
         found["radar"] = Finding(own_name(chirps[0].spectra), "the variable's name", True)
 
     others = tuple(guess_axes.one_or_all([c.spectra.name for c in each]) for each in choices)
@@ -253,9 +253,9 @@ def _cross_of(chirp: Candidate, everything: list[Candidate]) -> str | None:
     crosses = [
         other.spectra.name
         for other in everything
-        if other.rank[:2] == (True, False) and other.spectra.sizes == chirp.spectra.sizes
+        if other.is_power and other.is_cross and other.spectra.sizes == chirp.spectra.sizes
     ]
-    return crosses[0] if len(crosses) == 1 and not CROSS.search(own_name(chirp.spectra)) else None
+    return crosses[0] if len(crosses) == 1 and not chirp.is_cross else None
 
 
 def _noise_of(chirp: Candidate, power: evidence.SpectraSample, decibels: bool) -> str | None:

@@ -27,7 +27,7 @@ _DERIVED = re.compile(
     r"|(real|imag|_re|_im|cxre|cxim)$",
     re.IGNORECASE,
 )
-CROSS = re.compile(r"cross|x_?pol|cx|_x\d*$|hv|vh|depol", re.IGNORECASE)
+_CROSS = re.compile(r"cross|x_?pol|cx|_x\d*$|hv|vh|depol", re.IGNORECASE)
 _LONGEST_LOOKED_AT = 1_000_000
 _MOST_DIMENSIONS = 6
 
@@ -60,12 +60,21 @@ class Candidate:
         return others[1:] if self.index else others
 
     @property
+    def is_power(self) -> bool:
+        """By its name it is no ratio, phase, mask or the like."""
+        return not _DERIVED.search(own_name(self.spectra))
+
+    @property
+    def is_cross(self) -> bool:
+        return bool(_CROSS.search(own_name(self.spectra)))
+
+    @property
     def rank(self) -> tuple[bool, bool, bool, int]:
         """Larger for what is more likely the co-polar power."""
-        name = self.spectra.name.rpartition("/")[2]
+        name = own_name(self.spectra)
         described = f"{name} {self.spectra.text('long_name')}"
         named = bool(_SPECTRA.search(name) or "spectr" in described.lower())
-        return not _DERIVED.search(name), not CROSS.search(name), named, self.spectra.size
+        return self.is_power, not self.is_cross, named, self.spectra.size
 
 
 def candidates(file: File) -> list[Candidate]:
