@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import xarray as xr
 from matplotlib.dates import date2num
-from matplotlib.figure import Figure
 
 from kazr_core.batch.day_files import DayFiles
 from kazr_core.batch.finished import FinishedHour
@@ -25,16 +24,8 @@ _SHORTEST_GAP_MS = 60_000  # about one pixel of the picture
 
 
 def draw_quicklook(day: DayFiles, moments: xr.Dataset, hours: Mapping[str, FinishedHour]) -> None:
-    figure = quicklook(day.date, moments, hours)
-    with atomic_path(day.quicklook) as scratch:
-        figure.savefig(scratch, format="png", dpi=130)
-
-
-def quicklook(
-    date: np.datetime64, moments: xr.Dataset, hours: Mapping[str, FinishedHour]
-) -> Figure:
     """`moments` has the settings of some of the hours."""
-    start, end = milliseconds(date + np.array([0, 1], "timedelta64[D]"))
+    start, end = milliseconds(day.date + np.array([0, 1], "timedelta64[D]"))
     power = _REFLECTIVITY if "reflectivity" in moments else _SNR
     figure = draw_figure(moments, View((power, _VELOCITY, _SKEWNESS), (start, end)))
     for gap in _gaps(hours.values(), start, end):
@@ -46,7 +37,8 @@ def quicklook(
         named = name_hours(groups[Settings.from_toml(moments.attrs["settings"])])
         caption += f" The settings above are those of {named}; other hours differ."
     figure.supxlabel(caption, fontsize=9)
-    return figure
+    with atomic_path(day.quicklook) as scratch:
+        figure.savefig(scratch, format="png", dpi=130)
 
 
 def _gaps(hours: Iterable[FinishedHour], start: float, end: float) -> list[Limits]:
