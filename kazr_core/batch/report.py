@@ -11,9 +11,6 @@ from kazr_core.batch.plan import BatchRequest, DayPlan
 from kazr_core.settings import differences
 from kazr_core.version import VERSION
 
-_Lines = Iterator[tuple[bool, str]]
-"""Each with whether it is a problem."""
-
 
 @dataclass(frozen=True)
 class BatchReport:
@@ -42,27 +39,6 @@ def report_day(
     hour_requests: Mapping[str, HourRequest],
     result: DayResult,
 ) -> BatchReport:
-    lines = [
-        (is_problem, f"{plan.day.path.name}: {text}")
-        for is_problem, text in (
-            *_on_kept_hours(plan, request, hour_requests, result),
-            *_on_waiting_hours(plan, result),
-            *((False, text) for text in _on_the_day(result)),
-        )
-    ]
-    return BatchReport(
-        days_written=result.written,
-        remarks=tuple(line for is_problem, line in lines if not is_problem),
-        problems=tuple(line for is_problem, line in lines if is_problem),
-    )
-
-
-def _on_kept_hours(
-    plan: DayPlan,
-    request: BatchRequest,
-    hour_requests: Mapping[str, HourRequest],
-    result: DayResult,
-) -> _Lines:
     kept = [
         hour
         for hour, entry in result.ledger.items()
@@ -70,26 +46,37 @@ def _on_kept_hours(
         if entry.recipe != hour_requests[hour].recipe or hour_requests[hour].lacks_inputs_of(entry)
     ]
     unwanted = [hour for hour in kept if _has_other_settings(result.ledger[hour], plan, request)]
+    remarks, problems = [], []
     if others := [hour for hour in kept if hour not in unwanted]:
         what = f"kept {name_hours(others)} unchanged, because some of the inputs are missing."
-        yield False, f"{what} {_on_replace(plan)}"
+        remarks.append(f"{what} {_on_replace(plan)}")
     if unwanted:
         what = f"kept {name_hours(unwanted)} with the old settings, because inputs are missing."
-        yield True, f"{what} Bring them back, or use another output folder. {_on_replace(plan)}"
+        advice = "Bring them back, or use another output folder."
+        problems.append(f"{what} {advice} {_on_replace(plan)}")
+    if plan.hours:
+        problems += _on_waiting_hours(plan, result)
+    else:  # this run asked nothing of the day
+        remarks += _on_waiting_hours(plan, result)
+    remarks += _on_the_day(result)
+    return BatchReport(
+        days_written=result.written,
+        remarks=tuple(f"{plan.day.path.name}: {text}" for text in remarks),
+        problems=tuple(f"{plan.day.path.name}: {text}" for text in problems),
+    )
 
 
-def _on_waiting_hours(plan: DayPlan, result: DayResult) -> _Lines:
-    was_asked = bool(plan.hours)
+def _on_waiting_hours(plan: DayPlan, result: DayResult) -> Iterator[str]:
     place = f"The new results wait in {plan.day.staging_folder} until you delete it."
     way_on = f"use another output folder. {_on_replace(plan)} {place}"
     if blocked := [hour for hour in result.waiting if hour not in result.incompatible]:
         what = f"kept {name_hours(blocked)} without the new profiles."
         why = "The finished profiles have other settings or another version, and no inputs now."
-        yield was_asked, f"{what} {why} Bring their inputs back, or {way_on}"
+        yield f"{what} {why} Bring their inputs back, or {way_on}"
     if result.incompatible:
         what = f"left out the new {name_hours(result.incompatible)}."
         why = "The finished hours have other heights or units, or are from another radar."
-        yield was_asked, f"{what} {why} To keep both, {way_on}"
+        yield f"{what} {why} To keep both, {way_on}"
 
 
 def _on_the_day(result: DayResult) -> Iterator[str]:
