@@ -37,13 +37,8 @@ class Comparison:
 
     @property
     def counts(self) -> dict[Change, int]:
-        return dict(
-            zip(
-                Change,
-                np.bincount(self.change.ravel(), minlength=len(Change)).tolist(),
-                strict=True,
-            )
-        )
+        counts = np.bincount(self.change.ravel(), minlength=len(Change))
+        return {change: int(counts[change]) for change in Change}
 
     def difference(self, field: Field) -> NDArray[np.float32]:
         """(time, range): now minus the baseline, where both have the field."""

@@ -29,10 +29,8 @@ def read_excerpts(stream: Stream, span: Span, marks: Marks | None = None) -> Spe
         start, end = wanted.start, wanted.end
         assert start is not None and end is not None
         if share < 1 and here.size:
-            start, end = (
-                max(start, here.min() - _AROUND_MARKS),
-                min(end, here.max() + _AROUND_MARKS),
-            )
+            start = max(start, here.min() - _AROUND_MARKS)
+            end = min(end, here.max() + _AROUND_MARKS)
         elif share < 1:
             start = max(start, np.datetime64(stream.in_hour(hour).headers[0].first))
             end = min(end, start + HOUR.astype("timedelta64[s]") * share)

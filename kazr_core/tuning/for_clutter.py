@@ -51,12 +51,8 @@ def suggest_for_clutter(survey: Survey, samples: Samples, start: Settings) -> li
 def _without_clutter(survey: Survey, start: Settings) -> list[Suggestion]:
     profiles = survey.spectra.time.size
     if profiles < _FEWEST_PROFILES:
-        return [
-            cannot_tell(
-                "clutter",
-                f"no gate shows any, but too few samples ({profiles} a gate) could hide it.",
-            )
-        ]
+        why = f"no gate shows any, but too few samples ({profiles} a gate) could hide it."
+        return [cannot_tell("clutter", why)]
     none = remark("There is no clutter: no gate has a peak that stays at 0 m/s.")
     mistaken = (survey.kinds == ClutterGate.MOVING.value) & (survey.drop_db > start.clutter_drop_db)
     if start.declutter and not start.follow_clutter and mistaken.any():

@@ -7,9 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kazr_core.gate.column import Curves
-from kazr_core.method.machinery.rows import Interpolation
 from kazr_core.method.paper.moments import Moment
-from kazr_core.method.paper.noise import Noise
 from kazr_core.method.paper.peaks import Verdict
 from kazr_core.method.peak_search import Peaks, find_peaks
 from kazr_core.pipeline import Pipeline
@@ -82,9 +80,8 @@ def merged(old: Marks, new: Marks) -> Marks:
         return place.time.astype("datetime64[ms]"), round(place.range_m, 2)
 
     replaced = set(map(rounded, new))
-    return {place: peaks for place, peaks in old.items() if rounded(place) not in replaced} | dict(
-        new
-    )
+    kept = {place: peaks for place, peaks in old.items() if rounded(place) not in replaced}
+    return {**kept, **new}
 
 
 class MarkScorer:
@@ -98,32 +95,25 @@ class MarkScorer:
         if not located:
             return
         times, gates = np.array(list(located)).T
-        (profiles, row), (kept, column) = (
-            np.unique(a, return_inverse=True) for a in (times, gates)
-        )
-        spectra, interpolation, noise, _ = subset(whole, profiles, gates=kept).search_input(
-            settings, "native"
-        )
-        self._pixels = row, column
-        unmarked = np.ones(spectra.index.shape, bool)
-        unmarked[row, column] = False
-        self._searched: tuple[Spectra, Interpolation, Noise] = (
-            spectra,
-            interpolation,
-            noise._replace(threshold=np.where(unmarked, np.nan, noise.threshold)),
-        )
-        self._axes = [spectra.section_at(gate).axis for gate in column]
+        profiles, rows = np.unique(times, return_inverse=True)
+        kept, columns = np.unique(gates, return_inverse=True)
+        part = subset(whole, profiles, gates=kept)
+        self._spectra, self._interpolation, noise, _ = part.search_input(settings, "native")
+        self._pixels = list(zip(rows, columns, strict=True))
+        unmarked = np.ones(self._spectra.index.shape, bool)
+        unmarked[rows, columns] = False
+        self._noise = noise._replace(threshold=np.where(unmarked, np.nan, noise.threshold))
 
     def counts(self, settings: Settings) -> NDArray[np.intp]:
         """(spectrum, Score)."""
         if not self.marked:
             return np.zeros((0, 3), np.intp)
         # Cut where it is empty, a spectrum needs no other gate; aliasing does not matter here.
-        peaks = find_peaks(*self._searched, settings.replace(unfold_whole_profile=True))
+        settings = settings.replace(unfold_whole_profile=True)
+        peaks = find_peaks(self._spectra, self._interpolation, self._noise, settings)
         scores = []
-        for marked, axis, pixel in zip(
-            self.marked, self._axes, zip(*self._pixels, strict=True), strict=True
-        ):
+        for marked, pixel in zip(self.marked, self._pixels, strict=True):
+            axis = self._spectra.section_at(pixel[1]).axis
             reach = max(MATCH_M_S, axis.bin_width) + 1e-6
             scores.append(_match(_tops(peaks, pixel), marked, reach, axis.n_bins * axis.bin_width))
         return np.array(scores)

@@ -50,12 +50,12 @@ def advice_from(
         trial.take(fit(pipeline, trial.settings, marks).suggestions)
 
     tried = f"On {trial.sample.spectra.count:,} spectra, against"
-    baselines = {Settings(): "the paper's settings"} | {start: "the settings before"}
-    trial.take(
-        remark(f"{tried} {name}: {trial.effect(baseline, trial.settings)}.")
-        for baseline, name in reversed(baselines.items())
-        if baseline != trial.settings
-    )
+    if start != trial.settings:
+        effect = trial.effect(start, trial.settings)
+        trial.take([remark(f"{tried} the settings before: {effect}.")])
+    if Settings() not in (start, trial.settings):
+        effect = trial.effect(Settings(), trial.settings)
+        trial.take([remark(f"{tried} the paper's settings: {effect}.")])
     return Report(trial.settings, trial.suggestions, trial.headlines)
 
 

@@ -15,13 +15,11 @@ class Suggestion(NamedTuple):
     value: float | None
     evidence: str
 
-    @property
-    def assignment(self) -> str:
-        value = str(self.value).lower() if isinstance(self.value, bool) else f"{self.value:g}"
-        return f"{self.name} = {value}"
-
     def __str__(self) -> str:
-        return f"{self.assignment}: {self.evidence}" if self.name else self.evidence
+        if not self.name:
+            return self.evidence
+        value = str(self.value).lower() if isinstance(self.value, bool) else f"{self.value:g}"
+        return f"{self.name} = {value}: {self.evidence}"
 
 
 def remark(sentence: str) -> Suggestion:
