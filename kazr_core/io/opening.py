@@ -116,9 +116,8 @@ def usable_streams(archive: Archive, span: Span, paths: Sequence[Path]) -> list[
 def streams_in(archive: Archive, span: Span, paths: Sequence[Path]) -> list[Stream]:
     """The streams with something in `span`, of which there must be one."""
     if not archive.streams:
-        if archive.failures and [each.path for each in archive.failures] == list(
-            map(user_path, paths)
-        ):
+        failed = [each.path for each in archive.failures]
+        if failed and failed == list(map(user_path, paths)):
             raise archive.failures[0].error
         near_misses = (
             f" {f.error}" for f in archive.failures if isinstance(f.error, NotSpectraError)

@@ -84,11 +84,14 @@ def recordings_in(file: File, layout: Layout | None) -> list[Recording]:
         return [with_station(each, file) for each in open_with_layout(file, layout)]
     recordings, read = [], list[str]()
     for path in ("", *file.groups):
-        if not any(f"{path}/".startswith(f"{done}/".lstrip("/")) for done in read):
-            group = file.group(path)
-            found = next(filter(None, (reader(group) for reader in _NETCDF_READERS)), [])
-            recordings += [with_station(each, group) for each in found]
-            read += [path] if found else []  # the groups within would inherit its spectra
+        if any(done == "" or path.startswith(f"{done}/") for done in read):
+            continue  # it inherits the spectra of a group that was read
+        group = file.group(path)
+        for reader in _NETCDF_READERS:
+            if found := reader(group):
+                recordings += [with_station(each, group) for each in found]
+                read.append(path)
+                break
     if recordings:
         return recordings
     if likely := candidates(file):

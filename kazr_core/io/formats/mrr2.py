@@ -57,15 +57,13 @@ def _recording(serial: str, records: list[Record], notes: tuple[str, ...]) -> Re
             return np.array([record.table[2:, above].T for record in records[span]])
 
         chosen = [records[i] for i in profiles]
-        constant = [[record.constant] for record in chosen]
-        transfer = np.array([record.table[1, above] for record in chosen])
-        return Block(
-            read_grid(grid, profiles, heights.size, Bins(_AXIS, np.arange(N_BINS))),
-            [[record.n_averages] for record in chosen],
-            mrr.raw_calibration_db(constant, heights / spacing, spacing, transfer)
-            if calibrated
-            else None,
-        )
+        calibration = None
+        if calibrated:
+            constant = [[record.constant] for record in chosen]
+            transfer = np.array([record.table[1, above] for record in chosen])
+            calibration = mrr.raw_calibration_db(constant, heights / spacing, spacing, transfer)
+        stored = read_grid(grid, profiles, heights.size, Bins(_AXIS, np.arange(N_BINS)))
+        return Block(stored, [[record.n_averages] for record in chosen], calibration)
 
     return Recording(
         Origin(f"MRR-2 {serial}".strip(), "METEK MRR-2", notes=notes, kind="mrr"),

@@ -51,9 +51,8 @@ def _recording(file: File) -> Recording:
         # Range and n_spectra were cut alike, and the index still counts the gates of the whole.
         array = replace(array, index=None, gate=array.row_dimension)
         notes.append("index_spectra is out of date, so the spectra are taken in the gates' order.")
-    n_gates = _radar_gates(
-        file, n_bins, max(n_rows, int(np.nanmax(gates.numbers, initial=1))), notes
-    )
+    at_least = max(n_rows, int(np.nanmax(gates.numbers, initial=1)))
+    n_gates = _radar_gates(file, n_bins, at_least, notes)
     axis = VelocityAxis(n_bins, mrr.bin_width(_SAMPLING_HZ, n_gates, n_bins), 0.0)
     notes.append(f"The bin width, {axis.bin_width:.4f} m/s, follows from an assumed wavelength.")
     if raw:
@@ -146,9 +145,8 @@ def _interval_s(file: File, time: Times) -> float:
     """The radar's own. In a thinned file it still divides the time that the file says it covers."""
     step = _step_s(time)
     names = ("time_coverage_start", "time_coverage_end")
-    if np.isnat(time).all() or not all(
-        name in file and not file[name].is_numeric for name in names
-    ):
+    states_coverage = all(name in file and not file[name].is_numeric for name in names)
+    if np.isnat(time).all() or not states_coverage:
         return step
     stated = np.array([read_times(file[name])[0] for name in names])
     held = np.sort(time[~np.isnat(time)])[[0, -1]]

@@ -130,23 +130,24 @@ def _move_m(instrument: Instrument, header: FileHeader, farthest_m: float) -> fl
 
 
 def _distance_m(one: Position, other: Position) -> float:
-    north, east = np.radians(np.array([astuple(one)[:2], astuple(other)[:2]])).T
+    north, east, other_north, other_east = np.radians([*astuple(one)[:2], *astuple(other)[:2]])
     haversine = (
-        np.sin(np.diff(north) / 2) ** 2 + np.cos(north).prod() * np.sin(np.diff(east) / 2) ** 2
+        math.sin((other_north - north) / 2) ** 2
+        + math.cos(north) * math.cos(other_north) * math.sin((other_east - east) / 2) ** 2
     )
-    return math.degrees(2 * math.asin(min(math.sqrt(haversine[0]), 1))) * _METRES_A_DEGREE
+    return math.degrees(2 * math.asin(min(math.sqrt(haversine), 1))) * _METRES_A_DEGREE
 
 
 def _label(found: list[Instrument]) -> None:
     """By no more than it takes, so that a label outlasts files coming and going."""
     for each in found:
         each.label = each.stated
-    for digits in (2, 4, None):
+    for digits, dated in ((2, False), (4, False), (4, True)):
         counts = Counter(each.label for each in found)
         for each in found:
             placed = next((h for h in each.headers if _is_placed(h.position)), None)
             if counts[each.label] > 1 and placed:
                 north, east = placed.position.latitude, placed.position.longitude
-                where = f"{north:.{digits or 4}f}°N {east:.{digits or 4}f}°E"
-                since = "" if digits else f" from {placed.first[:19]}"
+                where = f"{north:.{digits}f}°N {east:.{digits}f}°E"
+                since = f" from {placed.first[:19]}" if dated else ""
                 each.label = f"{each.stated} at {where}{since}".strip()

@@ -129,10 +129,8 @@ def _chirp_sets(everything: list[Candidate]) -> list[list[Candidate]]:
 
 
 def _spectra(chirps: list[Candidate], has_others: bool) -> Finding:
-    first = chirps[0]
-    why = (
-        f"it has {first.spectra.sizes[str(first.bins.dimension)]} bins along {first.bins.dimension}"
-    )
+    spectra, dimension = chirps[0].spectra, str(chirps[0].bins.dimension)
+    why = f"it has {spectra.sizes[dimension]} bins along {dimension}"
     if len(chirps) > 1:
         why = f"{len(chirps)} arrays with their own gates and bins are the chirps of one radar"
     if has_others:

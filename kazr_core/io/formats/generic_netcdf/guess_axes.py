@@ -73,8 +73,8 @@ def _time_units(file: File, variable: FileVariable) -> Findings:
     start = _stated_start(file)
     dated = [(each, decode_times(middle, each)[0]) for each in _USUAL_EPOCHS]
     dated = [(each, date) for each, date in dated if _PLAUSIBLE[0] < date < _PLAUSIBLE[1]]
-    if middle < 1e8:  # days since 1970 look like the seconds of one day
-        dated = [pair for pair in dated if seconds_in(variable.units) == 86400]
+    if middle < 1e8 and seconds_in(variable.units) != 86400:
+        dated = []  # the seconds of one day would pass for days since 1970
     agreeing = [pair for pair in dated if abs(pair[1] - start) < np.timedelta64(2, "D")]
     if dated:
         epoch, date = (agreeing or dated)[0]
@@ -121,10 +121,9 @@ def _start(file: File) -> Findings:
 def ranges(chirps: list[Candidate]) -> Findings:
     variables = [chirp.range.variable for chirp in chirps if chirp.range.variable]
     if len(variables) < len(chirps):
-        why = (
-            f"no variable has the ranges along {chirps[0].range.dimension}, so add one to the file"
-        )
-        return {"range": Finding(chirps[0].range.dimension, why, False)}
+        dimension = chirps[0].range.dimension
+        why = f"no variable has the ranges along {dimension}, so add one to the file"
+        return {"range": Finding(dimension, why, False)}
     names, stated = one_or_all([each.name for each in variables]), variables[0].units
     sure = all(chirp.range.score >= 2 for chirp in chirps)
     found = {"range": Finding(names, "it runs along the gates of the spectra", sure)}
@@ -171,9 +170,9 @@ def has_speeds(chirp: Candidate) -> bool:
     variable = chirp.bins.variable
     if variable is None or units.is_no_speed(variable.units):
         return False
-    return (
-        bool(units.metres_a_second_in(variable.units)) or not (np.diff(_first(variable)) == 1).all()
-    )
+    if units.metres_a_second_in(variable.units):
+        return True
+    return not (np.diff(_first(variable)) == 1).all()  # steps of 1 are the bins' numbers
 
 
 def _first(variable: FileVariable) -> NDArray[np.float64]:
@@ -216,10 +215,10 @@ def _chirp_starts(chirp: Candidate, velocity: FileVariable) -> Finding | None:
         return None
     if velocity.dimensions[0] == chirp.range.dimension:
         changes = np.diff(np.nan_to_num(velocity.values()), axis=0).any(axis=1)
+        if not changes.any():
+            return None
         starts = [0, *(np.flatnonzero(changes) + 1).tolist()]
-        return (
-            Finding(starts, "the velocities change at these gates", True) if changes.any() else None
-        )
+        return Finding(starts, "the velocities change at these gates", True)
     n_gates = chirp.spectra.sizes.get(str(chirp.range.dimension), 1)
     for variable in chirp.file.variables.values():
         if variable.dimensions == velocity.dimensions[:1] and variable.is_numeric:
@@ -241,8 +240,9 @@ def _from_nyquist(
     lengths = [rows.shape[1] for rows in power]
     # Without a Nyquist velocity these keys are not valid yet, and are only advice.
     if zero.value == 0:
-        found["fft_order"] = zero._replace(value=True if nyquist.value else None)
-        if not nyquist.value:
+        if nyquist.value:
+            found["fft_order"] = zero._replace(value=True)
+        else:
             found["fft_order"] = Finding(None, f"make it true, since {zero.why}", False)
         return [np.fft.fftfreq(length, 1 / length) for length in lengths]
     usual = zero.value == n // 2 or len(chirps) > 1

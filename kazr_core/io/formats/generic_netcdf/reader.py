@@ -103,7 +103,9 @@ def _chirps(file: File, layout: Layout) -> Iterator[tuple[LayoutVariables, slice
         return
     if isinstance(starts, str):
         starts = np.nan_to_num(first.variable("chirp_starts").values()).astype(int).ravel().tolist()
-    edges = [*(start - (starts[0] == 1) for start in starts), first.variable("range").size]
+    if starts[0] == 1:  # the gates are counted from 1
+        starts = [start - 1 for start in starts]
+    edges = [*starts, first.variable("range").size]
     if edges[0] != 0 or (np.diff(edges) <= 0).any() or layout.n_chirps not in (1, len(starts)):
         raise InputError(
             "chirp_starts does not give the first gate of each chirp. Correct the layout."

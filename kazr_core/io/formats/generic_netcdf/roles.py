@@ -200,14 +200,11 @@ class _CandidateFinder:
                 rated.append((score - 0.5, variable))
         score, best = max(rated, key=lambda pair: pair[0], default=(0, None))
         if not dimension:
-            return (
-                AxisGuess(None, best, score if rate is _as_range else 0)
-                if score >= 2
-                else AxisGuess(None)
-            )
+            if score < 2:
+                return AxisGuess(None)
+            return AxisGuess(None, best, score if rate is _as_range else 0)
         if not score:
             own = self._file.first(dimension)
-            best = (
-                own if rate is not _as_velocity and own and own.dimensions == (dimension,) else None
-            )
+            is_coordinate = own and own.dimensions == (dimension,)
+            best = own if is_coordinate and rate is not _as_velocity else None
         return AxisGuess(dimension, best, score + 2 * bool(named.search(dimension)))

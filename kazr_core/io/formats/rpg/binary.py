@@ -77,17 +77,16 @@ def _sample_edges(file: BinaryIO, size: int, first_sample: int, n_samples: int) 
     def follow(uncounted: int) -> list[int]:
         edges = [first_sample]
         for _ in range(n_samples):
-            edges.append(
-                edges[-1] + (_integer(file, edges[-1]) + uncounted if edges[-1] < size else 1)
-            )
+            length = _integer(file, edges[-1]) + uncounted if edges[-1] < size else 1
+            edges.append(edges[-1] + length)
         return edges
 
     if _integer(file, first_sample) >= _SMALLEST_SAMPLE_BYTES:  # else they were not filled in
         # Whether a length counts its own four bytes is not documented.
-        without, counted = follow(4), follow(0)
-        if size in (without[-1], counted[-1]):
-            return without if without[-1] == size else counted
-        if without[-1] > size:
+        exclusive, inclusive = follow(4), follow(0)
+        if size in (exclusive[-1], inclusive[-1]):
+            return exclusive if exclusive[-1] == size else inclusive
+        if exclusive[-1] > size:
             raise InputError(CUT_SHORT)
     return [first_sample, size]
 

@@ -60,16 +60,9 @@ _ROLES = {
     "total_noise": "integrated_noise",
     "h_noise": "integrated_noise_h",
 }
-_GEOMETRY = (
-    *("range_layers", "chirp_start_indices", "n_samples_in_chirp", "nyquist_velocity"),
-    *(
-        "range_resolution",
-        "minimum_altitude",
-        "compression",
-        "dual_polarisation",
-        "software_version",
-    ),
-)
+_CHIRP_TABLE = ("chirp_start_indices", "n_samples_in_chirp", "nyquist_velocity", "range_resolution")
+_MODE = ("compression", "dual_polarisation", "software_version")
+_GEOMETRY = ("range_layers", "minimum_altitude", *_CHIRP_TABLE, *_MODE)
 _UNDONE = "The radar's own dealiasing was undone. The setting dealias does it again."
 
 
@@ -88,9 +81,8 @@ def open_lv0(path: Path) -> Recording:
 
 
 def open_rpg2nc(file: File) -> list[Recording]:
-    if not all(
-        name in file for name in ("doppler_spectrum", "range_layers", "chirp_start_indices")
-    ):
+    needed = ("doppler_spectrum", "range_layers", "chirp_start_indices")
+    if not all(name in file for name in needed):
         return []
     file["doppler_spectrum"].check_size()
     # rpg2nc names dimensions by their length, and so names them wrongly where two are as long.
