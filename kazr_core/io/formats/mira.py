@@ -38,10 +38,10 @@ def open_znc(file: File) -> list[Recording]:
 
 
 def _recording(file: File) -> Recording:
-    along, gate = file["time"].dimension(ONE_PROFILE), file["range"].dimension(ONE_GATE)
+    time_dim, gate_dim = file["time"].dimension(ONE_PROFILE), file["range"].dimension(ONE_GATE)
     ranges = units.metres(file["range"])
     bins = downward_bins(units.velocities(file["doppler"]), file.constant("NyquistVelocity"))
-    elevation = file["elv"].values([along]) if "elv" in file else None
+    elevation = file["elv"].values([time_dim]) if "elv" in file else None
     if elevation is not None:
         elevation[elevation > 370] -= 720
 
@@ -57,7 +57,7 @@ def _recording(file: File) -> Recording:
         def on_grid(name: str, otherwise: float = np.nan) -> NDArray[np.float64]:
             if name not in file:
                 return np.array(otherwise)
-            return file[name].measured((along, gate), {along: profiles})
+            return file[name].measured((time_dim, gate_dim), {time_dim: profiles})
 
         calibration = None
         if not absent:
@@ -66,7 +66,7 @@ def _recording(file: File) -> Recording:
             calibration = constant - noise_power + factor + spreading
         spectra = file[names[0]]
         decibels = units.is_decibels(spectra.units)
-        array = SpectraArray(spectra, along, gate, file["doppler"].dimension(""), decibels)
+        array = SpectraArray(spectra, time_dim, gate_dim, file["doppler"].dimension(""), decibels)
         n_averages = _independent(on_grid("nave"), on_grid("ovl", 0) > 0)
         flags = [on_grid(name) > 0 for name in saturation_flags if name in file]
         saturated = reduce(np.logical_or, flags) if flags else None

@@ -39,14 +39,15 @@ def open_netcdf(file: File) -> list[Recording]:
 def _recording(file: File) -> Recording:
     raw = "spectrum_raw" in file
     spectra = file["spectrum_raw" if raw else "spectrum_reflectivity"]
-    along, gate = file["time"].dimension(ONE_PROFILE), file["range"].dimension(ONE_GATE)
-    across = bin_dimension(spectra, "spectrum_n_samples", along)
-    array = SpectraArray(spectra, along, gate, across, True, file["index_spectra"])
+    time_dim, gate_dim = file["time"].dimension(ONE_PROFILE), file["range"].dimension(ONE_GATE)
+    bin_dim = bin_dimension(spectra, "spectrum_n_samples", time_dim)
+    index = file["index_spectra"]
+    array = SpectraArray(spectra, time_dim, gate_dim, bin_dim, decibels=True, index=index)
     time, ranges = read_times(file["time"]), units.metres(file["range"])
-    rows = np.fmax.reduce(file["index_spectra"].values((along, gate)), axis=0, initial=np.nan)
-    gates, n_bins, notes = _gates(file["range"], ranges, rows), spectra.sizes[across], []
+    rows = np.fmax.reduce(index.values((time_dim, gate_dim)), axis=0, initial=np.nan)
+    gates, n_bins, notes = _gates(file["range"], ranges, rows), spectra.sizes[bin_dim], []
 
-    n_rows = spectra.size // max(n_bins * spectra.sizes.get(along, 1), 1)
+    n_rows = spectra.size // max(n_bins * spectra.sizes.get(time_dim, 1), 1)
     if (rows >= n_rows).any() and np.unique(rows).size == rows.size == n_rows:
         # Range and n_spectra were cut alike, and the index still counts the gates of the whole.
         array = replace(array, index=None, gate=array.row_dimension)
@@ -71,7 +72,7 @@ def _recording(file: File) -> Recording:
 
     def read(profiles: ProfileIndices) -> Block:
         def on_grid(name: str) -> NDArray[np.float64]:
-            return file[name].measured((along, gate), {along: profiles})
+            return file[name].measured((time_dim, gate_dim), {time_dim: profiles})
 
         calibration: NDArray[np.float64] = np.array(mrr.ETA_TO_DBZ)
         if raw:

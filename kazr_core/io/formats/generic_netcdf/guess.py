@@ -139,13 +139,13 @@ def _spectra(chirps: list[Candidate], has_others: bool) -> Finding:
 
 
 def _sample(chirp: Candidate) -> evidence.SpectraSample:
-    along = chirp.time.dimension or ONE_PROFILE
-    n_profiles = (chirp.index or chirp.spectra).sizes.get(along, 1)
+    time_dim = chirp.time.dimension or ONE_PROFILE
+    n_profiles = (chirp.index or chirp.spectra).sizes.get(time_dim, 1)
     if not n_profiles:
         raise InputError("it has no profiles. Use a file that has some.")
     array = SpectraArray(
         chirp.spectra.at(dict.fromkeys(chirp.further, 0)),
-        along,
+        time_dim,
         chirp.range.dimension or ONE_GATE,
         str(chirp.bins.dimension),
         False,

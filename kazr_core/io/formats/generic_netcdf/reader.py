@@ -37,7 +37,7 @@ def open_with_layout(file: File, layout: Layout) -> list[Recording]:
         raise InputError("the layout does not say which variable holds the spectra. Add spectra.")
     file, notes = _selected(file, layout), list[str]()
     chirps = [LayoutVariables.of(file, layout, number) for number in range(layout.n_chirps)]
-    time, along = profile_times(chirps[0], notes)
+    time, time_dim = profile_times(chirps[0], notes)
     geometry = [
         each.file[name].name
         for each in chirps
@@ -51,7 +51,7 @@ def open_with_layout(file: File, layout: Layout) -> list[Recording]:
     def describe(part: File) -> Recording:
         own = list(notes)
         described = [
-            _chirp(named, along, time.size, gates, row, own)
+            _chirp(named, time_dim, time.size, gates, row, own)
             for named, gates, row in _chirps(part, layout)
         ]
         recording = Recording(
@@ -67,7 +67,7 @@ def open_with_layout(file: File, layout: Layout) -> list[Recording]:
         doubts = plausibility.geometry_doubts(recording, layout, dated=NO_TIME not in notes)
         return recording.with_notes(*dict.fromkeys([*plausibility.as_notes(doubts), *own]))
 
-    return in_parts(file, along, geometry, describe)
+    return in_parts(file, time_dim, geometry, describe)
 
 
 def _elevation(named: LayoutVariables, n_profiles: int) -> NDArray[np.float64] | None:
@@ -116,7 +116,7 @@ def _chirps(file: File, layout: Layout) -> Iterator[tuple[LayoutVariables, slice
 
 def _chirp(
     named: LayoutVariables,
-    along: str,
+    time_dim: str,
     n_times: int,
     gates: slice,
     row: int | None,
@@ -125,20 +125,20 @@ def _chirp(
     layout, stated = named.layout, named.variable("range")
     if not (layout.range_units or stated.units):
         notes.append("The range has no units, so metres are assumed.")
-    gate, ranges = stated.dimension(ONE_GATE), units.metres(stated, layout.range_units)[gates]
-    velocities = stated_velocities(named, along, gate, gates, row, notes)
+    gate_dim, ranges = stated.dimension(ONE_GATE), units.metres(stated, layout.range_units)[gates]
+    velocities = stated_velocities(named, time_dim, gate_dim, gates, row, notes)
     bins = oriented(velocities, layout, notes)
-    reader = _ChirpReader(named, along, gate, gates, ranges, velocities, bins)
+    reader = _ChirpReader(named, time_dim, gate_dim, gates, ranges, velocities, bins)
     for key in ("spectra", "cross") if layout.cross else ("spectra",):
-        reader.check(key, {along: n_times, gate: stated.size})
+        reader.check(key, {time_dim: n_times, gate_dim: stated.size})
     return Chirp(ranges, bins.axis, reader.read)
 
 
 @dataclass(frozen=True)
 class _ChirpReader:
     named: LayoutVariables
-    along: str
-    gate: str
+    time_dim: str
+    gate_dim: str
     gates: slice
     ranges: NDArray[np.float64]
     velocities: Velocities
@@ -148,7 +148,7 @@ class _ChirpReader:
         array = self._array(key)
         if array.index:
             _check_dimensions(array.index, sizes)
-            sizes = {self.along: 1, array.row_dimension: 1}
+            sizes = {self.time_dim: 1, array.row_dimension: 1}
         _check_dimensions(array.variable, sizes | {array.bin: self.bins.axis.n_bins})
 
     def read(self, profiles: ProfileIndices) -> Block:
@@ -169,7 +169,7 @@ class _ChirpReader:
         return Block(stored, layout.n_averages, calibration, noise, cross, notes, saturated)
 
     def _saturated(self, profiles: ProfileIndices) -> NDArray[np.bool_] | None:
-        parts: Parts = {self.along: profiles, self.gate: self.gates}
+        parts: Parts = {self.time_dim: profiles, self.gate_dim: self.gates}
         for name in filter(_SATURATION_FLAG.fullmatch, self.named.file.variables):
             flag = self.named.file[name]
             if flag.sizes.keys() <= parts.keys():
@@ -180,8 +180,8 @@ class _ChirpReader:
         layout = self.named.layout
         return SpectraArray(
             replace(self.named.variable(key), also_missing=layout.missing_value),
-            self.along,
-            self.gate,
+            self.time_dim,
+            self.gate_dim,
             self.velocities.dimension,
             decibels=layout.scale == "dB",
             index=self.named.variable("index") if layout.index else None,
@@ -196,9 +196,9 @@ class _ChirpReader:
         if not isinstance(value, str):
             return np.array(value)
         variable = self.named.variable(key)
-        parts: Parts = {self.along: profiles, self.gate: self.gates}
+        parts: Parts = {self.time_dim: profiles, self.gate_dim: self.gates}
         _check_dimensions(variable, dict.fromkeys(parts, 1))
-        return variable.measured((self.along, self.gate), parts)
+        return variable.measured((self.time_dim, self.gate_dim), parts)
 
     def _calibration(self, key: str, profiles: ProfileIndices) -> NDArray[np.float64] | None:
         if getattr(self.named.layout, key) is None:

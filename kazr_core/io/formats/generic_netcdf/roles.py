@@ -149,40 +149,41 @@ class _CandidateFinder:
 
     def _as_grid(self, spectra: FileVariable) -> Iterator[tuple[float, Candidate]]:
         names = spectra.dimensions
-        for along, gate, across in itertools.permutations([*names, None], 3):
-            if across is None or spectra.sizes[across] < FEWEST_BINS:
+        for time_dim, gate_dim, bin_dim in itertools.permutations([*names, None], 3):
+            if bin_dim is None or spectra.sizes[bin_dim] < FEWEST_BINS:
                 continue
-            time, gates, bins = self._axes(along, gate, across)
-            if len(names) == 2 and not (bins.score >= 1 and gates.score >= 0.3 + 2 * (not gate)):
+            time, gates, bins = self._axes(time_dim, gate_dim, bin_dim)
+            least_range_score = 0.3 if gate_dim else 2.3  # one gate needs a length or a name
+            if len(names) == 2 and (bins.score < 1 or gates.score < least_range_score):
                 continue
-            is_time = self._axis(across, _as_time, _TIME).score > max(bins.score, 1.5)
-            if is_time or (len(names) > 2 and gate is None):
+            is_time = self._axis(bin_dim, _as_time, _TIME).score > max(bins.score, 1.5)
+            if is_time or (len(names) > 2 and gate_dim is None):
                 continue
-            usual = [name for name in (along, gate, across) if name]
+            usual = [name for name in (time_dim, gate_dim, bin_dim) if name]
             in_usual_order = usual == [name for name in names if name in usual]
             score = time.score + gates.score + bins.score + 0.2 * in_usual_order + 0.1 * len(usual)
             yield score, Candidate(self._file, spectra, time, gates, bins)
 
     def _as_rows(self, spectra: FileVariable) -> Iterator[tuple[float, Candidate]]:
-        *others, across = spectra.dimensions
-        if spectra.sizes[across] < FEWEST_BINS:
+        *others, bin_dim = spectra.dimensions
+        if spectra.sizes[bin_dim] < FEWEST_BINS:
             return
         for index in self._variables:
             if len(index.sizes) != 2 or not index.is_numeric or not _INDEX.search(own_name(index)):
                 continue
-            for along, gate in itertools.permutations(index.sizes):
-                time, gates, bins = self._axes(along, gate, across)
-                if gate not in spectra.sizes and others[-1] != along and bins.score >= 1:
+            for time_dim, gate_dim in itertools.permutations(index.sizes):
+                time, gates, bins = self._axes(time_dim, gate_dim, bin_dim)
+                if gate_dim not in spectra.sizes and others[-1] != time_dim and bins.score >= 1:
                     score = time.score + gates.score + bins.score + 1
                     yield score, Candidate(self._file, spectra, time, gates, bins, index)
 
     def _axes(
-        self, along: str | None, gate: str | None, across: str
+        self, time_dim: str | None, gate_dim: str | None, bin_dim: str
     ) -> tuple[AxisGuess, AxisGuess, AxisGuess]:
-        time, gates = self._axis(along, _as_time, _TIME), self._axis(gate, _as_range, _RANGE)
-        bins = self._axis(across, _as_velocity, _VELOCITY)
-        if not bins.score and _BINS.search(across) and not _RANGE.search(across):
-            bins = AxisGuess(across, None, 1)
+        time, gates = self._axis(time_dim, _as_time, _TIME), self._axis(gate_dim, _as_range, _RANGE)
+        bins = self._axis(bin_dim, _as_velocity, _VELOCITY)
+        if not bins.score and _BINS.search(bin_dim) and not _RANGE.search(bin_dim):
+            bins = AxisGuess(bin_dim, None, 1)
         return time, gates, bins
 
     def _best_axis(

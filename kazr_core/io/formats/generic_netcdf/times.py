@@ -24,22 +24,22 @@ def profile_times(named: LayoutVariables, notes: list[str]) -> tuple[Times, str]
     """And the name of their dimension."""
     layout, spectra = named.layout, named.variable("spectra")
     if layout.interval_s:
-        along = layout.time or "time"
-        count = (named.variable("index") if layout.index else spectra).sizes.get(along, 1)
-        check_size(8 * count, f"the dimension {along}", PARSED_SHARE)
+        time_dim = layout.time or "time"
+        count = (named.variable("index") if layout.index else spectra).sizes.get(time_dim, 1)
+        check_size(8 * count, f"the dimension {time_dim}", PARSED_SHARE)
         notes.append(f"The profiles are taken to be {layout.interval_s:g} s apart, by interval_s.")
-        return seconds_after(_start(named, notes), layout.interval_s * np.arange(count)), along
+        return seconds_after(_start(named, notes), layout.interval_s * np.arange(count)), time_dim
     if layout.time is None and (layout.time_attribute or "time" not in named.file):
         return np.array([_start(named, notes)]), ONE_PROFILE
     variable = named.variable("time")
     if layout.time_units:
         variable = replace(variable, attributes={**variable.attributes, "units": layout.time_units})
-    along = variable.dimension(ONE_PROFILE)
+    time_dim = variable.dimension(ONE_PROFILE)
     if layout.base_time:
-        return offset_times(named.variable("base_time"), variable), along
+        return offset_times(named.variable("base_time"), variable), time_dim
     if layout.time_attribute:
-        return read_times(variable, _start(named, notes)), along
-    return read_times(variable), along
+        return read_times(variable, _start(named, notes)), time_dim
+    return read_times(variable), time_dim
 
 
 def _start(named: LayoutVariables, notes: list[str]) -> np.datetime64:

@@ -37,30 +37,35 @@ def oriented(velocities: Velocities, layout: Any, notes: list[str]) -> Bins:
 
 
 def stated_velocities(
-    named: LayoutVariables, along: str, gate: str, gates: slice, row: int | None, notes: list[str]
+    named: LayoutVariables,
+    time_dim: str,
+    gate_dim: str,
+    gates: slice,
+    row: int | None,
+    notes: list[str],
 ) -> Velocities:
     """`row` is the chirp's number, where one array holds several."""
     layout, spectra = named.layout, named.variable("spectra")
     if layout.nyquist_velocity is not None:
-        return _from_nyquist(named, spectra, along, gate)
+        return _from_nyquist(named, spectra, time_dim, gate_dim)
     if layout.velocity is None and "velocity" not in named.file:
         raise InputError(
             "the layout gives no velocities. Name their variable as velocity, or give "
             "nyquist_velocity in m/s."
         )
     variable = named.variable("velocity")
-    if gate in variable.sizes:
-        variable = _same_at_every_gate(variable, gate, gates)
+    if gate_dim in variable.sizes:
+        variable = _same_at_every_gate(variable, gate_dim, gates)
     others = [name for name in variable.sizes if name not in spectra.sizes]
     if row is not None and len(variable.sizes) == 2 and len(others) == 1:
         variable = variable.at({others[0]: row})
-    across = variable.dimension("")
+    bin_dim = variable.dimension("")
     stated = layout.velocity_units or variable.units
     velocities = units.velocities(variable, stated)
     if stated and units.metres_a_second_in(stated) is None:
         notes.append(f"The velocity's units, {stated!r}, are taken as m/s.")
     part = slice(None) if row is None else _unpadded(velocities)
-    return Velocities(across, part, velocities[part])
+    return Velocities(bin_dim, part, velocities[part])
 
 
 def _unpadded(velocities: NDArray[np.float64]) -> slice:
@@ -73,10 +78,10 @@ def _unpadded(velocities: NDArray[np.float64]) -> slice:
 
 
 def _from_nyquist(
-    named: LayoutVariables, spectra: FileVariable, along: str, gate: str
+    named: LayoutVariables, spectra: FileVariable, time_dim: str, gate_dim: str
 ) -> Velocities:
     layout = named.layout
-    others = [n for n, size in spectra.sizes.items() if n not in (along, gate) and size > 1]
+    others = [n for n, size in spectra.sizes.items() if n not in (time_dim, gate_dim) and size > 1]
     if len(others) != 1 and not (layout.index and len(others) == 2):
         raise InputError(
             f"the velocity dimension is unclear among {', '.join(others) or 'none'}. "
@@ -91,8 +96,9 @@ def _from_nyquist(
     return Velocities(others[-1], slice(None), steps * 2 * layout.nyquist_velocity / n)
 
 
-def _same_at_every_gate(variable: FileVariable, gate: str, gates: slice) -> FileVariable:
-    rows = variable.values([gate, *(name for name in variable.sizes if name != gate)])[gates]
+def _same_at_every_gate(variable: FileVariable, gate_dim: str, gates: slice) -> FileVariable:
+    others = [name for name in variable.sizes if name != gate_dim]
+    rows = variable.values([gate_dim, *others])[gates]
     if not np.allclose(rows, rows[:1], equal_nan=True):
         raise InputError(f"{variable.name} changes with range. Give chirp_starts in the layout.")
-    return variable.at({gate: gates.start or 0})
+    return variable.at({gate_dim: gates.start or 0})

@@ -77,12 +77,12 @@ def rpg_recording(
     )
 
 
-def saturated_profiles(file: File, along: str, profiles: ProfileIndices) -> NDArray[Any] | None:
+def saturated_profiles(file: File, time_dim: str, profiles: ProfileIndices) -> NDArray[Any] | None:
     """(profile, 1). The lowest bit of RPG's quality flag says that the digitiser was saturated."""
     flags = file.first("quality_flag", "QualFlag", "QF")
-    if flags is None or not set(flags.sizes) <= {along}:
+    if flags is None or not set(flags.sizes) <= {time_dim}:
         return None
-    return (flags.values([along], {along: profiles}) % 2 == 1)[:, None]
+    return (flags.values([time_dim], {time_dim: profiles}) % 2 == 1)[:, None]
 
 
 @dataclass(frozen=True)
@@ -170,11 +170,11 @@ class Channels:
                 # Linear in each bin, since bins without their noise may be negative.
                 gain = np.sqrt(_summed(v) / _summed(h))
                 both = v / gain + h * gain
-                along, across = both + 2 * in_phase, both - 2 * in_phase
+                co_polar, cross_polar = both + 2 * in_phase, both - 2 * in_phase
             else:
                 rho = np.fmin(in_phase / np.sqrt(v * h), 1 - 1e-6)
-                along, across = (v + h) * (1 + rho), (v + h) * (1 - rho)
-            return across * _summed(co) / _summed(along)
+                co_polar, cross_polar = (v + h) * (1 + rho), (v + h) * (1 - rho)
+            return cross_polar * _summed(co) / _summed(co_polar)
 
 
 def _summed(spectra: NDArray[Any]) -> NDArray[Any]:

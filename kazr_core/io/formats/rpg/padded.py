@@ -94,8 +94,8 @@ def open_rpg2nc(file: File) -> list[Recording]:
             if name in file and len(file[name].source_dimensions) == len(dimensions)
         }
         file = file.with_variables(by_position)
-    along = file["time"].dimension(ONE_PROFILE)
-    return in_parts(file, along, _GEOMETRY, partial(_recording, format_name="RPG rpg2nc"))
+    time_dim = file["time"].dimension(ONE_PROFILE)
+    return in_parts(file, time_dim, _GEOMETRY, partial(_recording, format_name="RPG rpg2nc"))
 
 
 def _recording(file: File, format_name: str) -> Recording:
@@ -118,10 +118,11 @@ def _recording(file: File, format_name: str) -> Recording:
 
 
 def _chirp(file: File, mode: Mode, number: int, gates: slice, ranges: NDArray[Any]) -> Chirp:
-    along, gate = file["time"].dimension(ONE_PROFILE), file["range_layers"].dimension(ONE_GATE)
-    across = bin_dimension(file["doppler_spectrum"], "spectrum", along, gate)
+    time_dim = file["time"].dimension(ONE_PROFILE)
+    gate_dim = file["range_layers"].dimension(ONE_GATE)
+    bin_dim = bin_dimension(file["doppler_spectrum"], "spectrum", time_dim, gate_dim)
     lengths = file["n_samples_in_chirp"].values().reshape(-1)
-    n_padded, n = file["doppler_spectrum"].sizes[across], int(lengths[number])
+    n_padded, n = file["doppler_spectrum"].sizes[bin_dim], int(lengths[number])
     if n_padded < np.nanmax(lengths):
         raise InputError(
             f"it has {n_padded} of the radar's {np.nanmax(lengths):.0f} velocity bins, and does "
@@ -133,11 +134,14 @@ def _chirp(file: File, mode: Mode, number: int, gates: slice, ranges: NDArray[An
     def pixels(name: str, profiles: Any) -> NDArray[np.float64]:
         if name not in file:
             return np.zeros((1, 1))
-        return np.nan_to_num(file[name].values((along, gate), {along: profiles, gate: gates}))
+        values = file[name].values((time_dim, gate_dim), {time_dim: profiles, gate_dim: gates})
+        return np.nan_to_num(values)
 
     def spectra(name: str, span: slice) -> NDArray[Any]:
         own_bins = slice(first, first + n)
-        array = SpectraArray(file[name], along, gate, across, False, gates=gates, bins=own_bins)
+        array = SpectraArray(
+            file[name], time_dim, gate_dim, bin_dim, decibels=False, gates=gates, bins=own_bins
+        )
         power, dealiased = array.values(span), pixels("anti_alias_correction", span) == 1
         if not dealiased.any():
             return power
@@ -153,12 +157,13 @@ def _chirp(file: File, mode: Mode, number: int, gates: slice, ranges: NDArray[An
         }
         n_averages = None
         if repetitions := file.first("n_chirps_in_sequence"):
-            chirp = file["n_samples_in_chirp"].dimension("chirp")
-            n_averages = repetitions.measured((along, chirp), {along: profiles})[:, [number]] / n
+            chirp_dim = file["n_samples_in_chirp"].dimension("chirp")
+            counts = repetitions.measured((time_dim, chirp_dim), {time_dim: profiles})
+            n_averages = counts[:, [number]] / n
         block = Channels(mode, readers, ranges.size, bins, n).read(profiles, n_averages)
         undone = (pixels("anti_alias_correction", profiles) == 1).any()
         notes = (*block.notes, _UNDONE) if undone else block.notes
-        return replace(block, notes=notes, saturated=saturated_profiles(file, along, profiles))
+        return replace(block, notes=notes, saturated=saturated_profiles(file, time_dim, profiles))
 
     return Chirp(ranges, bins.axis, read)
 

@@ -41,22 +41,23 @@ def open_zspec(file: File) -> list[Recording]:
     numbers = _chirp_numbers(file, "Zspec")
     if not numbers:
         return []
-    along = file["time"].dimension(ONE_PROFILE)
+    time_dim = file["time"].dimension(ONE_PROFILE)
 
     def describe(part: File) -> Recording:
         radar, notes = f"RPG {part.text('system')}".strip(), (HALF_BIN, _NO_SNR)
         return Recording(
             Origin(radar, "RPG per-chirp", notes=notes, power_unit="dBZ", kind="rpg"),
             counted_times(part["time"], UNIX_EPOCH, None, 0),
-            tuple(_zspec_chirp(part, f"C{i}", along) for i in numbers),
+            tuple(_zspec_chirp(part, f"C{i}", time_dim) for i in numbers),
             CALIBRATION,
             noise_removed=True,
         )
 
-    return in_parts(file, along, [f"C{i}{n}" for i in numbers for n in ("range", "vel")], describe)
+    geometry = [f"C{i}{name}" for i in numbers for name in ("range", "vel")]
+    return in_parts(file, time_dim, geometry, describe)
 
 
-def _zspec_chirp(file: File, prefix: str, along: str) -> Chirp:
+def _zspec_chirp(file: File, prefix: str, time_dim: str) -> Chirp:
     gates, velocity, spectra = (file[prefix + name] for name in ("range", "vel", "Zspec"))
     upward = units.velocities(velocity)
     if upward.size > 1:
@@ -65,11 +66,11 @@ def _zspec_chirp(file: File, prefix: str, along: str) -> Chirp:
             upward = upward - bin_width / 2
     bins, decibels = downward_bins(-upward), units.is_decibels(spectra.units)
     array = SpectraArray(
-        spectra, along, gates.dimension(ONE_GATE), velocity.dimension(""), decibels
+        spectra, time_dim, gates.dimension(ONE_GATE), velocity.dimension(""), decibels
     )
 
     def read(profiles: ProfileIndices) -> Block:
-        saturated = saturated_profiles(file, along, profiles)
+        saturated = saturated_profiles(file, time_dim, profiles)
         return Block(array.read(profiles, bins), calibration_db=0.0, saturated=saturated)
 
     return Chirp(units.metres(gates), bins.axis, read)
@@ -79,32 +80,32 @@ def open_export(file: File) -> list[Recording]:
     numbers = _chirp_numbers(file, "VSpec")
     if not numbers or "MaxVel" not in file or "Time" not in file:
         return []
-    along = file["Time"].dimension(ONE_PROFILE)
+    time_dim = file["Time"].dimension(ONE_PROFILE)
 
     def describe(part: File) -> Recording:
         has = frozenset(role for role, name in _EXPORTED.items() if f"C{numbers[0]}{name}" in part)
-        removed = "total_noise" in has or _has_empty_bins(part, numbers, along)
+        removed = "total_noise" in has or _has_empty_bins(part, numbers, time_dim)
         mode = Mode(part.constant("DualPol"), part.constant("SWVersion"), removed, has)
         notes = ["The reader of RPG's own export has not been tried on a real file."]
         if removed and "total_noise" not in has:
             notes.append(_NO_SNR)
         time = counted_times(part["Time"], EPOCH, part.first("Timems"), 1e-3)
-        chirps = [_exported_chirp(part, mode, i, along) for i in numbers]
+        chirps = [_exported_chirp(part, mode, i, time_dim) for i in numbers]
         recording = rpg_recording("RPG export", part.constant("Freq"), mode, time, chirps)
         return recording.with_notes(*notes)
 
     geometry = ["MaxVel", "DoppLen", "DualPol", "SWVersion", *(f"C{i}Range" for i in numbers)]
-    return in_parts(file, along, geometry, describe)
+    return in_parts(file, time_dim, geometry, describe)
 
 
-def _exported_array(file: File, number: int, name: str, along: str) -> SpectraArray:
-    spectra, gate = file[f"C{number}{name}"], file[f"C{number}Range"].dimension(ONE_GATE)
-    across = bin_dimension(spectra, f"C{number}Vel", along, gate)
-    return SpectraArray(spectra, along, gate, across, units.is_decibels(spectra.units))
+def _exported_array(file: File, number: int, name: str, time_dim: str) -> SpectraArray:
+    spectra, gate_dim = file[f"C{number}{name}"], file[f"C{number}Range"].dimension(ONE_GATE)
+    bin_dim = bin_dimension(spectra, f"C{number}Vel", time_dim, gate_dim)
+    return SpectraArray(spectra, time_dim, gate_dim, bin_dim, units.is_decibels(spectra.units))
 
 
-def _exported_chirp(file: File, mode: Mode, number: int, along: str) -> Chirp:
-    total = _exported_array(file, number, "VSpec", along)
+def _exported_chirp(file: File, mode: Mode, number: int, time_dim: str) -> Chirp:
+    total = _exported_array(file, number, "VSpec", time_dim)
     n, ranges = total.variable.sizes[total.bin], units.metres(file[f"C{number}Range"])
     if "DoppLen" in file and file["DoppLen"].values().reshape(-1)[number - 1] != n:
         raise InputError(
@@ -115,8 +116,8 @@ def _exported_chirp(file: File, mode: Mode, number: int, along: str) -> Chirp:
 
     def values(name: str, profiles: Any) -> NDArray[Any]:
         if name.endswith("NoisePow"):
-            return file[f"C{number}{name}"].measured((along, total.gate), {along: profiles})
-        array = _exported_array(file, number, name, along)
+            return file[f"C{number}{name}"].measured((time_dim, total.gate), {time_dim: profiles})
+        array = _exported_array(file, number, name, time_dim)
         stored = array.values(profiles)
         stored[stored == -999] = np.nan
         return linear_power(stored, decibels=True) if array.decibels else stored
@@ -124,22 +125,22 @@ def _exported_chirp(file: File, mode: Mode, number: int, along: str) -> Chirp:
     def read(profiles: ProfileIndices) -> Block:
         n_averages = None
         if "AvgNum" in file:
-            dimensions = (along, file["MaxVel"].dimension("Chirp"))
-            counted = file["AvgNum"].measured(dimensions, {along: profiles})[:, [number - 1]]
+            dimensions = (time_dim, file["MaxVel"].dimension("Chirp"))
+            counted = file["AvgNum"].measured(dimensions, {time_dim: profiles})[:, [number - 1]]
             # It counts chirps, as LV0 does, unless that would leave less than one spectrum.
             n_averages = np.where(counted >= n, counted / n, counted)
         readers = {role: partial(values, name) for role, name in _EXPORTED.items()}
         block = Channels(mode, readers, ranges.size, bins, n).read(profiles, n_averages)
-        return replace(block, saturated=saturated_profiles(file, along, profiles))
+        return replace(block, saturated=saturated_profiles(file, time_dim, profiles))
 
     return Chirp(ranges, bins.axis, read)
 
 
-def _has_empty_bins(file: File, numbers: list[int], along: str) -> bool:
+def _has_empty_bins(file: File, numbers: list[int], time_dim: str) -> bool:
     """Whether a sample of the spectra lacks a noise floor. An empty sky lacks one too."""
     for number in numbers:
-        array = _exported_array(file, number, "VSpec", along)
-        n_profiles = array.variable.sizes.get(along, 1)
+        array = _exported_array(file, number, "VSpec", time_dim)
+        n_profiles = array.variable.sizes.get(time_dim, 1)
         for profile in range(0, n_profiles, max(n_profiles // 4, 1)):
             filled = linear_power(array.values(np.array([profile])), decibels=array.decibels) > 0
             if filled.any():
