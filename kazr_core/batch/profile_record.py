@@ -34,10 +34,11 @@ class ProfileRecord(NamedTuple):
 
     @staticmethod
     def decode(text: str) -> "ProfileRecord":
-        marks = np.cumsum(np.frombuffer(zlib.decompress(base64.b64decode(text)), "<i8"))
-        return ProfileRecord((marks // 3).astype("datetime64[ms]"), marks % 3)
+        codes = np.cumsum(np.frombuffer(zlib.decompress(base64.b64decode(text)), "<i8"))
+        return ProfileRecord((codes // 3).astype("datetime64[ms]"), codes % 3)
 
     def encode(self) -> str:
+        """Milliseconds and channels as one number, whose steps are regular and compress well."""
         steps = np.diff(3 * self.time.astype(np.int64) + self.channels, prepend=0)
         return base64.b64encode(zlib.compress(steps.astype("<i8").tobytes(), 9)).decode()
 

@@ -11,7 +11,7 @@ from kazr_core.display.fields import Field
 from kazr_core.settings import Settings
 
 # Any other change to a peak shows in one of these.
-_TELLTALES = ("mean_velocity", "spectrum_width", "snr", "sub_peak_count", "separate_peak_count")
+_COMPARED = ("mean_velocity", "spectrum_width", "snr", "sub_peak_count", "separate_peak_count")
 _FURTHER_LIMITS = (
     "sub_left_velocity",
     "sub_right_velocity",
@@ -71,7 +71,7 @@ def compare(baseline: xr.Dataset, current: xr.Dataset) -> Comparison:
         return (before != after) & ~(np.isnan(before) & np.isnan(after))
 
     power = "reflectivity" if "reflectivity" in current else "signal_power"
-    differences = [differs(name) for name in (power, *_TELLTALES)]
+    differences = [differs(name) for name in (power, *_COMPARED)]
     differences += [differs(name, 0) for name in _FURTHER_LIMITS]
     before, after = (~np.isnan(velocity) for velocity in pair("mean_velocity"))
     change = np.select(

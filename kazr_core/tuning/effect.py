@@ -25,6 +25,7 @@ _RUN_PROFILES = 10  # so that four fifths of the sample have both neighbours in 
 _AGREEING_M_S, _AGREEING_BINS = 0.5, 3  # neighbours agree within the larger of the two
 _AGREEING_SHARE = 0.35  # 3 of 8 neighbours, as in the paper's continuity test
 _CLUTTER_BINS = 2.5  # the largest velocity and width of a peak that is only clutter
+_ALIASING_STEP = 0.75  # Nyquist intervals; other dealiasing moves a peak by a whole one
 _HARMLESS_SHARE = 0.005  # of the echo, which a setting may always cost
 _MINOR_PER_MAJOR = 10  # a peak found or removed matters as much as so many that only change
 _FALSE_PEAKS_PER_ECHO = 2  # that must go for each pixel of echo that is lost beyond it
@@ -43,7 +44,7 @@ class Detections:
     false: Mask
     further: NDArray[np.int8]
     """How many peaks a pixel has beyond one."""
-    turns: NDArray[np.floating]
+    velocity: NDArray[np.floating]
     """The mean velocity, in Nyquist intervals."""
     cleaned: Mask
     """A ghost or a background was removed. These agree with their neighbours, as an echo does."""
@@ -89,7 +90,7 @@ class Effect(NamedTuple):
     false_added: int
     further_removed: int
     further_added: int
-    dealiased_otherwise: int
+    dealiased_differently: int
 
     @staticmethod
     def between(before: Detections, after: Detections) -> "Effect":
@@ -103,7 +104,7 @@ class Effect(NamedTuple):
             after.false & ~had,
             after.further < before.further,
             after.further > before.further,
-            np.abs(after.turns - before.turns) > 0.75,
+            np.abs(after.velocity - before.velocity) > _ALIASING_STEP,
         )
         return Effect(*(int(np.count_nonzero(each)) for each in pixels))
 
@@ -121,7 +122,7 @@ class Effect(NamedTuple):
             (self.false_removed - self.false_added, "fewer false peaks"),
         )
         changed = max(
-            (self.dealiased_otherwise, "pixels dealiased differently"),
+            (self.dealiased_differently, "pixels dealiased differently"),
             (self.further_removed - self.further_added, "fewer with several peaks"),
             (self.further_added - self.further_removed, "more with several peaks"),
         )
@@ -134,5 +135,5 @@ class Effect(NamedTuple):
             f"({self.echo_lost / max(self.echo, 1):.1%}) and gained in {self.echo_gained:,}. "
             f"There are {self.false_removed:,} false peaks removed and {self.false_added:,} added. "
             f"{self.further_removed:,} spectra have fewer peaks, and {self.further_added:,} have "
-            f"more. {self.dealiased_otherwise:,} are dealiased differently"
+            f"more. {self.dealiased_differently:,} are dealiased differently"
         )

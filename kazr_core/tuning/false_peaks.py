@@ -1,4 +1,4 @@
-"""How often chance makes peaks on this radar: its measured scatter, replayed through the method."""
+"""How often noise makes peaks on this radar, from simulated spectra with its measured scatter."""
 
 from bisect import bisect_left
 from collections.abc import Callable, Sequence

@@ -26,7 +26,7 @@ _PAPER, _PAPER_RADAR, _ROBUST = Settings(), Radar(), PRESETS["robust"]
 
 
 def suggest_robust_rules(trial: Trial) -> None:
-    """Each of those that are off, where these spectra show the fault that it mends."""
+    """Each of those that are off, where these spectra show the fault that it corrects."""
     count = trial.sample.spectra.count
     for name, cases, what in _faults(trial):
         if cases > _NOTICEABLE * count:
@@ -72,7 +72,7 @@ def _faults(trial: Trial) -> Iterator[tuple[str, int, str]]:
         ghosts = sample.cleaned(with_rule("remove_ghosts")).ghost_removed
         yield "remove_ghosts", int(np.count_nonzero(ghosts)), "there is a ghost of the rain"
     if is_off("unfold_whole_profile"):
-        moved = trial.effect_of(unfold_whole_profile=True).dealiased_otherwise
+        moved = trial.effect_of(unfold_whole_profile=True).dealiased_differently
         yield "unfold_whole_profile", moved, "the whole profile suggests other dealiasing"
     if is_off("sideband_db"):
         removed = trial.effect_of(sideband_db=_ROBUST["sideband_db"]).further_removed
@@ -97,7 +97,7 @@ def suggest_thresholds(trial: Trial) -> None:
             stated = round(scatter.n_averages)
     _scale_to_radar(trial, section, scatter.n_averages if scatter else stated)
     if scatter:
-        _keep_chance_out(trial, section, scatter, stated)
+        _limit_false_peaks(trial, section, scatter, stated)
     else:
         why = "the noise was removed" if spectra.noise_removed else "there are too few samples"
         trial.take([cannot_tell("how often chance makes a peak", f"{why}.")])
@@ -130,8 +130,8 @@ def _scale_to_radar(trial: Trial, section: Section, n_averages: float) -> None:
         trial.take([remark(evidence)])
 
 
-def _keep_chance_out(trial: Trial, section: Section, scatter: Scatter, stated: float) -> None:
-    replay, line = Replay(section, scatter, stated), _broad_line(trial, section)
+def _limit_false_peaks(trial: Trial, section: Section, scatter: Scatter, stated: float) -> None:
+    replay, line = Replay(section, scatter, stated), _broad_peak(trial, section)
 
     def rates(**changes: float) -> tuple[float, float]:
         settings = trial.settings.replace(**changes)
@@ -141,7 +141,7 @@ def _keep_chance_out(trial: Trial, section: Section, scatter: Scatter, stated: f
         peaks, splits = rates(**changes)
         return peaks <= FALSE_PEAK_RATE and splits <= FALSE_SPLIT_RATE
 
-    def by_chance() -> str:
+    def rates_in_words() -> str:
         peaks, splits = rates()
         sentence = (
             f"Noise that scatters like this radar's ({scatter.n_averages:.3g} averages, neighbours "
@@ -158,7 +158,7 @@ def _keep_chance_out(trial: Trial, section: Section, scatter: Scatter, stated: f
     if not within_aims() and not trial.settings.significance:
         # The least that will do, since the test also costs the faintest echoes.
         enough = (sigmas for sigmas in _SIGMAS if within_aims(significance=sigmas))
-        evidence = f"{by_chance()[:-1]}, without this test."
+        evidence = f"{rates_in_words()[:-1]}, without this test."
         trial.offer("significance", next(enough, _ROBUST["significance"]), evidence)
     if rates()[0] > FALSE_PEAK_RATE:
         min_bins = replay.smallest_min_bins(trial.settings, FALSE_PEAK_RATE)
@@ -166,10 +166,10 @@ def _keep_chance_out(trial: Trial, section: Section, scatter: Scatter, stated: f
     if line and rates()[1] > FALSE_SPLIT_RATE:
         valley_db = replay.smallest_valley_db(line, trial.settings, FALSE_SPLIT_RATE)
         trial.offer("valley_db", valley_db, "With less, noise splits too many peaks.")
-    trial.take([remark(by_chance())])
+    trial.take([remark(rates_in_words())])
 
 
-def _broad_line(trial: Trial, section: Section) -> Line | None:
+def _broad_peak(trial: Trial, section: Section) -> Line | None:
     peaks = trial.sample.analysis(trial.settings, "native").peaks
     width, snr = (peaks.single(m)[:, section.columns] for m in (Moment.SPECTRUM_WIDTH, Moment.SNR))
     measured = np.isfinite(width)  # a faint peak may have none

@@ -20,7 +20,7 @@ MATCH_M_S = 0.15
 """A peak is found if its largest bin is this near to the mark, or within a bin of it."""
 
 _SAME_TIME, _SECOND = np.timedelta64(600, "ms"), np.timedelta64(1, "s")
-_SMOOTHING_M_S, _SUMMIT_DB = 0.12, 2.0
+_SMOOTHING_M_S, _SHALLOWEST_VALLEY_DB = 0.12, 2.0
 
 
 class Place(NamedTuple):
@@ -115,14 +115,15 @@ class MarkScorer:
         for marked, pixel in zip(self.marked, self._pixels, strict=True):
             axis = self._spectra.section_at(pixel[1]).axis
             reach = max(MATCH_M_S, axis.bin_width) + 1e-6
-            scores.append(_match(_tops(peaks, pixel), marked, reach, axis.n_bins * axis.bin_width))
+            period = axis.n_bins * axis.bin_width
+            scores.append(_match(_peak_velocities(peaks, pixel), marked, reach, period))
         return np.array(scores)
 
     def score(self, settings: Settings) -> Score:
         return Score(*self.counts(settings).sum(axis=0).tolist())
 
 
-def _tops(peaks: Peaks, pixel: tuple[int, int]) -> list[float]:
+def _peak_velocities(peaks: Peaks, pixel: tuple[int, int]) -> list[float]:
     """A single peak that is split counts as its sub-peaks."""
     single, subs, separates = peaks.counts[:, pixel[0], pixel[1]].tolist()
     first = peaks.first[pixel]
@@ -130,19 +131,19 @@ def _tops(peaks: Peaks, pixel: tuple[int, int]) -> list[float]:
     return records[:, Moment.PEAK_VELOCITY].tolist()
 
 
-def _match(tops: list[float], marked: tuple[float, ...], reach: float, period: float) -> Score:
+def _match(found: list[float], marked: tuple[float, ...], reach: float, period: float) -> Score:
     """The nearest pairs first, each peak and each mark once."""
     pairs = sorted(
-        (abs((top - mark + period / 2) % period - period / 2), i, j)
-        for i, top in enumerate(tops)
+        (abs((velocity - mark + period / 2) % period - period / 2), i, j)
+        for i, velocity in enumerate(found)
         for j, mark in enumerate(marked)
     )
-    used_tops, used_marks = set(), set()
+    used_peaks, used_marks = set(), set()
     for apart, i, j in pairs:
-        if apart <= reach and i not in used_tops and j not in used_marks:
-            used_tops.add(i)
+        if apart <= reach and i not in used_peaks and j not in used_marks:
+            used_peaks.add(i)
             used_marks.add(j)
-    return Score(len(used_tops), len(marked) - len(used_marks), len(tops) - len(used_tops))
+    return Score(len(used_peaks), len(marked) - len(used_marks), len(found) - len(used_peaks))
 
 
 def telling_places(whole: Pipeline, settings: Settings, most: int = 200) -> list[Place]:
@@ -182,7 +183,7 @@ def summit_near(curves: Curves, velocity: float) -> float | None:
     while (beside := smooth[max(top - 1, 0) : top + 2]).max() > smooth[top]:
         top = max(top - 1, 0) + int(beside.argmax())
     while True:  # and on, over any dip that is too shallow to be a valley
-        low = np.flatnonzero(smooth < smooth[top] * 10 ** (-_SUMMIT_DB / 10))
+        low = np.flatnonzero(smooth < smooth[top] * 10 ** (-_SHALLOWEST_VALLEY_DB / 10))
         first, end = max(low[low < top], default=-1) + 1, min(low[low > top], default=smooth.size)
         highest = int(first + smooth[first:end].argmax())
         if smooth[highest] <= smooth[top]:

@@ -45,7 +45,7 @@ def advice_from(
     suggest_robust_rules(trial)
     if marks is None:
         suggest_thresholds(trial)
-        _keep_out_moved_clutter(trial)
+        _reject_shifted_clutter(trial)
     else:
         trial.take(fit(pipeline, trial.settings, marks).suggestions)
 
@@ -59,7 +59,7 @@ def advice_from(
     return Report(trial.settings, trial.suggestions, trial.headlines)
 
 
-def _keep_out_moved_clutter(trial: Trial) -> None:
+def _reject_shifted_clutter(trial: Trial) -> None:
     clutter_bins = trial.settings.clutter_bins
     is_suggested = any(each.name == "clutter_bins" for each in trial.suggestions)
     if is_suggested and trial.settings.min_bins < clutter_bins + 2:

@@ -67,7 +67,7 @@ def _recording(file: File) -> Recording:
         spectra = file[names[0]]
         decibels = units.is_decibels(spectra.units)
         array = SpectraArray(spectra, time_dim, gate_dim, file["doppler"].dimension(""), decibels)
-        n_averages = _independent(on_grid("nave"), on_grid("ovl", 0) > 0)
+        n_averages = _n_averages(on_grid("nave"), on_grid("ovl", 0) > 0)
         flags = [on_grid(name) > 0 for name in saturation_flags if name in file]
         saturated = reduce(np.logical_or, flags) if flags else None
         return Block(array.read(profiles, bins), n_averages, calibration, saturated=saturated)
@@ -89,7 +89,7 @@ def _recording(file: File) -> Recording:
     )
 
 
-def _independent(nave: NDArray[np.float64], overlap: NDArray[np.bool_]) -> NDArray[np.float64]:
+def _n_averages(nave: NDArray[np.float64], overlap: NDArray[np.bool_]) -> NDArray[np.float64]:
     """`nave` leaves out the overlapping FFTs, which are as many again."""
     n = 2 * np.where(nave >= 1, nave, np.nan)
     return np.where(overlap, n / (1 + 2 * _OVERLAP_CORRELATION * (1 - 1 / n)), nave)

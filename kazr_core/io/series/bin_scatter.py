@@ -17,7 +17,7 @@ def quiet_half(power: NDArray[np.float32]) -> NDArray[np.float32]:
 def estimate_n_averages(power: NDArray[np.float32], *, noise_removed: bool = False) -> float | None:
     """The number of averages behind some spectra (row, bin), or None if they cannot tell.
 
-    High differences of ln(power) cancel a sloping floor and Gaussian lines, and leave chance.
+    High differences of ln(power) cancel a sloping floor and Gaussian peaks, and leave the noise.
     """
     if noise_removed:
         # Only narrow signal is left, so neighbours are compared. Their variance, 70 for

@@ -68,13 +68,14 @@ def _repair_rows(section: Section, rows: NDArray[np.intp], depth_db: Depths) -> 
     level = 10 * np.log10(np.where(missing, np.inf, section.power(rows)), dtype=np.float64)
     depth = depth_db[rows, None]
     floor = np.partition(level, n // 8, axis=1)[:, n // 8, None]
-    line = _interpolated(level, ~(missing | (level < floor - depth)))
-    failed = missing | (level < line - depth)
+    expected = _interpolated(level, ~(missing | (level < floor - depth)))
+    failed = missing | (level < expected - depth)
     row, column = np.nonzero(failed)
     if packing is None:
-        section.rows[rows[row], column] = 10 ** (line[failed] / 10)
+        section.rows[rows[row], column] = 10 ** (expected[failed] / 10)
     else:
-        section.rows[rows[row], column] = np.round((line[failed] - packing.offset) / packing.scale)
+        codes = (expected[failed] - packing.offset) / packing.scale
+        section.rows[rows[row], column] = np.round(codes)
     return Repair(row.size, unusable_rows)
 
 

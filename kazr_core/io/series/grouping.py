@@ -82,15 +82,18 @@ def _paired(streams: list[Stream]) -> list[Stream]:
     paired, used = [], set()
     for stream in streams:
         others = crosses.get(stream.headers[0].radar, [])
-        others = [each for each in others if _fit(stream, each)[1]]
-        if cross := max(others, key=lambda each: _fit(stream, each), default=None):
+        others = [each for each in others if _shared_hours(stream, each)]
+        if cross := max(others, key=lambda each: _match_score(stream, each), default=None):
             used.add(cross)
         paired.append(replace(stream, cross=cross, has_cross=True) if cross else stream)
     kept = [each for each in paired if each not in used]
     return kept + [replace(each, is_cross=True) for each in paired if each in used]
 
 
-def _fit(co: Stream, cross: Stream) -> tuple[bool, int, bool]:
-    shared_hours = len(set(co.hours()) & set(cross.hours()))
+def _shared_hours(one: Stream, other: Stream) -> int:
+    return len(set(one.hours()) & set(other.hours()))
+
+
+def _match_score(co: Stream, cross: Stream) -> tuple[bool, int, bool]:
     alike = co.headers[0].fingerprint == cross.headers[0].fingerprint
-    return co.instrument == cross.instrument, shared_hours, alike
+    return co.instrument == cross.instrument, _shared_hours(co, cross), alike

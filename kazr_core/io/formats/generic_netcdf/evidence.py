@@ -132,10 +132,10 @@ def zero_bin(power: SpectraSample) -> Finding:
     """Where there are no velocities to tell: at a clutter peak, or else next to the echoes."""
     n = power.shape[1]
     sides = np.maximum(np.roll(power, 2, axis=1), np.roll(power, -2, axis=1))
-    tops = power >= np.maximum(np.roll(power, 1, axis=1), np.roll(power, -1, axis=1))
-    lines = (tops & (sides > 0) & (power > 10 * sides)).sum(axis=0)
-    if lines.max() >= 3 and lines.max() >= 0.5 * lines.sum():
-        at = int(lines.argmax())
+    is_maximum = power >= np.maximum(np.roll(power, 1, axis=1), np.roll(power, -1, axis=1))
+    spikes = (is_maximum & (sides > 0) & (power > 10 * sides)).sum(axis=0)
+    if spikes.max() >= 3 and spikes.max() >= 0.5 * spikes.sum():
+        at = int(spikes.argmax())
         return Finding(
             at, f"a narrow peak like ground clutter stays at bin {at}", at in (0, n // 2)
         )
