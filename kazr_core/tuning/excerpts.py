@@ -9,6 +9,7 @@ from kazr_core.spectra import Spectra
 from kazr_core.times import HOUR, hour_of
 from kazr_core.tuning.marks import Marks
 
+# Judgements, which keep tuning quick however long the stream is.
 _MOST_HOURS, _MOST_PROFILES = 6, 2400
 _AROUND_MARKS = np.timedelta64(5, "m")
 

@@ -14,7 +14,7 @@ from kazr_core.times import format_instant
 from kazr_core.tuning.marks import Marks, MarkScorer, Score, f1_of, profiles_at
 from kazr_core.tuning.trial import Suggestion, remark
 
-FEWEST_MARKED = 5
+FEWEST_MARKED = 5  # spectra; a judgement of the least that can be cross-validated
 
 _GRID = {
     "min_bins": (2, 3, 4, 5, 6, 8, 11),

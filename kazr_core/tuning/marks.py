@@ -19,7 +19,9 @@ from kazr_core.tuning.effect import sample_of
 MATCH_M_S = 0.15
 """A peak is found if its largest bin is this near to the mark, or within a bin of it."""
 
-_SAME_TIME, _SECOND = np.timedelta64(600, "ms"), np.timedelta64(1, "s")
+_SAME_TIME = np.timedelta64(600, "ms")  # rounding to whole seconds moves a time by up to 500 ms
+_SECOND = np.timedelta64(1, "s")
+# Judgements, which decide only where a click puts its mark.
 _SMOOTHING_M_S, _SHALLOWEST_VALLEY_DB = 0.12, 2.0
 
 

@@ -9,6 +9,10 @@ from kazr_core.errors import InputError
 from kazr_core.io.file.limits import FEWEST_BINS, check_bins
 from kazr_core.spectra import VelocityAxis
 
+# In bins. Judgements, which allow for velocities that a file has rounded.
+_MOST_UNEVENNESS = 0.1
+_ZERO_TOLERANCE = 0.05
+
 
 class Bins(NamedTuple):
     axis: VelocityAxis
@@ -29,14 +33,14 @@ def downward_bins(
     order = np.argsort(downward)
     ascending = downward[order]
     bin_width = float(ascending[-1] - ascending[0]) / (n - 1)
-    if not bin_width > 0 or np.abs(np.diff(ascending) / bin_width - 1).max() > 0.1:
+    if not bin_width > 0 or np.abs(np.diff(ascending) / bin_width - 1).max() > _MOST_UNEVENNESS:
         raise InputError("the velocity bins are not evenly spaced. Put them on an even axis.")
     zero = float(-ascending[0] / bin_width)
-    if abs(zero - round(zero)) < 0.05:
+    if abs(zero - round(zero)) < _ZERO_TOLERANCE:
         zero = round(zero)
     if periodic is None and nyquist:
         periodic = abs(n - 2 * nyquist / bin_width) < max(1.5, 0.005 * n)
-    elif periodic is None:
+    elif periodic is None:  # zero is within half a bin of the middle or an end
         periodic = any(abs(zero - usual) <= 0.55 for usual in (-0.5, (n - 1) / 2, n - 0.5))
     if periodic and zero == n / 2 - 1:  # a negated FFT grid: its Nyquist bin belongs upward
         order, zero = np.roll(order, 1), zero + 1

@@ -14,6 +14,8 @@ from kazr_core.io.file.variables import FileVariable
 from kazr_core.times import Times, parse_instant
 
 UNIX_EPOCH = np.datetime64("1970-01-01", "ns")
+UNIX_1973_S = 1e8
+"""Larger times count from an epoch, and smaller ones from the start of a file or a day."""
 ONE_PROFILE = "(profile)"
 """Stands for the time dimension in a file that has none."""
 

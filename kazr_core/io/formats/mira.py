@@ -43,6 +43,7 @@ def _recording(file: File) -> Recording:
     bins = downward_bins(units.velocities(file["doppler"]), file.constant("NyquistVelocity"))
     elevation = file["elv"].values([time_dim]) if "elv" in file else None
     if elevation is not None:
+        # The header says that 720° are added to an angle from the middle of the averaging time.
         elevation[elevation > 370] -= 720
 
     absent = [name for name in _CO if name not in file]

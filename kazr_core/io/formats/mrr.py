@@ -10,8 +10,9 @@ from kazr_core.io.file.recording import to_decibels
 WAVELENGTH_M = 0.012369
 """Files do not state it; this value reproduces METEK's velocity limit and reflectivity."""
 
+# Ze = λ⁴ η / (π⁵ |K|²), with |K|² = 0.92 for water and 1e18 mm⁶ in a m⁶.
 ETA_TO_DBZ = 10 * math.log10(1e18 * WAVELENGTH_M**4 / (math.pi**5 * 0.92))
-DROOPING_BINS = 2
+DROOPING_BINS = 2  # at each end of the axis, which lie below the noise floor
 RAW_CALIBRATION = "the transfer function or the calibration constant"
 
 

@@ -16,10 +16,10 @@ from kazr_core.system.text import counted
 
 N_GATES, N_BINS = 32, 64
 
-_FIELD = 9
+_FIELD = 9  # characters
 _LABELS = ["H", "TF", *(f"F{k:02d}" for k in range(N_BINS))]
 _OLD_LABELS = ["M:h", "M:TF", *(f"M:f{k:02d}" for k in range(N_BINS))]
-_OLD_AVERAGES = 58
+_OLD_AVERAGES = 58  # assumed for old firmware, whose header does not state the number
 _RECORD_START = re.compile(r"(?:MRR[ \t]{1,9}|T:[ \t]{0,9})\d{12}\b")
 _LINE = re.compile(r"\S[^\n]*")
 _DATA_LINE = re.compile(r"(H|TF|F\d\d|M:(h|TF|f\d\d) *=?)[-+.\deE ]*")

@@ -14,8 +14,8 @@ from kazr_core.spectra import Section
 from kazr_core.system.threads import in_blocks
 
 _BINS_PER_BLOCK = 4_000_000
-_CHANCE_OF_DROPOUT = 1e-11
-_SHALLOWEST_DROPOUT_DB = 10.0
+_CHANCE_OF_DROPOUT = 1e-11  # for one bin of noise; a KAZR hour has under 1e9 bins
+_SHALLOWEST_DROPOUT_DB = 10.0  # a judgement, for radars whose many averages allow far less
 
 Depths = NDArray[np.float32]
 """(row,): how far below the noise floor a dropout lies, in dB."""

@@ -13,7 +13,7 @@ from kazr_core.io.series.header import FileHeader
 from kazr_core.spectra import Position
 
 _METRES_A_DEGREE = 111_200
-_ONE_PLACE_M = 10
+_ONE_PLACE_M = 10  # a judgement: positions this close are one radar's
 _GPS_SCATTER_M = 300  # generous, since only radars that run at once must be told apart so finely
 _SHIP_M_S = 15  # 29 knots
 _OVERLAP_S = 1  # files that overlap by more may be those of two radars

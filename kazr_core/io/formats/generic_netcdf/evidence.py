@@ -10,9 +10,11 @@ from kazr_core.io.file.recording import ProfileIndices
 
 _MOST_GATES = 150
 _USUAL_MARKERS = (-99999, -32768, -32767, -9999, -999.9, -999, 999, 9999, 32767, 65535)
+# All limits in this module are judgements. They decide what is guessed and what is doubted, and
+# tests/core/io/test_guess.py has the built and measured files that they must tell apart.
 _LARGEST_DB = 200
-_ECHO_OVER_FLOOR = 5
-_FEWEST_ECHOES = 5
+_ECHO_OVER_FLOOR = 5  # a ratio of powers, 7 dB
+_FEWEST_ECHOES = 5  # spectra
 
 SpectraSample = NDArray[np.floating[Any]]
 """(spectrum, bin)."""

@@ -10,6 +10,7 @@ from kazr_core.errors import InputError
 from kazr_core.io.file import units
 from kazr_core.io.file.bins import downward_bins
 from kazr_core.io.file.time_units import (
+    UNIX_1973_S,
     UNIX_EPOCH,
     decode_times,
     seconds_in,
@@ -68,12 +69,12 @@ def _time_units(file: File, variable: FileVariable) -> Findings:
     values = variable.measured()
     middle = float(np.nanmedian(values)) if np.isfinite(values).any() else 0.0
     bases = [v for n, v in file.variables.items() if _BASE.fullmatch(n) and v is not variable]
-    if bases and middle < 1e8:
+    if bases and middle < UNIX_1973_S:
         return {"base_time": Finding(bases[0].name, "the times are small, and count from it", True)}
     start = _stated_start(file)
     dated = [(each, decode_times(middle, each)[0]) for each in _USUAL_EPOCHS]
     dated = [(each, date) for each, date in dated if _PLAUSIBLE[0] < date < _PLAUSIBLE[1]]
-    if middle < 1e8 and seconds_in(variable.units) != 86400:
+    if middle < UNIX_1973_S and seconds_in(variable.units) != 86400:
         dated = []  # the seconds of one day would pass for days since 1970
     agreeing = [pair for pair in dated if abs(pair[1] - start) < np.timedelta64(2, "D")]
     if dated:

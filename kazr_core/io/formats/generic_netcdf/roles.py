@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from kazr_core.io.file import units
 from kazr_core.io.file.limits import FEWEST_BINS
-from kazr_core.io.file.time_units import states_epoch
+from kazr_core.io.file.time_units import UNIX_1973_S, states_epoch
 from kazr_core.io.file.variables import File, FileVariable
 
 _TIME = re.compile(r"time|date|^t$|epoch|profile", re.IGNORECASE)
@@ -102,9 +102,10 @@ def _coordinate_values(variable: FileVariable) -> NDArray[np.float64]:
     return values[np.isfinite(values)]
 
 
+# The scores are judgements: units count most (2 or 3), then the name (2), then the values.
 def _as_time(variable: FileVariable) -> float:
     values = _coordinate_values(variable)
-    counts_from_an_epoch = values.size > 0 and values.min() > 1e8
+    counts_from_an_epoch = values.size > 0 and values.min() > UNIX_1973_S
     named = bool(_TIME.search(own_name(variable))) and "base" not in variable.name
     return 3 * states_epoch(variable.units) + 2 * named + 1.5 * counts_from_an_epoch
 

@@ -17,7 +17,7 @@ from kazr_core.system.netcdf import name_for_c
 from kazr_core.system.text import counted
 
 _SMALLEST_SAMPLE_BYTES = 80
-_STATED_SPAN_AT = 8
+_STATED_SPAN_AT = 8  # bytes into the file, where StartTime and StopTime stand
 _ANY_TIME = bytes(4) + b"\xff" * 4
 _CLOCK_SLACK_S = 600
 _MOST_BAD_SAMPLES = 50  # rpgpy leaves a file open for each

@@ -21,7 +21,7 @@ HALF_BIN = "Zero velocity is assumed at bin N/2. The file's own axis has it half
 CALIBRATION = "RPG's own"
 LDR_MODE, STSR_MODE = 1, 2
 
-_FIRST_VERSION_OF_QUARTERS = 540
+_FIRST_VERSION_OF_QUARTERS = 540  # software 5.40; see Channels._scale
 _PROFILES_AT_ONCE = 32
 _MEAN_OF_NEGATIVE_NORMAL = -math.sqrt(2 / math.pi)  # in standard deviations
 
