@@ -7,7 +7,7 @@ from bokeh.models import CustomJS, Div
 from bokeh.server.callbacks import PeriodicCallback
 
 from kazr_app.visitor.state import State
-from kazr_app.widgets.boxes import Box, unseen
+from kazr_app.widgets.boxes import unseen
 from kazr_app.widgets.style import ASSETS
 
 _SCRIPT = (ASSETS / "connection.js").read_text("utf-8")
@@ -29,11 +29,9 @@ class Connection:
             self._document.js_on_event(event, script)
         # Bokeh's own reconnection would join a new session to the old page.
         self._document.config.update(reconnect_session=False, notify_connection_status=False)
+        self.layout = unseen(self._question, self._answer)
 
     def _reply(self, attr: str, old: Any, new: list[int]) -> None:
         due = [c for c in self._document.session_callbacks if not isinstance(c, PeriodicCallback)]
         done = self._state.tasks.idle and not due and not self._state.catalogue.indexing
         self._answer.tags = [new[0], done]
-
-    def layout(self) -> Box:
-        return unseen(self._question, self._answer)

@@ -1,5 +1,6 @@
 """The sidebar: a control for every setting, presets, and undo."""
 
+from functools import cached_property
 from html import escape
 from itertools import groupby
 from typing import Any, ClassVar
@@ -195,6 +196,7 @@ class Controls:
         fold()
         return [heading, body]
 
+    @cached_property
     def layout(self) -> Box:
         state = self._state
         reset = button(

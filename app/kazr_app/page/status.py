@@ -7,7 +7,7 @@ from kazr_app.catalogue.radars import AbsentRadar
 from kazr_app.page.connection import Connection
 from kazr_app.visitor.state import State, without_folder
 from kazr_app.widgets.binding import button
-from kazr_app.widgets.boxes import Box, bar
+from kazr_app.widgets.boxes import bar
 from kazr_app.widgets.style import BORDER, listed, markup
 
 _MOST_LISTED = 200
@@ -25,11 +25,11 @@ class Message:
     def __init__(self, state: State) -> None:
         self._state, self._text = state, markup(name="message")
         self._dismiss = button("Dismiss", lambda: state.report(""))
-        self._layout = bar(self._text, self._dismiss, styles={"padding": "2px 6px"})
+        self.layout = bar(self._text, self._dismiss, styles={"padding": "2px 6px"})
         state.follow(self._show, "message", "choices.radar", "files")
 
     def _show(self) -> None:
-        error, radar, layout = self._state.message, self._state.choices.radar, self._layout
+        error, radar, layout = self._state.message, self._state.choices.radar, self.layout
         text = error
         if isinstance(radar, AbsentRadar) and not error:
             text = _NOT_OPEN if radar.key else f"{_indexing(self._state)} {_PLOTS_FOLLOW}"
@@ -37,18 +37,16 @@ class Message:
         layout.styles = layout.styles | {"background": "#fdecea" if error else "#fff6dd"}
         layout.visible, self._dismiss.visible = bool(text), bool(error)
 
-    def layout(self) -> Box:
-        return self._layout
-
 
 class StatusBar:
     def __init__(self, state: State) -> None:
         self._state = state
         self._busy = markup(name="busy", width=218, height=17)
         self._status = markup(name="status", height=17, styles={"min-width": "0"})
-        self._connection = Connection(state, self._busy)
         state.follow(self._show_busy, "busy", "compiling")
         state.follow(self._show_status, "hour", "outcomes", "files", "compiling", "choices.tab")
+        styles = {"background": "#eef2f5", "border-top": BORDER}
+        self.layout = bar(self._busy, self._status, Connection(state, self._busy), styles=styles)
 
     def _show_busy(self) -> None:
         label = "Compiling" if self._state.compiling else self._state.busy
@@ -56,10 +54,6 @@ class StatusBar:
 
     def _show_status(self) -> None:
         self._status.text = f'<div class="status">{"".join(status_parts(self._state))}</div>'
-
-    def layout(self) -> Box:
-        styles = {"background": "#eef2f5", "border-top": BORDER}
-        return bar(self._busy, self._status, self._connection, styles=styles)
 
 
 def status_parts(state: State) -> Iterator[str]:

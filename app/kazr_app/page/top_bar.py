@@ -12,7 +12,7 @@ from kazr_app.page.opening.menu import RadarMenu
 from kazr_app.visitor.choices import TABS
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import Silence, bound, button
-from kazr_app.widgets.boxes import Box, bar, gap
+from kazr_app.widgets.boxes import bar, gap
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.style import BORDER, ONLY_WHEN_WIDE, markup
 
@@ -47,7 +47,7 @@ class TopBar:
         )
         state.follow(lambda: setattr(data, "visible", state.choices.tab != "learn"), "choices.tab")
         brand = markup('<span class="brand">kazr-explorer</span>', width=112)
-        self._layout = bar(
+        self.layout = bar(
             bar(brand, stylesheets=[ONLY_WHEN_WIDE]),
             data,
             gap(),
@@ -86,6 +86,3 @@ class TopBar:
 
     def _label_products(self) -> None:
         self._product.options = self._product_labels()
-
-    def layout(self) -> Box:
-        return self._layout

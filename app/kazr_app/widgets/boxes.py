@@ -13,7 +13,7 @@ from kazr_app.visitor.tasks import Priority, TaskRunner
 
 Box: TypeAlias = Pane
 Item: TypeAlias = Any
-"""A Bokeh model, a Panel component, or a view: an object whose `layout()` gives a box."""
+"""A Bokeh model, a Panel component, or a view: an object whose `layout` is a box."""
 
 # In a layer, so that hiding a box wins over it.
 _FLEX = "@layer { :host { display: flex; min-width: 0; min-height: 0 } }"
@@ -101,7 +101,7 @@ def _box(
 def _model_of(item: Item) -> UIElement:
     if isinstance(item, pn.viewable.Viewable):
         return item.get_root(pn.state.curdoc)
-    return item if isinstance(item, UIElement) else item.layout()
+    return item if isinstance(item, UIElement) else item.layout
 
 
 def _fitted(model: UIElement, direction: str) -> UIElement:

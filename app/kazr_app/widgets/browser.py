@@ -7,7 +7,7 @@ from typing import Any
 from bokeh.document import Document
 from bokeh.models import CustomJS, Div
 
-from kazr_app.widgets.boxes import Box, unseen
+from kazr_app.widgets.boxes import unseen
 
 _INPUT = """
 const steps = {ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowDown: [0, -1], ArrowUp: [0, 1]}
@@ -75,10 +75,10 @@ class Browser:
     def __init__(
         self, document: Document, on_arrow: Callable[[int, int], None], publish: Publish
     ) -> None:
-        self._keys, self._address = Div(), Div(name="address")
+        keys, self._address = Div(), Div(name="address")
         self._file, self._publish = Div(), publish
         show_address = CustomJS(args={"address": self._address}, code=_ADDRESS)
-        listen = CustomJS(args={"keys": self._keys}, code=_INPUT)
+        listen = CustomJS(args={"keys": keys}, code=_INPUT)
         self._address.js_on_change("tags", show_address)
         self._file.js_on_change("tags", CustomJS(args={"file": self._file}, code=_SAVE))
         self._keeping, self._kept = Div(), Div()
@@ -91,7 +91,10 @@ class Browser:
         def pressed(attr: str, old: Any, new: list[int]) -> None:
             on_arrow(int(new[0]), int(new[1]))
 
-        self._keys.on_change("tags", pressed)
+        keys.on_change("tags", pressed)
+        self.layout = unseen(
+            keys, self._address, self._file, self._keeping, self._kept, self._window_height
+        )
 
     def on_window_height(self, callback: Callable[[int], None]) -> None:
         """Call back once, when the page has loaded."""
@@ -111,8 +114,3 @@ class Browser:
     def kept(self, prefix: str) -> list[str]:
         """The texts whose names start so, as they were when this page loaded."""
         return [str(text) for name, text in self._kept.tags if name.startswith(f"kazr {prefix}")]
-
-    def layout(self) -> Box:
-        return unseen(
-            self._keys, self._address, self._file, self._keeping, self._kept, self._window_height
-        )

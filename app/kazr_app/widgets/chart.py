@@ -60,7 +60,7 @@ class Chart:
             area_key(s.colour, s.label) if s.look == "dots" else line_key(s.colour, s.label, s.look)
             for s in series
         )
-        self._layout = column(_boxed(chart), markup("".join(keys), margin=(0, 6, 2, 48)))
+        self.layout = column(_boxed(chart), markup("".join(keys), margin=(0, 6, 2, 48)))
 
     def display(self, data: Data, x_label: str | None = None) -> None:
         """x and y by label; a series that is left out is drawn empty."""
@@ -78,9 +78,6 @@ class Chart:
             layers.append(layer.opts(color=colour, apply_ranges=False))
         return hv.Overlay(layers).opts(**self._options)
 
-    def layout(self) -> Box:
-        return self._layout
-
 
 class CountsChart:
     """A joint histogram, in which the user can drag a box."""
@@ -90,7 +87,7 @@ class CountsChart:
         self._hook = self._finish  # a bound method lives only as long as something holds it
         self._tool = BoxSelectTool(renderers=[], persistent=False)
         self._pipe = hv.streams.Pipe(data=(_NO_COUNTS, None, ""))
-        self._layout = _boxed(hv.DynamicMap(self._draw, streams=[self._pipe]))
+        self.layout = _boxed(hv.DynamicMap(self._draw, streams=[self._pipe]))
 
     def display(
         self, counts: JointCounts, box: tuple[Limits, Limits] | None, title: str = ""
@@ -152,9 +149,6 @@ class CountsChart:
         x, y = (sorted(float(f"{event.geometry[axis + end]:.5g}") for end in "01") for axis in "xy")
         if event.final and x[0] < x[1] and y[0] < y[1]:
             self._on_box(((x[0], x[1]), (y[0], y[1])))
-
-    def layout(self) -> Box:
-        return self._layout
 
 
 def _weak(hook: Callable[[Any, Any], None]) -> Callable[[Any, Any], None]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from kazr_app.widgets.boxes import Box, column, fill
+from kazr_app.widgets.boxes import column, fill
 
 
 class Deck:
@@ -11,13 +11,10 @@ class Deck:
         self._builders = builders
         # A slot each from the start: adding one would draw its siblings anew.
         self._slots = {key: column(visible=False) for key in builders}
-        self._layout = column(*self._slots.values())
+        self.layout = column(*self._slots.values())
 
     def display(self, wanted: Any) -> None:
         for key, slot in self._slots.items():
             slot.visible = key == wanted
         if not self._slots[wanted].elements:
             fill(self._slots[wanted], self._builders[wanted]())
-
-    def layout(self) -> Box:
-        return self._layout

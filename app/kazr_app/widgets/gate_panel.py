@@ -7,7 +7,7 @@ import numpy as np
 from kazr_app.visitor.results import GateResult
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import button
-from kazr_app.widgets.boxes import Box, bar, column
+from kazr_app.widgets.boxes import bar, column
 from kazr_app.widgets.handles import enlarger
 from kazr_app.widgets.spectrum import SpectrumPlot
 from kazr_app.widgets.style import listed, markup, table
@@ -87,6 +87,9 @@ class GatePanel:
         state.follow(self._arrange, "choices.enlarged", "choices.pins")
         state.follow(self._show_text, "gate", "hour", "choices.view.continuous_only")
         state.follow(self._retire_hint, "choices.point", "choices.enlarged")
+        pin, enlarge = button("Pin", state.pin), enlarger(state, "spectrum", margin=3)
+        heading = bar(self._heading, self._unpin, pin, enlarge)
+        self.layout = column(self._hint, heading, column(self._spectrum, share=1.1), self._below)
 
     def _arrange(self) -> None:
         choices = self._state.choices
@@ -123,8 +126,3 @@ class GatePanel:
             return []
         hidden = ", so the plots hide it" if self._state.choices.view.continuous_only else ""
         return [f"Too few neighbours have a peak: it fails the continuity test{hidden}."]
-
-    def layout(self) -> Box:
-        pin, enlarge = button("Pin", self._state.pin), enlarger(self._state, "spectrum", margin=3)
-        heading = bar(self._heading, self._unpin, pin, enlarge)
-        return column(self._hint, heading, column(self._spectrum, share=1.1), self._below)

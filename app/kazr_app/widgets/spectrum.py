@@ -1,6 +1,7 @@
 """One gate's spectrum, with its noise, its peaks and their integration limits."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -172,6 +173,7 @@ class SpectrumPlot:
             self._ldr.data = {"velocity": [], "ldr": []}
         self._ldr_axis.visible = gate.curves.ldr is not None
 
+    @cached_property
     def layout(self) -> Box:
         return column(framed(self.plot), self._keys)
 

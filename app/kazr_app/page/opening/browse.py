@@ -12,7 +12,7 @@ from kazr_app.page.opening.look import STYLESHEET, printable
 from kazr_app.visitor.state import State
 from kazr_app.visitor.tasks import Priority
 from kazr_app.widgets.binding import button
-from kazr_app.widgets.boxes import Box, bar, column
+from kazr_app.widgets.boxes import bar, column
 from kazr_app.widgets.html import file_button, listening, tell
 from kazr_core import InputError
 
@@ -48,6 +48,7 @@ class Browse:
             place.stylesheets = [*place.stylesheets, STYLESHEET]
         self._offered: list[Selection] = []
         state.follow(self._show_opened, "files")
+        self.layout = column(bar(self._path, self._all), column(self._entries), self._opened)
 
     def refresh(self) -> None:
         self._go(self._listing.folder / self._listing.pattern, quietly=True)
@@ -131,6 +132,3 @@ class Browse:
 
     def _act(self, action: str, number: int) -> None:
         (self._edit if action == "Layout" else self._catalogue.close)(self._offered[number])
-
-    def layout(self) -> Box:
-        return column(bar(self._path, self._all), column(self._entries), self._opened)

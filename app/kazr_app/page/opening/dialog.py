@@ -19,7 +19,7 @@ from kazr_app.page.opening.look import STYLESHEET, printable
 from kazr_app.visitor.state import State, without_folder
 from kazr_app.visitor.tasks import Priority
 from kazr_app.widgets.binding import button
-from kazr_app.widgets.boxes import Box, bar, column
+from kazr_app.widgets.boxes import bar, column
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.deck import Deck
 from kazr_app.widgets.html import listening
@@ -64,7 +64,7 @@ class OpenDialog:
         self._sides = Deck({"browse": lambda: self._browse, "form": lambda: self._form})
         top = bar(self._title, button("Cancel", self._hide))
         sheet = column(top, self._note, self._sides, styles=_SHEET)
-        self._layout = column(sheet, styles=_BACKDROP, css_classes=["open-dialog"], visible=False)
+        self.layout = column(sheet, styles=_BACKDROP, css_classes=["open-dialog"], visible=False)
         state.follow(self._show_progress, "files")
 
     @cached_property
@@ -87,7 +87,7 @@ class OpenDialog:
         layouts = [file for file in files if file.suffix.lower() == ".toml"]
         data = tuple(file for file in files if file not in layouts)
         if error is None and data:
-            if self._layout.visible:
+            if self.layout.visible:
                 self.browse()  # a form would be that of other files
             self._open(Selection(data, drop=drop), layouts[0] if layouts else None)
             return
@@ -123,7 +123,7 @@ class OpenDialog:
         elif isinstance(result, KazrError):
             text = without_folder(result) if isinstance(result, InputError) else str(result)
             self._complain(text.replace(f"{picked.paths[0].parent}{os.sep}", ""))
-            if not (self._layout.visible and self._side == "form"):
+            if not (self.layout.visible and self._side == "form"):
                 self._turn_to(None)
         else:
             self._hide()
@@ -176,26 +176,23 @@ class OpenDialog:
         self._side, self._title.text = side, f"<h2>{printable(title)}</h2>"
         self._say("")
         self._sides.display(side)
-        self._layout.visible = True
+        self.layout.visible = True
 
     def _escaped(self) -> None:
         """Not from the form, which holds work."""
-        if self._layout.visible and self._side == "browse":
+        if self.layout.visible and self._side == "browse":
             self._hide()
 
     def _hide(self) -> None:
         self._task.cancel()
         self._turn_to(None)
-        self._layout.visible = False
+        self.layout.visible = False
 
     def _say(self, html: str) -> None:
         self._note.update(text=html, visible=bool(html))
 
     def _complain(self, text: str) -> None:
-        if self._layout.visible:
+        if self.layout.visible:
             self._say(f'<p class="problem" role="alert">{printable(text)}</p>' if text else "")
         else:
             self._state.report(text)
-
-    def layout(self) -> Box:
-        return self._layout

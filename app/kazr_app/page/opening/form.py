@@ -1,7 +1,7 @@
 """The dialog's second side: a layout to correct, beside the spectra as it reads them."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -198,6 +198,7 @@ class LayoutForm:
         if layout := self._checked():
             self._browser.save(self._name, layout.to_toml().encode())
 
+    @cached_property
     def layout(self) -> Box:
         load = small_upload(
             "Load a layout",

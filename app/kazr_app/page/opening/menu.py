@@ -11,7 +11,7 @@ from kazr_app.catalogue.radars import AbsentRadar, RadarEntry
 from kazr_app.visitor.state import State, without_folder
 from kazr_app.visitor.tasks import Priority
 from kazr_app.widgets.binding import Silence, button
-from kazr_app.widgets.boxes import Box, bar, fill, row
+from kazr_app.widgets.boxes import bar, fill, row
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.html import listening
 from kazr_app.widgets.style import ASSETS
@@ -35,14 +35,16 @@ class RadarMenu:
         self._silence.listen(self._menu, self._open)
         self._task = state.tasks.new(Priority.NORMAL, "Looking for a readable hour")
         self._dialog_place = row(share=0)
-        self._drops = listening(self._dropped, visible=False, width=0)
-        arguments = {"drops": self._drops, "allowed": bool(state.catalogue.uploads)}
+        drops = listening(self._dropped, visible=False, width=0)
+        arguments = {"drops": drops, "allowed": bool(state.catalogue.uploads)}
         document: Any = pn.state.curdoc
         document.js_on_event("document_ready", CustomJS(args=arguments, code=_DROP_SCRIPT))
 
         self._again = button("Open it again", self._open_again, color="primary")
         state.follow(self._show, "files", "choices.radar")
         state.follow(self._move_on_if_unreadable, "hour", "busy")
+        opener = button("Open…", self._browse, visible=state.catalogue.has_owner)
+        self.layout = bar(opener, self._menu, self._again, drops, self._dialog_place)
 
     def _show(self) -> None:
         state, options = self._state, dict[str, RadarEntry]()
@@ -120,7 +122,3 @@ class RadarMenu:
             self._dialog.take_drop(str(drop), error)
         else:
             self._refuse()
-
-    def layout(self) -> Box:
-        opener = button("Open…", self._browse, visible=self._state.catalogue.has_owner)
-        return bar(opener, self._menu, self._again, self._drops, self._dialog_place)

@@ -9,7 +9,7 @@ from bokeh.models import BoxSelectTool, ColumnDataSource, Range1d
 from kazr_app.visitor.day import DayThumbnails
 from kazr_app.visitor.state import State
 from kazr_app.visitor.tasks import Priority
-from kazr_app.widgets.boxes import Box, column, framed
+from kazr_app.widgets.boxes import column, framed
 from kazr_app.widgets.image import Image
 from kazr_app.widgets.style import GREY, INK, markup, new_figure
 from kazr_app.widgets.time_height import show_clock
@@ -64,6 +64,9 @@ class DayStrip:
         plot.on_event(SelectionGeometry, self._dragged)
         self._day.follow(self._show_day, "changes")
         state.follow(self._show_in_view, "choices.bounds", "choices.view.time_ms")
+        corner = {"position": "absolute", "left": "0", "top": "0", "font-size": "10px"}
+        label = '<span class="quiet">Day<br>(UTC)</span>'
+        self.layout = column(framed(plot), markup(label, width=40, margin=(2, 12), styles=corner))
 
     def _show_day(self) -> None:
         day = self._day
@@ -106,18 +109,6 @@ class DayStrip:
         if event.final:
             start, end = sorted(_snapped(event.geometry[edge]) for edge in ("x0", "x1"))
             self._state.open_stretch(start, max(end, start + _SNAP_MINUTES))
-
-    def layout(self) -> Box:
-        corner = {"position": "absolute", "left": "0", "top": "0", "font-size": "10px"}
-        return column(
-            framed(self._plot),
-            markup(
-                '<span class="quiet">Day<br>(UTC)</span>',
-                width=40,
-                margin=(2, 12),
-                styles=corner,
-            ),
-        )
 
 
 def _snapped(time_ms: float) -> np.datetime64:

@@ -6,7 +6,7 @@ from typing import Any
 from kazr_app.tabs.explore.plot_options import PlotOptions
 from kazr_app.visitor.state import State
 from kazr_app.visitor.tasks import Priority
-from kazr_app.widgets.boxes import Box, bar, column, fill, framed
+from kazr_app.widgets.boxes import bar, column, fill, framed
 from kazr_app.widgets.field_menu import FieldMenu, category_keys
 from kazr_app.widgets.handles import enlarger, handle
 from kazr_app.widgets.style import markup
@@ -38,7 +38,7 @@ class FieldPlot:
             *(self._menu.quantity, self._menu.peak, self._keys, more, enlarger(state, name)),
             margin=(0, 4, 0, 51),
         )
-        self._layout = column(menus, framed(self.map.plot), self._popup, css_classes=[name])
+        self.layout = column(menus, framed(self.map.plot), self._popup, css_classes=[name])
         state.follow(
             self._paint,
             "hour",
@@ -122,6 +122,3 @@ class FieldPlot:
             self._keys.text = missing if absent else category_keys(style)
         if self._options:
             self._options.show_colours(None if absent or style.categories else style.limits)
-
-    def layout(self) -> Box:
-        return self._layout

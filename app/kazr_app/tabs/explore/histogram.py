@@ -12,7 +12,7 @@ from kazr_app.visitor.results import HourResult
 from kazr_app.visitor.state import State
 from kazr_app.visitor.tasks import Priority
 from kazr_app.widgets.binding import button
-from kazr_app.widgets.boxes import Box, bar, column, row
+from kazr_app.widgets.boxes import bar, column, row
 from kazr_app.widgets.chart import CountsChart
 from kazr_app.widgets.field_menu import FIELD_NAMES, FieldMenu
 from kazr_app.widgets.handles import IN_THE_CORNER, enlarger
@@ -37,7 +37,7 @@ class HistogramPanel:
             button("Clear the box", lambda: self._change(box=None)),
         )
         scrolling = {"overflow": "hidden auto"}
-        self._layout = row(
+        self.layout = row(
             column(self._chart, enlarger(state, "histogram", styles=IN_THE_CORNER)),
             column(*self._axes[::-1], self._steps, self._text, width=290, styles=scrolling),
         )
@@ -109,20 +109,24 @@ class HistogramPanel:
                 sentences.append(f"The spectrum shows number {place[0] + 1:,} of them.")
         self._text.text, self._steps.visible = " ".join(sentences), counts.selected is not None
 
-    def layout(self) -> Box:
-        return self._layout
-
 
 class _AxisControls:
     """The field along one axis, and the limits that the user may give it."""
 
     def __init__(self, name: str, change: Callable[..., None]) -> None:
-        self._name, self._shown = name, Plot(HEIGHT)
+        self._shown = Plot(HEIGHT)
         self._menu = FieldMenu(
             lambda field: change(**{name: Plot(field)}), (*FIELD_NAMES, HEIGHT.name)
         )
         self._limits = RangeInput.of_numbers(
             name, lambda limits: change(**{name: Plot(self._shown.field, limits)}), width=68
+        )
+        self.layout = column(
+            bar(markup(f"<b>{name}</b>", width=8), self._menu.quantity),
+            bar(self._menu.peak, *self._limits.boxes),
+            share=0,
+            margin=(0, 0, 4, 0),
+            css_classes=[f"histogram-{name}"],
         )
 
     def show(self, axis: Plot, hour: HourResult) -> None:
@@ -130,12 +134,3 @@ class _AxisControls:
         if axis.limits != self._shown.limits:  # or a range that is half typed would be wiped
             self._limits.show(axis.limits or (None, None))
         self._shown = axis
-
-    def layout(self) -> Box:
-        return column(
-            bar(markup(f"<b>{self._name}</b>", width=8), self._menu.quantity),
-            bar(self._menu.peak, *self._limits.boxes),
-            share=0,
-            margin=(0, 0, 4, 0),
-            css_classes=[f"histogram-{self._name}"],
-        )

@@ -86,7 +86,7 @@ class PlotOptions:
             _line("Colours", *self._colours.boxes, button("Auto", refit)),
             share=0,
         )
-        self._layout = column(
+        self.layout = column(
             self._colour_lines,
             self._error_line,
             _line(
@@ -175,9 +175,6 @@ class PlotOptions:
     def _set_plots(self, plots: tuple[Plot, ...]) -> None:
         self._close()
         self._state.choose(view=replace(self._state.choices.view, plots=plots), enlarged=None)
-
-    def layout(self) -> Box:
-        return self._layout
 
 
 def _line(label: str, *items: Any) -> Box:

@@ -11,7 +11,7 @@ from kazr_app.visitor.results import HourResult
 from kazr_app.visitor.state import State
 from kazr_app.visitor.tasks import Priority
 from kazr_app.widgets.binding import switches
-from kazr_app.widgets.boxes import Box, bar, column, framed, row
+from kazr_app.widgets.boxes import bar, column, framed, row
 from kazr_app.widgets.handles import IN_THE_CORNER, enlarger
 from kazr_app.widgets.image import Image
 from kazr_app.widgets.style import LIQUID_MARK, ONLY_WHEN_WIDE, area_key, markup, new_figure
@@ -123,6 +123,7 @@ class Spectrograms:
             *("choices.still_air_spectrograms", "choices.view.time_ms", "choices.view.range_m"),
             *("choices.open_panels", "choices.enlarged", "choices.tab"),
         )
+        self.layout = column(bar(self._switches, self._key), row(*self._parts.values()))
 
     def _offer_ldr(self) -> None:
         hour = self._state.hour
@@ -180,9 +181,6 @@ class Spectrograms:
         marked = np.concatenate([frame.marks["air_velocity"], frame.liquid["velocity"]])
         key = area_key(LIQUID, "liquid peak") if np.isfinite(marked).any() else ""
         self._key.text = _ONLY_WITH_LIQUID if self._state.choices.still_air_spectrograms else key
-
-    def layout(self) -> Box:
-        return column(bar(self._switches, self._key), row(*self._parts.values()))
 
 
 def _zooming(dimension: str) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from kazr_app.tabs.explore.field_plot import FieldPlot
 from kazr_app.tabs.explore.spectrograms import Spectrograms
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import switches
-from kazr_app.widgets.boxes import Box, Item, after_first_plots, bar, column, fill, row
+from kazr_app.widgets.boxes import Item, after_first_plots, bar, column, fill, row
 from kazr_app.widgets.gate_panel import GatePanel
 from kazr_app.widgets.handles import folder, handle, rail
 from kazr_app.widgets.style import BORDER
@@ -53,7 +53,7 @@ class ExploreTab:
         self._histogram = after_first_plots(state.tasks, self._build_histogram, share=1.25)
         self._middle = column(self._stack, line, self._spectrograms, self._histogram, share=2.1)
         self._edge = rail(state, "gate", "»«")
-        self._layout = row(self._middle, self._edge, self._gate)
+        self.layout = row(self._middle, self._edge, self._gate)
         state.follow(
             self._arrange, "choices.view.fields", "choices.enlarged", "choices.open_panels"
         )
@@ -96,6 +96,3 @@ class ExploreTab:
         self._histogram_button.label = "Histogram ▾" if choices.view.histogram else "Histogram ▴"
         self._middle.visible = self._edge.visible = enlarged != "spectrum"
         self._gate.visible = "gate" in panels or enlarged == "spectrum"
-
-    def layout(self) -> Box:
-        return self._layout

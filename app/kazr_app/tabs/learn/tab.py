@@ -1,6 +1,6 @@
 """The Learn tab: one lesson at a time, with its controls and live plots."""
 
-from functools import partial
+from functools import cached_property, partial
 from html import escape
 from typing import Any
 from urllib.parse import urlencode
@@ -30,10 +30,7 @@ class LearnTab:
             sizing_mode="stretch_width",
         )
         state.follow(lambda: deck.display(state.choices.lesson), "choices.lesson")
-        self._layout = column(bar(bound(menu, state, "lesson"), margin=(4, 4)), deck)
-
-    def layout(self) -> Box:
-        return self._layout
+        self.layout = column(bar(bound(menu, state, "lesson"), margin=(4, 4)), deck)
 
 
 class LessonView:
@@ -68,6 +65,7 @@ class LessonView:
         self._check.text = f'<div class="prose"><h3>Check it</h3>{check}</div>{credit}'
         self._story.text = f"<h3>What the method did</h3>{listed(outcome.gate.story, 'ol')}"
 
+    @cached_property
     def layout(self) -> Box:
         lesson = self._lesson
         link = escape(urlencode({"radar": Demo.key, **lesson.demo_link}, safe=":"))

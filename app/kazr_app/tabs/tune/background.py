@@ -7,7 +7,7 @@ from bokeh.models import Range1d
 
 from kazr_app.tabs.tune.state import STEPS, Tuning
 from kazr_app.visitor.tasks import Priority
-from kazr_app.widgets.boxes import Box, column, framed
+from kazr_app.widgets.boxes import column, framed
 from kazr_app.widgets.image import Image
 from kazr_app.widgets.style import VELOCITY_LABEL, markup, new_figure
 from kazr_core.display.background import background_picture
@@ -39,6 +39,7 @@ class BackgroundStep:
         self._text = markup(name="background-text", margin=(4, 12))
         tuning.state.follow(self._measure, "hour", "choices.tab")
         tuning.follow(self._measure, "step")
+        self.layout = column(self._text, framed(self._plot))
 
     def _measure(self) -> None:
         hour = self._tuning.visible_hour
@@ -63,6 +64,3 @@ class BackgroundStep:
         if changed.size and not self._tuning.state.choices.settings.remove_background:
             notes = [f"Turn on “{SETTINGS['remove_background'].label}” to take it out."]
         self._text.text = f"<p>{_EXPLANATION}</p><b>{escape(' '.join(notes))}</b>"
-
-    def layout(self) -> Box:
-        return column(self._text, framed(self._plot))

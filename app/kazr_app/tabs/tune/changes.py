@@ -1,5 +1,6 @@
 """Step 2: what the current settings gained, lost and changed against a baseline."""
 
+from functools import cached_property
 from html import escape
 
 import numpy as np
@@ -88,6 +89,7 @@ class ChangesStep:
 
         self._task.submit(lambda: comparison.difference(field), paint)
 
+    @cached_property
     def layout(self) -> Box:
         tuning = self._tuning
         pin = button(

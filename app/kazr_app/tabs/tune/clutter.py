@@ -1,5 +1,6 @@
 """Step 1: where the clutter is, what its peak looks like, and the paper's Fig. 7."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -188,6 +189,7 @@ class ClutterStep:
             point = Point(survey.spectra.time[profile], float(survey.spectra.range[gate]))
             self._state.choose(product="native", point=point)
 
+    @cached_property
     def layout(self) -> Box:
         editing = bar(
             markup("A box, or clicks on gates, set:", width=160),

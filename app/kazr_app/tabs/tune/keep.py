@@ -5,7 +5,7 @@ from html import escape
 from kazr_app.tabs.tune.command_line import command_line
 from kazr_app.tabs.tune.state import Tuning
 from kazr_app.widgets.binding import button
-from kazr_app.widgets.boxes import Box, bar, column
+from kazr_app.widgets.boxes import bar, column
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.html import BUTTON_CSS, listening, small_upload, tell
 from kazr_app.widgets.style import listed, markup
@@ -33,11 +33,11 @@ class KeepPanel:
         )
         self._suggestions.stylesheets = [*self._suggestions.stylesheets, BUTTON_CSS, _LIST_CSS]
         self._apply = button("Apply suggestions", self._take_advice, color="primary")
-        self._download = button(
+        download = button(
             "Download settings",
             lambda: browser.save("settings.toml", state.choices.settings.to_toml().encode()),
         )
-        self._upload = small_upload(
+        upload = small_upload(
             "Upload settings",
             ".toml,.txt",
             self._uploaded,
@@ -47,6 +47,12 @@ class KeepPanel:
         self._command = markup(name="command", styles={"max-height": "64px", "overflow": "auto"})
         tuning.follow(self._show_suggestions, "advice")
         state.follow(self._show_command, "hour")
+        self.layout = column(
+            bar(markup("<h3>Suggested from the time in view</h3>"), self._apply),
+            column(self._suggestions),
+            bar(markup("<h3>Keep it</h3>"), upload, download),
+            self._command,
+        )
 
     def _take_advice(self) -> None:
         if advice := self._tuning.advice:
@@ -89,14 +95,6 @@ class KeepPanel:
             self._state.commit(Settings.from_toml(content, start, name=name))
         except SettingsError as error:
             self._state.report(str(error))
-
-    def layout(self) -> Box:
-        return column(
-            bar(markup("<h3>Suggested from the time in view</h3>"), self._apply),
-            column(self._suggestions),
-            bar(markup("<h3>Keep it</h3>"), self._upload, self._download),
-            self._command,
-        )
 
 
 def _folded(summary: str, body: str) -> str:

@@ -1,5 +1,6 @@
 """Step 4: click the true peaks of telling spectra, see the score, and fit the settings to them."""
 
+from functools import cached_property
 from html import escape
 from typing import Any
 
@@ -94,6 +95,7 @@ class MarksStep:
             listed = ", ".join(f"{name} = {value}" for name, value in changed.items())
             self._fitted.text = f"<b>{listed or 'The settings in use.'}</b><br>{escape(str(fit))}"
 
+    @cached_property
     def layout(self) -> Box:
         marking = self._marking
         load = small_upload(

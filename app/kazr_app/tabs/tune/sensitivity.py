@@ -8,7 +8,7 @@ import panel as pn
 from kazr_app.tabs.tune.state import Tuning
 from kazr_app.visitor.tasks import Priority
 from kazr_app.widgets.binding import Silence, button
-from kazr_app.widgets.boxes import Box, bar, column
+from kazr_app.widgets.boxes import bar, column
 from kazr_app.widgets.chart import Chart
 from kazr_app.widgets.series import Series
 from kazr_app.widgets.style import INK, markup
@@ -35,6 +35,8 @@ class SensitivityStep:
         )
         self._swept: object = None
         self._state.follow(self._follow_settings, "hour", "choices.hour_key", "choices.recipe")
+        start = button("Start", self._start, color="primary")
+        self.layout = column(bar(self._setting, start, self._cancel, self._progress), self._chart)
 
     def _start(self) -> None:
         if hour := self._state.hour:
@@ -81,10 +83,6 @@ class SensitivityStep:
             self._swept = None
             self._stop("The settings or the data have changed. Start again.")
             self._chart.display({})
-
-    def layout(self) -> Box:
-        start = button("Start", self._start, color="primary")
-        return column(bar(self._setting, start, self._cancel, self._progress), self._chart)
 
 
 def _label(name: str) -> str:

@@ -16,7 +16,7 @@ from kazr_app.tabs.tune.state import STEPS, Tuning
 from kazr_app.visitor.state import State
 from kazr_app.visitor.tasks import Priority
 from kazr_app.widgets.binding import Silence
-from kazr_app.widgets.boxes import Box, bar, column, row
+from kazr_app.widgets.boxes import bar, column, row
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.deck import Deck
 from kazr_app.widgets.gate_panel import place_heading
@@ -49,7 +49,7 @@ class TuneTab:
         steps = pn.widgets.RadioButtonGroup(options=list(STEPS), sizing_mode="stretch_width")
         Silence().listen(steps, lambda step: setattr(tuning, "step", step))
         tuning.follow(lambda: deck.display(tuning.step), "step")
-        self._layout = row(
+        self.layout = row(
             column(bar(steps, margin=(3, 3)), deck, share=2.1),
             column(
                 self._gate,
@@ -79,6 +79,3 @@ class TuneTab:
                 lambda: tuning.baseline_peaks(gate),
                 lambda peaks: self._spectrum.display(gate, baseline=peaks),
             )
-
-    def layout(self) -> Box:
-        return self._layout
