@@ -38,7 +38,7 @@ def small_upload(
     accept: str,
     take: Callable[[str, bytes], None],
     report: Callable[[str], None],
-    **options: Any,
+    css_class: str,
 ) -> Div:
     """A button for settings and the like: `take` gets a file's name and content.
 
@@ -53,11 +53,12 @@ def small_upload(
         else:
             take(name, b64decode(content))
 
-    place = listening(chosen, **{"sizing_mode": None, "align": "center", **options})
+    place = listening(
+        chosen, css=BUTTON_CSS, sizing_mode=None, align="center", css_classes=[css_class]
+    )
     script = _SEND_FILE.replace("TELL(", f"kazrTell({json.dumps(place.id)}, ")
     script = script.replace("LIMIT", str(_LARGEST_SMALL_FILE_MB * 10**6))
     place.text = file_button(label, escape(script), f'accept="{escape(accept)}"')
-    place.stylesheets = [*place.stylesheets, BUTTON_CSS]
     return place
 
 

@@ -20,10 +20,10 @@ _SMALL_TOOLS = ":host, * { --button-width: 23px; --button-height: 23px }"
 _TEXT_CSS = (ASSETS / "text.css").read_text("utf-8")
 
 
-def markup(html: str = "", **options: Any) -> Div:
+def markup(html: str = "", *, css: str = "", **options: Any) -> Div:
     """A place for HTML, in which all text from files and links must be escaped."""
     sizing = {} if "width" in options else {"sizing_mode": "stretch_width"}
-    defaults = {"margin": (2, 6), "stylesheets": [_TEXT_CSS], "disable_math": True, **sizing}
+    defaults = {"margin": (2, 6), "stylesheets": [_TEXT_CSS + css], "disable_math": True, **sizing}
     return Div(text=html, **(defaults | options))
 
 

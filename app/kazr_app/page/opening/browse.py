@@ -33,19 +33,21 @@ class Browse:
         self._pick, self._edit, self._report = pick, edit, report
         self._task = state.tasks.new(Priority.NORMAL, "Listing")
         self._listing = Listing(state.catalogue.home, "", [], [], {})
-        self._path = listening(lambda typed: self._go(Path(typed.strip())))
+        self._path = listening(lambda typed: self._go(Path(typed.strip())), css=STYLESHEET)
         self._entries = listening(
             self._clicked,
             name="folder",
+            css=STYLESHEET,
             sizing_mode="stretch_both",
             styles={"overflow": "auto", "border": "1px solid #d9dfe5"},
         )
         self._all = button("Open this folder", self._pick_all, color="primary")
         self._opened = listening(
-            self._act, name="opened", styles={"max-height": "35%", "overflow": "auto"}
+            self._act,
+            name="opened",
+            css=STYLESHEET,
+            styles={"max-height": "35%", "overflow": "auto"},
         )
-        for place in (self._path, self._entries, self._opened):
-            place.stylesheets = [*place.stylesheets, STYLESHEET]
         self._offered: list[Selection] = []
         state.follow(self._show_opened, "files")
         self.layout = column(bar(self._path, self._all), column(self._entries), self._opened)

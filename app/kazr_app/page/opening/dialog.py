@@ -59,8 +59,7 @@ class OpenDialog:
         self._title = listening(self._escaped)
         listen = CustomJS(args={"title": self._title}, code=_ESCAPE_CANCELS)
         self._title.js_on_change("text", listen)
-        self._note = markup(name="open-note")
-        self._note.stylesheets = [*self._note.stylesheets, STYLESHEET]
+        self._note = markup(name="open-note", css=STYLESHEET)
         self._sides = Deck({"browse": lambda: self._browse, "form": lambda: self._form})
         top = bar(self._title, button("Cancel", self._hide))
         sheet = column(top, self._note, self._sides, styles=_SHEET)

@@ -42,12 +42,11 @@ class LayoutForm:
         self._fields = listening(
             self._typed,
             name="layout-fields",
+            css=STYLESHEET,
             sizing_mode="stretch_both",
             styles={"overflow": "auto"},
         )
-        self._verdict = markup(name="layout-verdict", styles={"flex": "0 0 auto"})
-        for place in (self._fields, self._verdict):
-            place.stylesheets = [*place.stylesheets, STYLESHEET]
+        self._verdict = markup(name="layout-verdict", css=STYLESHEET, styles={"flex": "0 0 auto"})
         self._plot = new_figure(
             "layout",
             title=" ",
@@ -205,7 +204,7 @@ class LayoutForm:
             ".toml,.txt",
             self._load,
             lambda text: self._say(f'<p class="problem">{printable(text)}</p>'),
-            css_classes=["load-layout"],
+            css_class="load-layout",
         )
         picture = column(self._verdict, framed(self._plot), bar(self._profile))
         return column(

@@ -28,10 +28,10 @@ class KeepPanel:
         self._suggestions = listening(
             self._take_one,
             name="suggestions",
+            css=BUTTON_CSS + _LIST_CSS,
             sizing_mode="stretch_both",
             styles={"overflow": "auto"},
         )
-        self._suggestions.stylesheets = [*self._suggestions.stylesheets, BUTTON_CSS, _LIST_CSS]
         self._apply = button("Apply suggestions", self._take_advice, color="primary")
         download = button(
             "Download settings",
@@ -42,7 +42,7 @@ class KeepPanel:
             ".toml,.txt",
             self._uploaded,
             state.report,
-            css_classes=["upload-settings"],
+            css_class="upload-settings",
         )
         self._command = markup(name="command", styles={"max-height": "64px", "overflow": "auto"})
         tuning.follow(self._show_suggestions, "advice")

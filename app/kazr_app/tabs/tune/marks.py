@@ -99,7 +99,7 @@ class MarksStep:
     def layout(self) -> Box:
         marking = self._marking
         load = small_upload(
-            "Load marks", ".csv,.txt,.nc", marking.load, self._state.report, css_classes=["marks"]
+            "Load marks", ".csv,.txt,.nc", marking.load, self._state.report, css_class="marks"
         )
         return column(
             bar(
