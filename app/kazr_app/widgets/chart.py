@@ -13,7 +13,7 @@ from holoviews.plotting import bokeh as _registers_the_backend  # noqa: F401
 
 from kazr_app.widgets.boxes import Box, column
 from kazr_app.widgets.series import Data, Series
-from kazr_app.widgets.style import area_key, line_key, markup, polish
+from kazr_app.widgets.style import COLOUR_BAR, area_key, line_key, markup, polish
 from kazr_core.display.colours import PLAIN_MAP, SELECTION, palette
 from kazr_core.display.fields import Limits
 from kazr_core.display.histogram import Bins, JointCounts
@@ -107,14 +107,7 @@ class CountsChart:
             clim=(1, counts.most),
             clipping_colors={"min": "transparent"},
             colorbar=True,
-            colorbar_opts={
-                "width": 9,
-                "padding": 4,
-                "major_label_text_font_size": "10px",
-                "title": "Pixels",
-                "title_text_font_size": "10px",
-                "title_text_font_style": "normal",
-            },
+            colorbar_opts=COLOUR_BAR | {"title": "Pixels"},
             apply_ranges=False,
         )
         corners = [(box[0][0], box[1][0], box[0][1], box[1][1])] if box else []

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from bokeh.models import ColorBar, ColumnDataSource, LinearColorMapper
 
+from kazr_app.widgets.style import COLOUR_BAR
 from kazr_core.display.colours import EMPTY, EMPTY_HATCH
 from kazr_core.display.fields import Style
 from kazr_core.display.raster import Picture
@@ -38,14 +39,7 @@ class Image:
         self.renderer = plot.image(
             "image", "x", "y", "dw", "dh", source=self._source, color_mapper=self._mapper
         )
-        self.bar = ColorBar(
-            color_mapper=self._mapper,
-            width=9,
-            padding=4,
-            major_label_text_font_size="10px",
-            title_text_font_size="10px",
-            title_text_font_style="normal",
-        )
+        self.bar = ColorBar(color_mapper=self._mapper, **COLOUR_BAR)
         if colour_bar:
             plot.add_layout(self.bar, "right")
         plot.grid.visible, plot.background_fill_color, plot.outline_line_color = False, None, None

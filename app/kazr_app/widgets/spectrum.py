@@ -26,6 +26,7 @@ from kazr_app.widgets.style import (
     markup,
     new_figure,
     polish,
+    set_range,
 )
 from kazr_core.display.colours import CROSS, KIND_COLOURS, LDR, LIQUID, PIN_COLOURS
 from kazr_core.display.fields import Field
@@ -161,9 +162,10 @@ class SpectrumPlot:
             every = [curves, *(pin.curves for pin in pinned)]
             ends = [end for each in every for end in each.velocity[[0, -1]]]
             wanted = np.array([_velocity_limits(gate), *map(_velocity_limits, pinned)])
-            _fit(self.plot.x_range, wanted.min(), wanted.max(), home=(min(ends), max(ends)))
-            _fit(self.plot.y_range, low, high, home=(low, high))
-            _fit(self.plot.extra_y_ranges["ldr"], *_LDR_AXIS_DB, home=_LDR_AXIS_DB)
+            whole = float(min(ends)), float(max(ends))
+            set_range(self.plot.x_range, (wanted.min(), wanted.max()), reset_to=whole)
+            set_range(self.plot.y_range, (low, high))
+            set_range(self.plot.extra_y_ranges["ldr"], _LDR_AXIS_DB)
 
     def _show_ldr(self, gate: GateResult) -> None:
         if gate.curves.ldr is not None:
@@ -176,10 +178,6 @@ class SpectrumPlot:
     @cached_property
     def layout(self) -> Box:
         return column(framed(self.plot), self._keys)
-
-
-def _fit(axis: Any, start: float, end: float, home: Any) -> None:
-    axis.update(start=start, end=end, reset_start=float(home[0]), reset_end=float(home[1]))
 
 
 def _power_limits(gate: GateResult, pinned: Sequence[Pinned]) -> tuple[float, float]:

@@ -5,16 +5,24 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from bokeh.models import Div
+from bokeh.models import Div, Range1d
 from bokeh.plotting import figure
 
 from kazr_core.display.colours import LIQUID
+from kazr_core.display.fields import Limits
 
 ASSETS = Path(__file__).parents[1] / "assets"
 INK, GREY, BORDER = "#1f2933", "#9aa5b1", "1px solid #d9dfe5"
 VELOCITY_LABEL = "Velocity (m/s, positive down)"
 LIQUID_MARK = {"marker": "diamond", "fill_color": LIQUID, "line_color": INK, "line_width": 0.5}
 ONLY_WHEN_WIDE = "@media (max-width: 1240px) { :host { display: none !important } }"
+COLOUR_BAR = {
+    "width": 9,
+    "padding": 4,
+    "major_label_text_font_size": "10px",
+    "title_text_font_size": "10px",
+    "title_text_font_style": "normal",
+}
 
 _SMALL_TOOLS = ":host, * { --button-width: 23px; --button-height: 23px }"
 _TEXT_CSS = (ASSETS / "text.css").read_text("utf-8")
@@ -56,6 +64,12 @@ def new_figure(name: str, **options: Any) -> figure:
     plot = figure(name=name, **(defaults | options))
     polish(plot)
     return plot
+
+
+def set_range(axis: Range1d, limits: Limits, reset_to: Limits | None = None) -> None:
+    """The reset tool goes back to `reset_to`, or else to these limits."""
+    reset_start, reset_end = reset_to or limits
+    axis.update(start=limits[0], end=limits[1], reset_start=reset_start, reset_end=reset_end)
 
 
 def polish(plot: Any) -> None:

@@ -26,7 +26,7 @@ from numpy.typing import NDArray
 from kazr_app.visitor.state import State
 from kazr_app.visitor.tasks import Priority
 from kazr_app.widgets.image import Image
-from kazr_app.widgets.style import INK, new_figure
+from kazr_app.widgets.style import INK, new_figure, set_range
 from kazr_core.display.colours import HIGHLIGHT
 from kazr_core.display.fields import Limits, Style
 from kazr_core.display.raster import Cells, Picture, Pixels, highlight, milliseconds
@@ -81,9 +81,9 @@ class SharedAxes:
 
     def _show_zoom(self) -> None:
         if (hour := self._state.hour) and hour.shows(self._state.choices):
-            homes = hour.times.extent, hour.scales.range_m
-            for axis, now, home in zip((self.time, self.height), self.limits, homes, strict=True):
-                axis.update(start=now[0], end=now[1], reset_start=home[0], reset_end=home[1])
+            time_ms, range_m = self.limits
+            set_range(self.time, time_ms, reset_to=hour.times.extent)
+            set_range(self.height, range_m, reset_to=hour.scales.range_m)
 
     def _show_chosen(self) -> None:
         point = self._state.point if self._state.gate else None

@@ -19,7 +19,7 @@ from kazr_app.widgets.boxes import Box, bar, column, framed, gap, row
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.html import listening, small_upload, tell
 from kazr_app.widgets.image import Image, Picture
-from kazr_app.widgets.style import INK, VELOCITY_LABEL, markup, new_figure
+from kazr_app.widgets.style import INK, VELOCITY_LABEL, markup, new_figure, set_range
 from kazr_core import KazrError, Spectra
 from kazr_core.display.colours import SPECTRA_MAP, palette
 from kazr_core.display.fields import Style, limits_for
@@ -174,12 +174,9 @@ class LayoutForm:
         limits = limits_for(picture.values[np.isfinite(picture.values)], lowest_percent=5)
         self._image.colour(Style("", palette(SPECTRA_MAP), limits))
         self._image.show(picture)
-        for axis, (start, end) in (
-            (self._plot.x_range, picture.x),
-            (self._plot.y_range, picture.y),
-        ):
-            if (axis.reset_start, axis.reset_end) != (start, end):
-                axis.update(start=start, end=end, reset_start=start, reset_end=end)
+        for axis, limits in ((self._plot.x_range, picture.x), (self._plot.y_range, picture.y)):
+            if (axis.reset_start, axis.reset_end) != limits:  # or the user's zoom would be lost
+                set_range(axis, limits)
         self._plot.title.text = f"{format_instant(spectra.time[self._profile.value])} UTC"
 
     def _checked(self) -> Layout | None:

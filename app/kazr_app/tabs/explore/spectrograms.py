@@ -14,7 +14,14 @@ from kazr_app.widgets.binding import switches
 from kazr_app.widgets.boxes import bar, column, framed, row
 from kazr_app.widgets.handles import IN_THE_CORNER, enlarger
 from kazr_app.widgets.image import Image
-from kazr_app.widgets.style import LIQUID_MARK, ONLY_WHEN_WIDE, area_key, markup, new_figure
+from kazr_app.widgets.style import (
+    LIQUID_MARK,
+    ONLY_WHEN_WIDE,
+    area_key,
+    markup,
+    new_figure,
+    set_range,
+)
 from kazr_app.widgets.time_height import SharedAxes, show_clock
 from kazr_core.display.colours import LIQUID, SELECTION
 from kazr_core.display.fields import Style
@@ -164,9 +171,9 @@ class Spectrograms:
         self._task.submit(work, partial(self._show, hour))
 
     def _show(self, hour: HourResult, frame: _Frame) -> None:
-        (start, end), (low, high) = frame.by_height.x, hour.scales.signal_db
+        low, high = hour.scales.signal_db
         calibrated = "reflectivity" in hour.moments
-        self._velocity.update(start=start, end=end, reset_start=start, reset_end=end)
+        set_range(self._velocity, frame.by_height.x)
         power = self._profiles[0]
         power.x_range.update(start=low - 10, end=high + 5)
         power.title.text = "Reflectivity" if calibrated else "Power"

@@ -9,7 +9,7 @@ from kazr_app.tabs.tune.state import STEPS, Tuning
 from kazr_app.visitor.tasks import Priority
 from kazr_app.widgets.boxes import column, framed
 from kazr_app.widgets.image import Image
-from kazr_app.widgets.style import VELOCITY_LABEL, markup, new_figure
+from kazr_app.widgets.style import VELOCITY_LABEL, markup, new_figure, set_range
 from kazr_core.display.background import background_picture
 from kazr_core.display.fields import signed_style
 from kazr_core.display.raster import Picture
@@ -52,10 +52,8 @@ class BackgroundStep:
         )
 
     def _show(self, picture: Picture, notes: list[str]) -> None:
-        for axis, (start, end) in zip(
-            (self._plot.x_range, self._plot.y_range), (picture.x, picture.y), strict=True
-        ):
-            axis.update(start=start, end=end, reset_start=start, reset_end=end)
+        set_range(self._plot.x_range, picture.x)
+        set_range(self._plot.y_range, picture.y)
         changed = picture.values[np.abs(picture.values) > 0]
         self._image.colour(signed_style("", changed, at_least=1))
         self._image.show(picture)
