@@ -1,6 +1,7 @@
 """Many spectra side by side on one even velocity grid, whatever their own axes."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from kazr_core.display.colours import KIND_COLOURS
 from kazr_core.display.fields import Limits, sample
+from kazr_core.display.raster import Picture, range_cells
 from kazr_core.gate.column import Column
 from kazr_core.method.machinery.rows import Power
 from kazr_core.output.variables import PREFIXES
@@ -43,6 +45,21 @@ def velocity_grid(spectra: Spectra, moments: xr.Dataset) -> Velocities:
 def velocity_extent(velocity: Velocities) -> Limits:
     half = (velocity[1] - velocity[0]) / 2
     return float(velocity[0] - half), float(velocity[-1] + half)
+
+
+def whole_profile(spectra: Spectra, sections: Iterable[Power], columns: int, rows: int) -> Picture:
+    """Height against every velocity that the radar has, from (gate, bin) values of each section."""
+    axes = [section.axis for section in spectra.sections]
+    low = float(min(axis.velocities[0] - axis.bin_width / 2 for axis in axes))
+    high = float(max(axis.velocities[-1] + axis.bin_width / 2 for axis in axes))
+    velocity = low + (np.arange(columns) + 0.5) * (high - low) / columns
+    grid = np.full((spectra.range.size, columns), np.nan, np.float32)
+    for section, axis, values in zip(spectra.sections, axes, sections, strict=True):
+        bins = np.rint(velocity / axis.bin_width + axis.zero).astype(np.intp)
+        inside = (bins >= 0) & (bins < axis.n_bins)
+        grid[section.columns, inside] = values[:, bins[inside]]
+    y = range_cells(spectra.range).pixels(None, rows)
+    return Picture(grid[y.cell], (low, high), y.extent)
 
 
 def in_still_air(values: Power, air_velocity: Power, velocity: Velocities) -> Power:

@@ -150,7 +150,7 @@ class Column:
 
     def recorded_power(self, section: Section) -> Power:
         """For a window, the mean of every spectrum in it."""
-        power = grid_of(self.spectra, section, Interpolation.none(self.spectra))
+        power = grid_of(self.spectra, section)
         if self.product == "native":
             return power
         count = np.count_nonzero(~np.isnan(power[..., :1]), axis=0, keepdims=True)
@@ -158,8 +158,7 @@ class Column:
 
     def _cleaned_power(self, section: Section) -> Power:
         spectra = self.pipeline.cleaned(self.settings).spectra
-        own_section = spectra.section_at(section.gates.start)
-        return grid_of(spectra, own_section, Interpolation.none(spectra))
+        return grid_of(spectra, spectra.section_at(section.gates.start))
 
     def processed_power(self, section: Section) -> Power:
         """Decluttered, and averaged if the product is."""
@@ -252,8 +251,11 @@ class Column:
         return members
 
 
-def grid_of(spectra: Spectra, section: Section, interpolation: Interpolation) -> Power:
+def grid_of(
+    spectra: Spectra, section: Section, interpolation: Interpolation | None = None
+) -> Power:
     """(time, gate, bin) for one section, with NaN where there is no spectrum."""
+    interpolation = interpolation or Interpolation.none(spectra)
     stored = spectra.index[:, section.columns] != NO_SPECTRUM
     times, gates = np.nonzero(stored)
     power = np.full((*stored.shape, section.axis.n_bins), np.nan, np.float32)

@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
-from numpy.typing import NDArray
 
 from kazr_app.catalogue.catalogue import Catalogue
 from kazr_app.catalogue.selection import Selection
 from kazr_core import InputError, Spectra
-from kazr_core.display.raster import range_cells
+from kazr_core.display.raster import Picture
+from kazr_core.display.spectrogram import whole_profile
+from kazr_core.gate.column import in_decibels
 from kazr_core.io.formats.generic_netcdf.guess import Reason
 from kazr_core.io.formats.layout import Layout, inline
 from kazr_core.io.opening import guess_layout
@@ -97,23 +98,13 @@ def some_profiles(file: Path, layout: Layout) -> Spectra:
     raise errors[0]
 
 
-def against_height(
-    spectra: Spectra, profile: int
-) -> tuple[NDArray[np.float32], tuple[float, float], tuple[float, float]]:
-    """One profile in dB as it was read, unprocessed; and the velocities and heights it spans."""
-    axes = [section.axis for section in spectra.sections]
-    low = min(axis.velocities[0] - axis.bin_width / 2 for axis in axes)
-    high = max(axis.velocities[-1] + axis.bin_width / 2 for axis in axes)
-    power = np.zeros((spectra.range.size, min(_WIDTH, max(a.n_bins for a in axes))), np.float32)
-    centres = low + (np.arange(power.shape[1]) + 0.5) * (high - low) / power.shape[1]
+def against_height(spectra: Spectra, profile: int) -> Picture:
+    """One profile in dB as it was read, unprocessed."""
+    sections = []
     for section in spectra.sections:
         rows = spectra.index[profile, section.columns]
-        bins = np.rint(centres / section.axis.bin_width + section.axis.zero).astype(int)
-        inside = np.flatnonzero((bins >= 0) & (bins < section.axis.n_bins))
-        stored = np.flatnonzero(rows != NO_SPECTRUM)
-        power[np.ix_(section.gates.start + stored, inside)] = section.power(rows[stored])[
-            :, bins[inside]
-        ]
-    heights = range_cells(spectra.range).pixels(None, _HEIGHT)
-    decibels = 10 * np.log10(np.where(power > 0, power, np.nan))
-    return decibels[heights.cell], (float(low), float(high)), heights.extent
+        power = np.zeros((rows.size, section.axis.n_bins), np.float32)
+        power[rows != NO_SPECTRUM] = section.power(rows[rows != NO_SPECTRUM])
+        sections.append(in_decibels(power))
+    columns = min(_WIDTH, max(section.axis.n_bins for section in spectra.sections))
+    return whole_profile(spectra, sections, columns, _HEIGHT)

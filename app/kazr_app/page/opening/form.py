@@ -18,7 +18,7 @@ from kazr_app.widgets.binding import Silence, button
 from kazr_app.widgets.boxes import Box, bar, column, framed, gap, row
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.html import listening, small_upload, tell
-from kazr_app.widgets.image import Image, Picture
+from kazr_app.widgets.image import Image
 from kazr_app.widgets.style import INK, VELOCITY_LABEL, markup, new_figure, set_range
 from kazr_core import KazrError, Spectra
 from kazr_core.display.colours import SPECTRA_MAP, palette
@@ -170,7 +170,7 @@ class LayoutForm:
     def _draw(self) -> None:
         if (spectra := self._spectra) is None:
             return
-        picture = Picture(*against_height(spectra, self._profile.value))
+        picture = against_height(spectra, self._profile.value)
         limits = limits_for(picture.values[np.isfinite(picture.values)], lowest_percent=5)
         self._image.colour(Style("", palette(SPECTRA_MAP), limits))
         self._image.show(picture)
@@ -214,7 +214,7 @@ def _fullest(spectra: Spectra) -> int:
     """The profile with the most echo: the most spectra, and of those the highest peaks."""
 
     def strength(profile: int) -> tuple[int, float]:
-        decibels = against_height(spectra, profile)[0]
+        decibels = against_height(spectra, profile).values
         count = int((spectra.index[profile] != NO_SPECTRUM).sum())
         return count, float(np.nan_to_num(decibels, nan=-400).max(axis=1).sum())
 
