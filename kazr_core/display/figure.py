@@ -30,7 +30,6 @@ from kazr_core.display.histogram import JointCounts, joint_counts
 from kazr_core.display.raster import highlight, milliseconds
 from kazr_core.display.spectrogram import peaks_of, spaced_out
 from kazr_core.gate.column import Curves
-from kazr_core.method.paper.peaks import Verdict
 from kazr_core.settings import Settings, differences_as_text
 from kazr_core.times import format_instant
 
@@ -213,30 +212,27 @@ def _draw_spectrum(axes: Axes, case: Case, pinned: Mapping[str, Curves]) -> None
         level = column.values(name)[gate]
         if not np.isnan(level):
             axes.axhline(level, color="#555555", ls=dashes, lw=0.8, label=name.replace("_", " "))
-    floor, split = axes.get_ylim()[0], any(peak.kind == Verdict.SUB for peak in peaks)
+    floor = axes.get_ylim()[0]
     for peak in peaks:
-        inside = curves.between(peak.moments["left_velocity"], peak.moments["right_velocity"])
+        inside = curves.between(*peak.limits)
         colour, mean = KIND_COLOURS[peak.kind], peak.moments["mean_velocity"]
         # Sub-peaks take over the single peak's shading: two shadings would mix into a third.
-        is_parent = split and peak.kind == Verdict.SINGLE
         axes.fill_between(
             curves.velocity[inside],
             floor,
             curves.processed[inside],
-            fc="none" if is_parent else (colour, 0.3),
+            fc="none" if peak.split else (colour, 0.3),
             ec=colour,
-            lw=2.5 if is_parent else 1,
+            lw=2.5 if peak.split else 1,
             label=f"{peak.name}: {mean:.2f} m/s, {peak.moments['spectrum_width']:.2f} m/s wide",
         )
         if peak.liquid:
-            axes.scatter(mean, peak.moments["peak_power"], label="liquid", **_LIQUID).set_sizes(
-                [40]
-            )
+            mark = axes.scatter(mean, peak.moments["peak_power"], label="liquid", **_LIQUID)
+            mark.set_sizes([40])
     if peaks and not pinned:
-        axes.set_xlim(
-            max(min(peak.moments["left_velocity"] for peak in peaks) - 1, curves.velocity[0]),
-            min(max(peak.moments["right_velocity"] for peak in peaks) + 1, curves.velocity[-1]),
-        )
+        lefts, rights = zip(*(peak.limits for peak in peaks), strict=True)
+        first, last = curves.velocity[[0, -1]]
+        axes.set_xlim(max(min(lefts) - 1, first), min(max(rights) + 1, last))
     axes.set_ylim(bottom=floor)
     axes.set(xlabel=_VELOCITY, ylabel=f"Power per bin ({column.spectra.origin.power_unit})")
     place = f"{format_instant(column.time)} UTC, {column.spectra.range[gate]:.0f} m"

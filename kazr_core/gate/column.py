@@ -32,8 +32,15 @@ class Peak(NamedTuple):
     kind: Verdict
     rank: int
     moments: dict[str, float]
-    liquid: bool = False
+    liquid: bool
     """It is taken for cloud droplets."""
+    split: bool
+    """It is a single peak that has sub-peaks."""
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The velocities of its first and last bin."""
+        return self.moments["left_velocity"], self.moments["right_velocity"]
 
     @property
     def name(self) -> str:
@@ -128,16 +135,15 @@ class Column:
         """With those of their errors."""
         return [name for name in MOMENTS | ERRORS if name in self.moments.variables]
 
-    def peaks(self, gate: int, *, whole_if_split: bool = True) -> list[Peak]:
-        """Without `whole_if_split`, a single peak that has sub-peaks is left out."""
+    def peaks(self, gate: int) -> list[Peak]:
         found, counts = [], self.analysis.peaks.counts[:, 0, gate]
         for kind, prefix in PREFIXES.items():
             split = kind == Verdict.SINGLE and counts[Verdict.SUB] > 0
-            for rank in range(0 if split and not whole_if_split else counts[kind]):
+            for rank in range(counts[kind]):
                 at = gate if kind == Verdict.SINGLE else (gate, rank)
                 moments = {n: float(self.values(prefix + n)[at]) for n in self.moment_names}
                 liquid = not split and moments["mean_velocity"] == self.values("air_velocity")[gate]
-                found.append(Peak(kind, rank, moments, bool(liquid)))
+                found.append(Peak(kind, rank, moments, bool(liquid), bool(split)))
         return found
 
     @cached_property

@@ -20,7 +20,7 @@ _FAULTS = {
 def tell_liquid(column: Column, gate: int) -> Iterator[str]:
     """Nothing where no peak is almost at rest, since the question does not arise there."""
     fastest = column.settings.liquid_max_speed_m_s
-    peaks = column.peaks(gate, whole_if_split=False)
+    peaks = [peak for peak in column.peaks(gate) if not peak.split]
     slow = [peak for peak in peaks if abs(peak.moments["mean_velocity"]) <= fastest]
     if not slow:
         return

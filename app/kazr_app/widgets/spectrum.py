@@ -31,7 +31,6 @@ from kazr_app.widgets.style import (
 from kazr_core.display.colours import CROSS, KIND_COLOURS, LDR, LIQUID, PIN_COLOURS
 from kazr_core.display.fields import Field
 from kazr_core.gate.column import Peak
-from kazr_core.method.paper.peaks import Verdict
 from kazr_core.output.variables import KIND_NAMES
 
 _MEMBER, _OTHER_MEAN, _SPIKE, _BASELINE = "#b7c9d8", "#009e73", "#c1272d", "#6a3d9a"
@@ -137,9 +136,7 @@ class SpectrumPlot:
             name: [mark[i] for mark in marks]
             for i, name in enumerate(("xs", "ys", "colour", "dash", "width"))
         }
-        limits = [
-            peak.moments[f"{s}_velocity"] for peak in baseline or () for s in ("left", "right")
-        ]
+        limits = [limit for peak in baseline or () for limit in peak.limits]
         if limits != self._baseline.data["limit"]:
             self._baseline.data = {"limit": limits}
         if pinned is not self._pinned:
@@ -197,27 +194,23 @@ def _velocity_limits(gate: GateResult | Pinned) -> tuple[float, float]:
     if np.isnan(curves.recorded).all():
         return float(first), float(last)
     marked = [curves.velocity[np.nanargmax(curves.recorded)], *curves.velocity[curves.interpolated]]
-    marked += [
-        peak.moments[f"{side}_velocity"] for peak in gate.peaks for side in ("left", "right")
-    ]
+    marked += [limit for peak in gate.peaks for limit in peak.limits]
     margin = max(0.7, 0.15 * np.ptp(marked), 6 * (curves.velocity[1] - first))
     return float(max(min(marked) - margin, first)), float(min(max(marked) + margin, last))
 
 
 def _peak_columns(gate: GateResult, low: float, high: float) -> dict[str, list[Any]]:
     velocity, power = gate.curves.velocity, gate.curves.processed
-    split = any(peak.kind == Verdict.SUB for peak in gate.peaks)
     rows = []
     for peak in gate.peaks:
-        left, right = peak.moments["left_velocity"], peak.moments["right_velocity"]
+        left, right = peak.limits
         mean, width = peak.moments["mean_velocity"], peak.moments["spectrum_width"]
         inside = gate.curves.between(left, right)
         # The single peak's bar sits above those of its sub-peaks, which take over its shading.
-        is_parent = split and peak.kind == Verdict.SINGLE
-        top = peak.moments["peak_power"] + (high - low) * (0.12 if is_parent else 0.05)
+        top = peak.moments["peak_power"] + (high - low) * (0.12 if peak.split else 0.05)
         bottom = low - _FAR_BELOW_DB
-        xs = np.concatenate([[left], [] if is_parent else velocity[inside], [right]])
-        ys = np.concatenate([[bottom], [] if is_parent else power[inside], [bottom]])
+        xs = np.concatenate([[left], [] if peak.split else velocity[inside], [right]])
+        ys = np.concatenate([[bottom], [] if peak.split else power[inside], [bottom]])
         colour, liquid = KIND_COLOURS[peak.kind], mean if peak.liquid else np.nan
         bar = mean, mean - width, mean + width, top
         rows.append((peak.name, left, right, *bar, bottom, liquid, colour, xs, ys))
