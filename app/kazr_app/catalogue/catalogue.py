@@ -65,7 +65,7 @@ class Catalogue:
         """Replaced and never changed, since other threads read it."""
         self._without_files = [*in_memory, DemoRadar()]
         self._shared: Catalogue | None = None
-        self._doubted: set[Selection] = set()
+        self._failed_once: set[Selection] = set()
         self._watchers: list[Callable[[], None]] = []
         self._lock = threading.Lock()
         if paths:
@@ -148,7 +148,7 @@ class Catalogue:
 
     def announce(self, selection: Selection) -> None:
         """Let pages know that a selection is about to be opened, so that their links wait."""
-        self.close(selection, keep_uploads=True)
+        self._withdraw(selection)
         with self._lock:
             unread = Archive([], [], n_pending=len(selection.paths))
             self.indexes = self.indexes | {selection: Index(unread, {})}
@@ -184,7 +184,7 @@ class Catalogue:
                 if radars and not whole:
                     break
         except BaseException:
-            self.close(selection, keep_uploads=True)
+            self._withdraw(selection)
             raise
         return radars
 
@@ -199,10 +199,10 @@ class Catalogue:
         try:
             start = self.first_readable(radars)
         except InputError:
-            self.close(selection, keep_uploads=True)
+            self._withdraw(selection)
             raise
         if instead_of and instead_of != selection:  # the same files, with another layout
-            self.close(instead_of, keep_uploads=True)
+            self._withdraw(instead_of)
         return start
 
     def open_samples(self, samples: Iterable[Selection]) -> None:
@@ -210,7 +210,13 @@ class Catalogue:
             with suppress(InputError):  # a damaged sample must not keep the demo from opening
                 self.open(sample)
 
-    def close(self, selection: Selection, *, keep_uploads: bool = False) -> None:
+    def close(self, selection: Selection) -> None:
+        """Stop offering it. If its files were uploaded, they are removed."""
+        self._withdraw(selection)
+        if self.uploads and selection.drop:
+            self.uploads.remove(selection.drop)
+
+    def _withdraw(self, selection: Selection) -> None:
         with self._lock:
             indexes = dict(self.indexes)
             index, self.indexes = indexes.pop(selection, None), indexes
@@ -218,8 +224,6 @@ class Catalogue:
             for radar in index.known.values():
                 self.loaded.forget(radar)
             self._notify()
-        if self.uploads and selection.drop and not keep_uploads:
-            self.uploads.remove(selection.drop)
 
     def leave(self) -> None:
         """Its visitor's last tab is gone, so their uploads go."""
@@ -239,18 +243,21 @@ class Catalogue:
 
     def refresh(self) -> bool:
         """Look at the files again, and say whether any has changed."""
-        archives = {each: index.archive for each, index in self.indexes.items() if not each.drop}
-        return sum(self._refresh(*each) for each in archives.items() if not each[1].n_pending) > 0
+        changed = False
+        for selection, index in self.indexes.items():
+            if not (selection.drop or index.archive.n_pending):
+                changed |= self._refresh(selection, index.archive)
+        return changed
 
     def _refresh(self, selection: Selection, old: Archive) -> bool:
         if (new := FILE_PROCESS.run(_changed_archive, selection, old)) is None:
             return False
         # A file that is caught in the middle of a write gets until the next look to recover.
         newly_failed = {each.path for each in new.failures} - {each.path for each in old.failures}
-        if newly_failed and selection not in self._doubted:
-            self._doubted.add(selection)
+        if newly_failed and selection not in self._failed_once:
+            self._failed_once.add(selection)
             return False
-        self._doubted.discard(selection)
+        self._failed_once.discard(selection)
         self._update(selection, new)
         return True
 
@@ -266,8 +273,8 @@ class Catalogue:
             known = dict(self.indexes[selection].known)
             for key, radar in known.items():
                 # A stream's key grows a suffix when a second instrument of its kind appears.
-                heirs = (k for k, s in streams.items() if key in s.aliases and k not in known)
-                radar.update(streams.pop(key if key in streams else next(heirs, key), None))
+                renamed = (k for k, s in streams.items() if key in s.aliases and k not in known)
+                radar.update(streams.pop(key if key in streams else next(renamed, key), None))
             known |= {key: FileRadar(stream, selection) for key, stream in streams.items()}
             index = Index(archive, known, steps if known and archive.n_pending else None)
             self.indexes = self.indexes | {selection: index}
@@ -296,11 +303,11 @@ def _changed_archive(selection: Selection, old: Archive) -> Archive | None:
 
 def _check_holds_spectra(archive: Archive, selection: Selection) -> None:
     if archive.failures and not archive.streams:
-        raise min(archive.failures, key=_least_telling).error
+        raise min(archive.failures, key=_most_helpful_first).error
     streams_in(archive, selection.span, selection.paths)
 
 
-def _least_telling(failure: Failure) -> tuple[bool, bool]:
+def _most_helpful_first(failure: Failure) -> tuple[bool, bool]:
     return not isinstance(failure.error, UnknownLayoutError), failure.harmless
 
 

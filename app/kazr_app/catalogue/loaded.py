@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary, WeakValueDictionary
 
 import numpy as np
 
-from kazr_app.catalogue.radars import MemoryRadar, RadarEntry, end_of
+from kazr_app.catalogue.radars import MemoryRadar, RadarEntry, bounds_of
 from kazr_core import InputError, KazrError, Spectra
 from kazr_core.io.series.assemble import assemble
 from kazr_core.pipeline import Pipeline
@@ -33,15 +33,8 @@ class _Key(NamedTuple):
 
     @staticmethod
     def of(radar: RadarEntry, start: np.datetime64, end: np.datetime64 | None) -> "_Key":
-        first, last = np.array([start, end_of(start, end)], "datetime64[ns]")
+        first, last = bounds_of(start, end)
         return _Key(radar, first, last, radar.stamp(first, last))
-
-
-class _Loading:
-    """A lock that is forgotten when nobody waits for it."""
-
-    def __init__(self) -> None:
-        self.lock = threading.Lock()
 
 
 class LoadedSpectra:
@@ -52,7 +45,8 @@ class LoadedSpectra:
         self._recent: OrderedDict[_Key, Pipeline] = OrderedDict()
         # What has left the budget is still shared while anybody is viewing it.
         self._alive: WeakValueDictionary[_Key, Pipeline] = WeakValueDictionary()
-        self._loading: WeakValueDictionary[_Key, _Loading] = WeakValueDictionary()
+        # One lock for each time that is being read. It is forgotten when nobody waits for it.
+        self._loading: WeakValueDictionary[_Key, threading.Lock] = WeakValueDictionary()
         self._hour_bytes: WeakKeyDictionary[RadarEntry, float] = WeakKeyDictionary()
         self._lock = threading.Lock()
 
@@ -62,10 +56,10 @@ class LoadedSpectra:
         """The same object for as long as the files stay the same. It may read, so it may wait."""
         key = _Key.of(radar, start, end)
         with self._lock:
-            loading = self._loading.setdefault(key, _Loading())
+            loading = self._loading.setdefault(key, threading.Lock())
             for outdated in [old for old in self._recent if old[:3] == key[:3] and old != key]:
                 del self._recent[outdated]
-        with loading.lock:
+        with loading:
             pipeline = self._alive.get(key)
             if pipeline is None:
                 if len(self._alive) > len(self._recent):

@@ -17,7 +17,7 @@ from kazr_core.io.series.archive import check_inside
 from kazr_core.io.series.stream import ALWAYS, NoProfilesError, Span, Stream
 from kazr_core.simulate.demo import Demo
 from kazr_core.spectra import RadarKind
-from kazr_core.times import HOUR, format_instant, hour_of
+from kazr_core.times import HOUR, Times, format_instant, hour_of
 from kazr_core.version import VERSION
 
 
@@ -69,14 +69,12 @@ class RadarEntry(ABC):
                 yield self._read(hour, span)
                 found = True
         if not found:
-            raise NoProfilesError(
-                f"{self.name} has no profile from {format_instant(start)} to "
-                f"{format_instant(end_of(start, end))} UTC."
-            )
+            first, last = map(format_instant, bounds_of(start, end))
+            raise NoProfilesError(f"{self.name} has no profile from {first} to {last} UTC.")
 
     def between(self, start: np.datetime64, end: np.datetime64 | None = None) -> Span:
         """That time, as far as it is served."""
-        first, last = np.array([start, end_of(start, end)], "datetime64[ns]")
+        first, last = bounds_of(start, end)
         return Span(
             first if self.span.start is None else max(first, self.span.start),
             last if self.span.end is None else min(last, self.span.end),
@@ -199,8 +197,9 @@ class AbsentRadar(RadarEntry):
         raise NoProfilesError
 
 
-def end_of(start: np.datetime64, end: np.datetime64 | None) -> np.datetime64:
-    return start + HOUR if end is None else end
+def bounds_of(start: np.datetime64, end: np.datetime64 | None) -> Times:
+    """The start and the end. Without `end` it is an hour."""
+    return np.array([start, start + HOUR if end is None else end], "datetime64[ns]")
 
 
 def _part(spectra: Spectra, span: Span) -> Spectra:
