@@ -1,6 +1,5 @@
 """The radar menu and the Open button."""
 
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -34,6 +33,7 @@ class RadarMenu:
         self._menu = pn.widgets.Select(width=175, css_classes=["radar"])
         self._silence.listen(self._menu, self._open)
         self._task = state.tasks.new(Priority.NORMAL, "Looking for a readable hour")
+        self._built_dialog: OpenDialog | None = None
         self._dialog_place = row(share=0)
         drops = listening(self._dropped, visible=False, width=0)
         arguments = {"drops": drops, "allowed": bool(state.catalogue.uploads)}
@@ -92,33 +92,26 @@ class RadarMenu:
         state.report("")
         self._task.submit(search, go)
 
-    @cached_property
     def _dialog(self) -> "OpenDialog | None":
+        """None for a visitor who may not open files, and who is then told why."""
         from kazr_app.page.opening.dialog import OpenDialog  # the first plots do not wait for it
 
-        if not (uploads := self._state.catalogue.uploads):
-            return None
-        dialog = OpenDialog(self._state, uploads, self._browser)
-        fill(self._dialog_place, dialog)
-        return dialog
+        catalogue = self._state.catalogue
+        if not catalogue.uploads:
+            self._state.report(_NOT_YOURS if catalogue.has_owner else _NOT_HERE)
+        elif self._built_dialog is None:
+            self._built_dialog = OpenDialog(self._state, catalogue.uploads, self._browser)
+            fill(self._dialog_place, self._built_dialog)
+        return self._built_dialog
 
     def _browse(self) -> None:
-        if self._dialog:
-            self._dialog.browse()
-        else:
-            self._refuse()
+        if dialog := self._dialog():
+            dialog.browse()
 
     def _open_again(self) -> None:
-        if self._dialog:
-            self._dialog.open_again(self._state.choices.radar.key)
-        else:
-            self._refuse()
-
-    def _refuse(self) -> None:
-        self._state.report(_NOT_YOURS if self._state.catalogue.has_owner else _NOT_HERE)
+        if dialog := self._dialog():
+            dialog.open_again(self._state.choices.radar.key)
 
     def _dropped(self, drop: str, error: str | None) -> None:
-        if self._dialog:
-            self._dialog.take_drop(str(drop), error)
-        else:
-            self._refuse()
+        if dialog := self._dialog():
+            dialog.take_drop(str(drop), error)
