@@ -15,7 +15,7 @@ from kazr_app.catalogue.selection import Selection
 from kazr_app.catalogue.uploads import Uploads
 from kazr_app.page.opening.browse import Browse
 from kazr_app.page.opening.form import LayoutForm
-from kazr_app.page.opening.look import STYLESHEET, printable
+from kazr_app.page.opening.look import STYLESHEET, printable, problem
 from kazr_app.visitor.state import State, without_folder
 from kazr_app.visitor.tasks import Priority
 from kazr_app.widgets.binding import button
@@ -192,6 +192,6 @@ class OpenDialog:
 
     def _complain(self, text: str) -> None:
         if self.layout.visible:
-            self._say(f'<p class="problem" role="alert">{printable(text)}</p>' if text else "")
+            self._say(problem(text))
         else:
             self._state.report(text)

@@ -11,7 +11,7 @@ import panel as pn
 from bokeh.models import BoxZoomTool, Range1d, ResetTool
 
 from kazr_app.page.opening.draft import Draft, against_height, as_text, parse, some_profiles
-from kazr_app.page.opening.look import STYLESHEET, printable
+from kazr_app.page.opening.look import STYLESHEET, printable, problem
 from kazr_app.visitor.state import State
 from kazr_app.visitor.tasks import Priority
 from kazr_app.widgets.binding import Silence, button
@@ -129,7 +129,7 @@ class LayoutForm:
         try:
             layout = Layout(**parse_toml(content, name))
         except KazrError as error:
-            self._say(f'<p class="problem">{printable(error)}</p>')
+            self._complain(str(error))
         else:
             self._guess(layout.spectra, layout)
 
@@ -149,7 +149,7 @@ class LayoutForm:
         first, self._spectra = self._spectra is None, result
         warnings = [note for note in result.origin.notes if note.startswith(WARNING)]
         paragraphs = [f'<p class="warning">{printable(warning)}</p>' for warning in warnings]
-        self._say("".join(paragraphs) or f'<p class="hint">{_HINT}</p>')
+        self._verdict.text = "".join(paragraphs) or f'<p class="hint">{_HINT}</p>'
         self._open.disabled = self._download.disabled = False
         last = result.time.size - 1
         profile = _fullest(result) if first else min(self._profile.value, last)
@@ -162,10 +162,10 @@ class LayoutForm:
         self._spectra, self._plot.title.text = None, " "
         self._image.clear()
         self._open.disabled = self._download.disabled = True
-        self._say(f'<p class="problem" role="alert">{printable(text)}</p>' * bool(text))
+        self._complain(text)
 
-    def _say(self, html: str) -> None:
-        self._verdict.text = html
+    def _complain(self, text: str) -> None:
+        self._verdict.text = problem(text)
 
     def _draw(self) -> None:
         if (spectra := self._spectra) is None:
@@ -200,7 +200,7 @@ class LayoutForm:
             "Load a layout",
             ".toml,.txt",
             self._load,
-            lambda text: self._say(f'<p class="problem">{printable(text)}</p>'),
+            self._complain,
             css_class="load-layout",
         )
         picture = column(self._verdict, framed(self._plot), bar(self._profile))

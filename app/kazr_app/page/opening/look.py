@@ -11,3 +11,8 @@ STYLESHEET = BUTTON_CSS + (ASSETS / "opening.css").read_text("utf-8")
 def printable(text: object) -> str:
     """As HTML, also where it is a file's name that is not valid text."""
     return escape(str(text).encode(errors="replace").decode())
+
+
+def problem(text: str) -> str:
+    """As HTML. No text gives no paragraph."""
+    return f'<p class="problem" role="alert">{printable(text)}</p>' if text else ""
