@@ -5,7 +5,7 @@ from html import escape
 import numpy as np
 from bokeh.models import Range1d
 
-from kazr_app.tabs.tune.state import STEPS, Tuning
+from kazr_app.tabs.tune.state import Step, Tuning
 from kazr_app.visitor.tasks import Priority
 from kazr_app.widgets.boxes import column, framed
 from kazr_app.widgets.image import Image
@@ -43,7 +43,7 @@ class BackgroundStep:
 
     def _measure(self) -> None:
         hour = self._tuning.visible_hour
-        if hour is None or self._tuning.step != STEPS[4]:
+        if hour is None or self._tuning.step != Step.BACKGROUND:
             self._task.cancel()
             return
         self._task.submit(

@@ -1,7 +1,7 @@
 """What the Tune tab works out from the time in view. Nothing runs while the tab is hidden."""
 
-from collections.abc import Callable
 from dataclasses import astuple
+from enum import StrEnum
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,13 +19,13 @@ from kazr_core.tuning.compare import Comparison, comparable, compare
 from kazr_core.tuning.suggest import Report, advice_from
 from kazr_core.tuning.survey import Samples, Survey, survey, survey_settings
 
-STEPS = (
-    "1  Find the clutter",
-    "2  What did my change do?",
-    "3  How sensitive is it?",
-    "4  Mark the peaks",
-    "5  Background",
-)
+
+class Step(StrEnum):
+    CLUTTER = "1  Find the clutter"
+    CHANGES = "2  What did my change do?"
+    SENSITIVITY = "3  How sensitive is it?"
+    MARKS = "4  Mark the peaks"
+    BACKGROUND = "5  Background"
 
 
 class _DrawnSamples(NamedTuple):
@@ -35,7 +35,7 @@ class _DrawnSamples(NamedTuple):
 
 
 class Tuning(Watched):
-    step: str = param.String(STEPS[0])
+    step: str = param.String(Step.CLUTTER)
     survey: Survey | None = param.Parameter(None)
     samples: Samples | None = param.Parameter(None)
     advice: Report | None = param.Parameter(None)
@@ -110,30 +110,26 @@ class Tuning(Watched):
 
     def _advise(self) -> None:
         hour, found, samples = self.state.hour, self.survey, self.samples
-        ready = hour and found and samples and found.spectra is hour.spectra
-        subject = (
-            (hour.pipeline, hour.choices.settings, None, (found, samples))
-            if hour and ready
-            else None
-        )
+        subject = None
+        if hour and found and samples and found.spectra is hour.spectra:
+            subject = hour.pipeline, hour.choices.settings, None, (found, samples)
         if subject == self._advised:
             return
         self._advice_task.cancel()
         self._advised, self.advice = subject if self.visible_hour else None, None
         if self._advised:
-            self._advice_task.submit(partial(advice_from, *self._advised), self._setter("advice"))
+            self._advice_task.submit(
+                partial(advice_from, *self._advised), partial(setattr, self, "advice")
+            )
 
     def _compare(self) -> None:
         hour = self.visible_hour
-        if hour is None or self.step != STEPS[1]:
+        if hour is None or self.step != Step.CHANGES:
             self._compare_task.cancel()
             self.comparison = None
             return
         baseline = comparable(self.baseline, hour.choices.settings)
         self._compare_task.submit(
             lambda: compare(hour.pipeline.run(baseline, hour.choices.product), hour.moments),
-            self._setter("comparison"),
+            partial(setattr, self, "comparison"),
         )
-
-    def _setter(self, name: str) -> Callable[[Any], None]:
-        return lambda value: setattr(self, name, value)

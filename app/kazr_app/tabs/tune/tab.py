@@ -1,8 +1,5 @@
 """The Tune tab: its steps on the left; the spectrum and the suggestions on the right."""
 
-from collections.abc import Callable
-from typing import Any
-
 import panel as pn
 
 from kazr_app.tabs.tune.background import BackgroundStep
@@ -12,7 +9,7 @@ from kazr_app.tabs.tune.keep import KeepPanel
 from kazr_app.tabs.tune.marking import Marking
 from kazr_app.tabs.tune.marks import MarksStep
 from kazr_app.tabs.tune.sensitivity import SensitivityStep
-from kazr_app.tabs.tune.state import STEPS, Tuning
+from kazr_app.tabs.tune.state import Step, Tuning
 from kazr_app.visitor.state import State
 from kazr_app.visitor.tasks import Priority
 from kazr_app.widgets.binding import Silence
@@ -38,15 +35,17 @@ class TuneTab:
         state.follow(self._show_gate, "gate", "choices.tab")
         tuning.follow(self._show_gate, "step", "pinned")
 
-        builders: list[Callable[[], Any]] = [
-            lambda: ClutterStep(tuning, axes),
-            lambda: ChangesStep(tuning, axes),
-            lambda: SensitivityStep(tuning),
-            lambda: MarksStep(Marking(state, browser), browser),
-            lambda: BackgroundStep(tuning),
-        ]
-        deck = Deck(dict(zip(STEPS, builders, strict=True)))
-        steps = pn.widgets.RadioButtonGroup(options=list(STEPS), sizing_mode="stretch_width")
+        deck = Deck(
+            {
+                Step.CLUTTER: lambda: ClutterStep(tuning, axes),
+                Step.CHANGES: lambda: ChangesStep(tuning, axes),
+                Step.SENSITIVITY: lambda: SensitivityStep(tuning),
+                Step.MARKS: lambda: MarksStep(Marking(state, browser), browser),
+                Step.BACKGROUND: lambda: BackgroundStep(tuning),
+            }
+        )
+        labels = [step.value for step in Step]
+        steps = pn.widgets.RadioButtonGroup(options=labels, sizing_mode="stretch_width")
         Silence().listen(steps, lambda step: setattr(tuning, "step", step))
         tuning.follow(lambda: deck.display(tuning.step), "step")
         self.layout = row(
@@ -67,12 +66,12 @@ class TuneTab:
         gate, tuning = self._state.gate, self._tuning
         if self._state.choices.tab != "tune":
             return
-        self._gate.visible = tuning.step != STEPS[3]  # which has the spectrum, large
+        self._gate.visible = tuning.step != Step.MARKS  # which has the spectrum, large
         self._heading.text = place_heading(gate) if gate else ""
         self._task.cancel()
         if gate is None:
             self._spectrum.clear()
-        elif tuning.step != STEPS[1]:
+        elif tuning.step != Step.CHANGES:
             self._spectrum.display(gate)
         else:
             self._task.submit(
