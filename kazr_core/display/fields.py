@@ -235,9 +235,8 @@ class View:
         def read(*where: Selection) -> NDArray[np.floating]:
             values = grid[where].values
             if self.continuous_only:
-                values = np.where(
-                    dataset.variables["continuity_flag"][where].values, values, np.nan
-                )
+                continuous = dataset.variables["continuity_flag"][where].values
+                values = np.where(continuous, values, np.nan)
             if error is not None:
                 certain = error[where].values <= self.max_errors[field.name]
                 values = np.where(certain, values, np.nan)

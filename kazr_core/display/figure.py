@@ -76,11 +76,9 @@ def draw_figure(
     for axes, plot in zip(rows, view.plots, strict=True):
         _draw_field(axes, dataset, plot, limits, view, counts.selected if counts else None)
         if case:
-            place = (
-                milliseconds(case.column.time) / _MS_PER_DAY,
-                case.column.spectra.range[case.gate],
-            )
-            axes.plot(*place, "k+", markersize=12, scalex=False, scaley=False)
+            time = milliseconds(case.column.time) / _MS_PER_DAY
+            height = case.column.spectra.range[case.gate]
+            axes.plot(time, height, "k+", markersize=12, scalex=False, scaley=False)
     axes.set_xlabel("Time (UTC)")
     # Names come from files, and a dollar sign in one must not start a formula.
     figure.suptitle(_title(dataset, radar), fontsize=11, parse_math=False, wrap=False)
@@ -99,9 +97,8 @@ def _title(dataset: xr.Dataset, radar: str | None) -> str:
 def _changes(dataset: xr.Dataset) -> str:
     changed = differences_as_text(Settings.from_toml(dataset.attrs["settings"]), Settings())
     listed = ", ".join(f"{name}={value}" for name, value in changed.items())
-    return textwrap.fill(
-        "Settings of Williams et al. (2018)" + (listed and f", with {listed}"), 150
-    )
+    paper = "Settings of Williams et al. (2018)"
+    return textwrap.fill(f"{paper}, with {listed}" if listed else paper, 150)
 
 
 def _draw_image(

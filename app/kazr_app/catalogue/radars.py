@@ -161,10 +161,8 @@ class MemoryRadar(RadarEntry):
     def __init__(self, spectra: Spectra, span: Span = ALWAYS) -> None:
         self.name, self.settings, self._spectra = spectra.origin.radar, spectra.settings, spectra
         self.kind, self.identity = spectra.origin.kind, spectra.origin.radar
-        self.span, self._hours = (
-            span,
-            list(np.unique(hour_of(spectra.time[span.holds(spectra.time)]))),
-        )
+        self.span = span
+        self._hours = list(np.unique(hour_of(spectra.time[span.holds(spectra.time)])))
         if not self._hours:
             raise NoProfilesError("No profile of the spectra lies between start and end.")
 

@@ -46,9 +46,8 @@ def _spectra(shown: _Shown) -> bytes:
     time_ms, range_m = hour.limits(shown.choices.view)
     times, gates = hour.times.within(time_ms), hour.gates.within(range_m)
     both = moments_and_spectra(hour.pipeline, *hour.choices.recipe).isel(time=times, range=gates)
-    stored = (
-        hour.pipeline.search_input(*hour.choices.recipe).spectra.index[times, gates] != NO_SPECTRUM
-    )
+    searched = hour.pipeline.search_input(*hour.choices.recipe).spectra
+    stored = searched.index[times, gates] != NO_SPECTRUM
     megabytes = np.count_nonzero(stored) * both.sizes["bin"] * _BYTES_A_BIN / 1e6
     if megabytes > _MOST_MEGABYTES:
         raise OutputError(

@@ -35,19 +35,14 @@ class AccessRouter(Router):
         catalogue: Catalogue,
         new_catalogue: Callable[[], Catalogue],
     ) -> None:
-        self._site, self._access, self._token, self._new_catalogue = (
-            site,
-            access,
-            token,
-            new_catalogue,
-        )
+        self._site, self._access, self._token = site, access, token
+        self._new_catalogue = new_catalogue
         self._guest = Visitor(secrets.token_urlsafe(24), catalogue)
         self.owners: list[Visitor] = []
         self._jupyter_names: set[str] = set()
         # A browser keeps one set of cookies for all the ports of localhost, tunnels included.
-        self._cookie = (
-            f"kazr-{hashlib.sha256(socket.gethostname().encode()).hexdigest()[:6]}-{port}"
-        )
+        machine = hashlib.sha256(socket.gethostname().encode()).hexdigest()[:6]
+        self._cookie = f"kazr-{machine}-{port}"
 
     def find_handler(self, request: HTTPServerRequest, **kwargs: Any) -> HTTPMessageDelegate:
         visitor = self._visitor_of(request)

@@ -47,9 +47,7 @@ def with_error(peak: Peak, name: str, digits: int) -> str:
 
 def moments_table(gate: GateResult) -> str:
     """A column for each peak; for a window, the other mean's single peak stands beside its own."""
-    columns: list[tuple[str, Peak]] = [
-        (peak.name.replace(" peak", ""), peak) for peak in gate.peaks
-    ]
+    columns = [(peak.name.replace(" peak", ""), peak) for peak in gate.peaks]
     if not columns:
         return ""
     if gate.column.product != "native":
@@ -93,10 +91,8 @@ class GatePanel:
 
     def _arrange(self) -> None:
         choices = self._state.choices
-        self._unpin.visible, self._below.visible = (
-            bool(choices.pins),
-            choices.enlarged != "spectrum",
-        )
+        self._unpin.visible = bool(choices.pins)
+        self._below.visible = choices.enlarged != "spectrum"
 
     def _retire_hint(self) -> None:
         if self._state.choices.point or self._state.choices.enlarged:

@@ -29,11 +29,8 @@ class DayStrip:
     HEIGHT = 42
 
     def __init__(self, state: State) -> None:
-        self._state, self._day, self._task = (
-            state,
-            DayThumbnails(state),
-            state.tasks.new(Priority.NORMAL),
-        )
+        self._state, self._day = state, DayThumbnails(state)
+        self._task = state.tasks.new(Priority.NORMAL)
         box = BoxSelectTool(renderers=[], dimensions="width", persistent=False)
         self._plot = plot = new_figure(
             "day",
@@ -73,15 +70,13 @@ class DayStrip:
         start, end = milliseconds(np.array(day.bounds))
         self._plot.x_range.update(start=start, end=end)
         pending = np.array([h for h in day.pending if h not in day.drawn], "datetime64[h]")
+        left, right = milliseconds(pending), milliseconds(pending + HOUR)
         pictures = {
             h: drawn.thumbnail for h, drawn in day.drawn.items() if drawn.thumbnail is not None
         }
 
         def show(picture: Strip | None) -> None:
-            self._pending.data = {
-                "left": milliseconds(pending),
-                "right": milliseconds(pending + HOUR),
-            }
+            self._pending.data = {"left": left, "right": right}
             if picture is None:
                 self._image.clear()
             else:

@@ -77,28 +77,20 @@ class PlotOptions:
         self._error_line = _line(
             "Max. error", self._max_error, markup("Larger ones are uncertain.")
         )
-        self._add, self._remove = (
-            button("Add a plot", self._add_plot),
-            button("Remove this plot", self._remove_plot),
-        )
+        self._add = button("Add a plot", self._add_plot)
+        self._remove = button("Remove this plot", self._remove_plot)
         self._colour_lines = column(
             _line("Colour map", self._map),
             _line("Colours", *self._colours.boxes, button("Auto", refit)),
             share=0,
         )
+        fit_height = button("Fit", lambda: state.adjust_view(range_m=None))
+        all_time = button("All", lambda: state.adjust_view(time_ms=None))
         self.layout = column(
             self._colour_lines,
             self._error_line,
-            _line(
-                "Height (m)",
-                *self._height.boxes,
-                button("Fit", lambda: state.adjust_view(range_m=None)),
-            ),
-            _line(
-                "Time (UTC)",
-                *self._time.boxes,
-                button("All", lambda: state.adjust_view(time_ms=None)),
-            ),
+            _line("Height (m)", *self._height.boxes, fit_height),
+            _line("Time (UTC)", *self._time.boxes, all_time),
             _line("", self._add, self._remove, gap(), button("Close", close)),
             width=440,
             styles=_LOOK,
@@ -114,10 +106,8 @@ class PlotOptions:
     def _show(self) -> None:
         hour, choices = self._state.hour, self._state.choices
         view = choices.view
-        self._add.disabled, self._remove.disabled = (
-            len(view.plots) == len(USUAL_FIELDS),
-            len(view.plots) == 1,
-        )
+        self._add.disabled = len(view.plots) == len(USUAL_FIELDS)
+        self._remove.disabled = len(view.plots) == 1
         times = map(from_milliseconds, view.time_ms) if view.time_ms else choices.bounds
         self._time.show([format_instant(time).removesuffix(":00") for time in times])
         if hour:

@@ -76,12 +76,7 @@ class Spectrograms:
 
         self._profiles = []
         for name, title in (("power", "Reflectivity"), ("skewness", "Skewness")):
-            profile = new_figure(
-                name,
-                title=title,
-                y_range=axes.height,
-                x_range=Range1d(-2.5, 2.5),
-            )
+            profile = new_figure(name, title=title, y_range=axes.height, x_range=Range1d(-2.5, 2.5))
             profile.scatter(
                 name, "height", size=3, line_width=0, source=self._peaks, color="colour"
             )

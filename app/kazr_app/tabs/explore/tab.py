@@ -83,15 +83,12 @@ class ExploreTab:
                     self._plots[i].map.highlight(self._selected)
                     fill(slot, self._plots[i])
                 self._plots[i].map.label_time(i == shown[-1])
-                slot.styles = slot.styles | {
-                    "flex": f"1 1 {_TIME_AXIS if i == shown[-1] else '0px'}"
-                }
+                basis = _TIME_AXIS if i == shown[-1] else "0px"
+                slot.styles = slot.styles | {"flex": f"1 1 {basis}"}
             slot.visible = i in shown
         self._stack.visible = bool(shown)
-        self._spectrograms.visible = "spectrograms" in panels or enlarged in (
-            "by-height",
-            "by-time",
-        )
+        one_enlarged = enlarged in ("by-height", "by-time")
+        self._spectrograms.visible = "spectrograms" in panels or one_enlarged
         self._histogram.visible = choices.view.histogram is not None
         self._histogram_button.label = "Histogram ▾" if choices.view.histogram else "Histogram ▴"
         self._middle.visible = self._edge.visible = enlarged != "spectrum"

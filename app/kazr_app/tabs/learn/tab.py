@@ -69,7 +69,7 @@ class LessonView:
     def layout(self) -> Box:
         lesson = self._lesson
         link = escape(urlencode({"radar": Demo.key, **lesson.demo_link}, safe=":"))
-        demo = f'<a href="?{link}">In the demo: {lesson.in_the_demo} →</a>'
+        demo = f'<div class="prose"><a href="?{link}">In the demo: {lesson.in_the_demo} →</a></div>'
         wide: dict[str, Any] = {"margin": (4, 16)}
         text = column(
             markup(f'<div class="prose"><h2>{lesson.title}</h2>{lesson.text}</div>', **wide),
@@ -81,13 +81,7 @@ class LessonView:
             ),
             markup(f'<div class="prose hint"><b>Try this.</b> {lesson.try_this}</div>', **wide),
             *self._widgets.values(),
-            bar(
-                markup(
-                    f'<div class="prose">{demo}</div>',
-                ),
-                button("New noise", self._reroll),
-                margin=(4, 10),
-            ),
+            bar(markup(demo), button("New noise", self._reroll), margin=(4, 10)),
             width=440,
             styles={"border-right": BORDER, "overflow": "hidden auto"},
         )

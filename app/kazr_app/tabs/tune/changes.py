@@ -1,6 +1,6 @@
 """Step 2: what the current settings gained, lost and changed against a baseline."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from html import escape
 
 import numpy as np
@@ -35,10 +35,8 @@ class ChangesStep:
         self._map.image.colour(_STYLE)
         self._difference = TimeHeight("difference", self._state, axes)
         self._menu = FieldMenu(self._choose_field, tuple(MOMENTS))
-        self._settings, self._counts = (
-            markup(name="baseline"),
-            markup(name="counts"),
-        )
+        self._settings = markup(name="baseline")
+        self._counts = markup(name="counts")
         self._next = button("Next changed gate", self._go_to_next, color="primary")
         tuning.follow(self._show, "comparison")
 
@@ -48,12 +46,9 @@ class ChangesStep:
 
     def _go_to_next(self) -> None:
         hour, point, comparison = self._state.hour, self._state.point, self._tuning.comparison
-        if (
-            hour
-            and point
-            and comparison
-            and (pixel := comparison.next_change(hour.pixel_at(point)))
-        ):
+        if not (hour and point and comparison):
+            return
+        if pixel := comparison.next_change(hour.pixel_at(point)):
             self._state.select_pixel(*pixel)
 
     def _show(self) -> None:
@@ -79,13 +74,13 @@ class ChangesStep:
             for change in list(Change)[1:]
         )
         self._next.disabled = not any(counts[change] for change in Change if change > Change.SAME)
-        self._map.paint(hour.times, hour.gates, lambda x, y: image(comparison.change, x, y))
+        self._map.paint(hour.times, hour.gates, partial(image, comparison.change))
         field = self._field.within(hour.moments)
         self._menu.show(field, hour.moments)
 
         def paint(difference: np.ndarray) -> None:
             self._difference.image.colour(signed_style("", difference[difference != 0]))
-            self._difference.paint(hour.times, hour.gates, lambda x, y: image(difference, x, y))
+            self._difference.paint(hour.times, hour.gates, partial(image, difference))
 
         self._task.submit(lambda: comparison.difference(field), paint)
 

@@ -1,6 +1,6 @@
 """Step 1: where the clutter is, what its peak looks like, and the paper's Fig. 7."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -89,27 +89,16 @@ class ClutterStep:
             self._where.display({})
             self._show_threshold()
             return
-        layers = (
-            survey.spectra.index != NO_SPECTRUM,
-            survey.at_zero,
-            samples.clean,
-            samples.cluttered,
-        )
-        category = np.select(layers[::-1], [4, 3, 2, 1]).astype(np.int8)
-        self._map.paint(
-            time_cells(survey.spectra.time), hour.gates, lambda x, y: image(category, x, y)
-        )
-        heights = np.where(
-            survey.spectra.range <= hour.scales.range_m[1], survey.spectra.range, np.nan
-        )
+        stored = survey.spectra.index != NO_SPECTRUM
+        layers = [samples.cluttered, samples.clean, survey.at_zero, stored]
+        category = np.select(layers, [4, 3, 2, 1]).astype(np.int8)
+        self._map.paint(time_cells(survey.spectra.time), hour.gates, partial(image, category))
+        ranges = survey.spectra.range
+        heights = np.where(ranges <= hour.scales.range_m[1], ranges, np.nan)
+        often = 100 * survey.occurrence
+        spread = np.minimum(100 * (10 ** (survey.power_spread_db / 10) - 1), 100)
         self._where.display(
-            {
-                _HOW_OFTEN.label: (100 * survey.occurrence, heights),
-                _HOW_STEADY.label: (
-                    np.minimum(100 * (10 ** (survey.power_spread_db / 10) - 1), 100),
-                    heights,
-                ),
-            }
+            {_HOW_OFTEN.label: (often, heights), _HOW_STEADY.label: (spread, heights)}
         )
         shown = []
         for name in _COLOURS:
@@ -123,10 +112,8 @@ class ClutterStep:
         self._series["cumulative"][_WITH_DROP.label] = _cumulative(survey, with_drop)
         self._points = np.concatenate(shown)
         if shape := survey.clutter_shape(samples.cluttered):
-            self._series["shape"]["median peak"] = (
-                np.arange(-SHAPE_BINS, SHAPE_BINS + 1),
-                shape.level_db,
-            )
+            bins = np.arange(-SHAPE_BINS, SHAPE_BINS + 1)
+            self._series["shape"]["median peak"] = bins, shape.level_db
         # Without the noise there is no CNR, and without clutter no peak.
         self._scatter_box.visible = bool(np.isfinite(survey.cnr_db).any())
         self._shape_box.visible = shape is not None
@@ -212,10 +199,10 @@ def _on_axis(drop_db: Any) -> Any:
 
 def _cumulative(survey: Survey, sample: Mask) -> tuple[Any, Any]:
     drops = np.sort(survey.drops(sample))
+    if not drops.size:
+        return [], []
     axis = np.linspace(*_DROP_AXIS_DB, 241)
-    return (
-        (axis, 100 * np.searchsorted(drops, axis, "right") / drops.size) if drops.size else ([], [])
-    )
+    return axis, 100 * np.searchsorted(drops, axis, "right") / drops.size
 
 
 def _verdict(survey: Survey, samples: Samples, threshold_db: float) -> str:

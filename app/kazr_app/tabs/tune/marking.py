@@ -157,11 +157,8 @@ class Marking(Watched):
         self.marks = self._by_radar[radar]
 
     def _rescore(self) -> None:
-        hour, marks, settings = (
-            self.state.hour,
-            self.marks,
-            self.state.choices.in_effect(self.state.trial),
-        )
+        hour, marks = self.state.hour, self.marks
+        settings = self.state.choices.in_effect(self.state.trial)
         if not (hour and marks):
             self._score_task.cancel()
             self.score = None

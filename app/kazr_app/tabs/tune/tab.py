@@ -26,10 +26,8 @@ class TuneTab:
     def __init__(self, state: State, browser: Browser) -> None:
         self._state, self._tuning = state, Tuning(state)
         tuning, axes = self._tuning, SharedAxes(state)
-        self._heading, self._spectrum = (
-            markup(height=26, margin=(0, 6)),
-            SpectrumPlot("tune-spectrum"),
-        )
+        self._heading = markup(height=26, margin=(0, 6))
+        self._spectrum = SpectrumPlot("tune-spectrum")
         self._gate = column(self._heading, column(self._spectrum), share=1.1)
         self._task = state.tasks.new(Priority.HIGH)
         state.follow(self._show_gate, "gate", "choices.tab")
