@@ -88,5 +88,6 @@ def _remarking(results: Iterable["Dataset"]) -> Iterator["Dataset"]:
         why_empty.append(why_no_moments(result))
         yield result
         del result
-    for reason in dict.fromkeys(why_empty) if all(why_empty) else ():
-        remark(f"Warning: {reason}")
+    if all(why_empty):
+        for reason in dict.fromkeys(why_empty):
+            remark(f"Warning: {reason}")

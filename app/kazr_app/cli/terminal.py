@@ -48,7 +48,11 @@ def progress(what: str, total: int) -> Iterator[Callable[[bool], None]]:
 
     def advance(worked: bool) -> None:
         nonlocal done, total, logged
-        done, total, now = done + worked, total - (not worked), time.monotonic()
+        if worked:
+            done += 1
+        else:
+            total -= 1
+        now = time.monotonic()
         if show:
             show(completed=done, total=total)
         elif now - logged > _LOG_EVERY_S and 0 < done < total:

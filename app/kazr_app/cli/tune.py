@@ -41,7 +41,7 @@ def tune(
         remark(f"Note: {note}")
     advice = advice_from(Pipeline(spectra), choose(spectra.settings), marks)
 
-    simulated = "simulated " * spectra.origin.simulated
+    simulated = "simulated " if spectra.origin.simulated else ""
     report = [f"From {spectra.count:,} {simulated}spectra:", *map(str, advice.evidence)]
     with atomic_path(output, [*stream.paths, *filter(None, [layout, marks_file])]) as scratch:
         comments = "".join(f"# {line}\n" for line in report)

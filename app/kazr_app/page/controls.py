@@ -213,12 +213,13 @@ class Controls:
 
 def _help(name: str) -> Any:
     setting = SETTINGS[name]
-    default = {True: "on", False: "off", None: "from the file"}
-    value = setting.default
-    paper = (
-        default[value] if value is None or isinstance(value, bool) else f"{value:g} {setting.unit}"
-    )
+    if setting.default is None:
+        default = "from the file"
+    elif isinstance(setting.default, bool):
+        default = "on" if setting.default else "off"
+    else:
+        default = f"{setting.default:g} {setting.unit}"
     origin = "Not in the paper; default" if setting.ours else "Paper"
-    text = f"{escape(setting.help)}<br>{origin}: {paper}<br><code>{name}</code>"
+    text = f"{escape(setting.help)}<br>{origin}: {default}<br><code>{name}</code>"
     html = f'<span class="help" tabindex="0">?<span role="tooltip">{text}</span></span>'
     return markup(html, width=16, margin=(5, 0, 0, 4))

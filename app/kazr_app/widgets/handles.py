@@ -42,7 +42,7 @@ def folder(state: State, panel: str, labels: Sequence[str], **options: Any) -> B
         state.choices = state.choices.toggled(panel)
 
     def show() -> None:
-        button.label = labels[panel not in state.choices.open_panels]
+        button.label = labels[0] if panel in state.choices.open_panels else labels[1]
 
     classes = [f"fold-{panel}", *options.pop("css_classes", ())]
     button = handle("", f"Hide or show the {panel}", toggle, css_classes=classes, **options)

@@ -55,7 +55,8 @@ class Draft:
         """All that a key can be, where those are few."""
         if key == "spectra":
             others = self.reasons[key].alternatives if key in self.reasons else ()
-            return [self.value(key), *(o for o in others if o != self.value(key))] * bool(others)
+            chosen = self.value(key)
+            return [chosen, *(other for other in others if other != chosen)] if others else []
         kind = Layout.model_fields[key].annotation
         options: list[Any] = []
         for part in (kind,) if kind is bool or get_origin(kind) is Literal else get_args(kind):
@@ -74,7 +75,9 @@ def _given(guessed: Reason | None = None) -> Reason:
 
 def as_text(value: Any) -> str:
     """As in a layout file, but with no quotes round a single name."""
-    return value if isinstance(value, str) else "" if value in (None, {}) else inline(value)
+    if value in (None, {}):
+        return ""
+    return value if isinstance(value, str) else inline(value)
 
 
 def parse(key: str, text: str) -> Any:

@@ -105,16 +105,19 @@ class LayoutForm:
         handler = f'aria-label="{key}" onchange="{tell(self._fields, key, then="this.value")}"'
         why = reason.why if reason else meaning
         if options := [as_text(option) for option in draft.options(key)]:
-            items = (f"<option{' selected' * (o == now)}>{printable(o)}</option>" for o in options)
+            items = (
+                f"<option{' selected' if o == now else ''}>{printable(o)}</option>" for o in options
+            )
             control = f"<select {handler}>{''.join(items)}</select>"
         else:
             control = f'<input {handler} value="{printable(now)}" spellcheck="false">'
             if reason and reason.alternatives:
                 why += f". Or: {', '.join(map(as_text, reason.alternatives))}"
-        unsure = reason is not None and not reason.sure
-        why = "<b>Unsure:</b> " * unsure + printable(why)
+        css_class, why = "field", printable(why)
+        if reason and not reason.sure:
+            css_class, why = "field unsure", f"<b>Unsure:</b> {why}"
         return (
-            f'<div class="field{" unsure" * unsure}" title="{escape(meaning)}"><code>{key}</code>'
+            f'<div class="{css_class}" title="{escape(meaning)}"><code>{key}</code>'
             f'{control}<span class="quiet">{why}</span></div>'
         )
 
