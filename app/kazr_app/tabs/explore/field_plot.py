@@ -1,7 +1,7 @@
 """One time-height plot, with its menus."""
 
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 from kazr_app.tabs.explore.plot_options import PlotOptions
 from kazr_app.visitor.state import State
@@ -15,6 +15,15 @@ from kazr_core.display.fields import Field, Plot, Style
 from kazr_core.gate.liquid_story import liquid_limit_of_radar
 
 
+class _Subject(NamedTuple):
+    """Automatic limits hold for this, so that a slider changes pixels and not the scale."""
+
+    field: Field
+    hour_key: object
+    absent: bool
+    """This product or radar does not have the field."""
+
+
 class FieldPlot:
     def __init__(self, state: State, axes: SharedAxes, slot: int) -> None:
         self._state, self._slot, self._task = state, slot, state.tasks.new(Priority.HIGH)
@@ -22,7 +31,7 @@ class FieldPlot:
         self.map = TimeHeight(name, state, axes, time_axis=False)
         self._menu = FieldMenu(self._choose_field)
         self._keys = markup(styles={"text-align": "right", "min-width": "0", "flex": "1 1 0px"})
-        self._automatic: tuple[Any, Style] | None = None
+        self._automatic: dict[_Subject, Style] = {}  # at most one
         self._options: PlotOptions | None = None
         self._popup = column(
             visible=False,
@@ -69,17 +78,16 @@ class FieldPlot:
 
     def _refit(self) -> None:
         if plot := self._plot:
-            self._automatic = None
+            self._automatic = {}
             self._state.change_plot(self._slot, plot._replace(limits=None))
             self._paint()
 
-    def _subject(self) -> tuple[Field, Any, bool] | None:
-        """Automatic limits hold for this, so that a slider changes pixels and not the scale."""
+    def _subject(self) -> _Subject | None:
         hour, plot = self._state.hour, self._plot
         if hour is None or plot is None:
             return None
         field = plot.field.within(hour.moments)
-        return field, hour.choices.hour_key, field.grid(hour.moments) is None
+        return _Subject(field, hour.choices.hour_key, field.grid(hour.moments) is None)
 
     def _paint(self) -> None:
         state, subject = self._state, self._subject()
@@ -89,10 +97,10 @@ class FieldPlot:
             self._task.cancel()
             self.map.clear()
             return
-        field = subject[0]
-        if not (self._automatic and self._automatic[0] == subject):
+        field = subject.field
+        if subject not in self._automatic:
             self._menu.show(field, hour.moments)
-            self._task.submit(lambda: (subject, field.style(hour.moments)), self._styled)
+            self._task.submit(partial(field.style, hour.moments), partial(self._styled, subject))
         elif preview is None:
             self._menu.show(field, hour.moments)
             painter = partial(state.choices.view.image, field, hour.moments)
@@ -101,16 +109,16 @@ class FieldPlot:
             self._colour()
             self.map.preview(preview.pictures[plot.field])
 
-    def _styled(self, automatic: tuple[Any, Style]) -> None:
-        if automatic[0] == self._subject():
-            self._automatic = automatic
+    def _styled(self, subject: _Subject, style: Style) -> None:
+        if subject == self._subject():
+            self._automatic = {subject: style}
             self._paint()
 
     def _colour(self) -> None:
         hour, plot, subject = self._state.hour, self._plot, self._subject()
-        if not (hour and plot and subject and self._automatic and self._automatic[0] == subject):
+        if not (hour and plot and subject and subject in self._automatic):
             return
-        style, absent = self._automatic[1].as_chosen(plot), subject[2]
+        style, absent = self._automatic[subject].as_chosen(plot), subject.absent
         self.map.image.colour(style)
         one_channel = plot.field.name == "ldr" and not hour.spectra.cross
         owner = "This radar" if one_channel else f"The {hour.choices.product} product"
