@@ -8,7 +8,7 @@ import numpy as np
 
 from kazr_app.visitor.results import GateResult
 from kazr_app.widgets.series import Data, Series
-from kazr_core import Settings
+from kazr_core import Settings, Spectra
 from kazr_core.display.fields import Field
 from kazr_core.gate.column import Column
 from kazr_core.method.machinery.rows import Power
@@ -69,21 +69,20 @@ def record(
 
 
 def analyse(
-    power: Power,
-    settings: Settings = UNFILTERED,
-    *,
-    radar: Radar = KAZR,
-    product: str = "native",
-    gate: int = 0,
+    power: Power, settings: Settings = UNFILTERED, *, radar: Radar = KAZR, product: str = "native"
 ) -> GateResult:
     """`power` is (time, bin) for one gate, or (time, range, bin)."""
     spectra = radar.as_spectra(power if power.ndim == 3 else power[:, None])
-    return GateResult.of(Column.at(spectra, settings, product, spectra.time[0]), gate)
+    return lowest_gate(spectra, settings, product)
 
 
-def single(gate: GateResult, name: str, digits: int = 2) -> str:
+def lowest_gate(spectra: Spectra, settings: Settings, product: str = "native") -> GateResult:
+    return GateResult.of(Column.at(spectra, settings, product, spectra.time[0]), 0)
+
+
+def single(gate: GateResult, name: str) -> str:
     """A moment of the single peak, as text."""
-    return f"{gate.peaks[0].moments[name]:.{digits}f}" if gate.peaks else "no peak"
+    return f"{gate.peaks[0].moments[name]:.2f}" if gate.peaks else "no peak"
 
 
 def true_moments(lines: Sequence[Line]) -> dict[str, float]:

@@ -5,11 +5,10 @@ from functools import cache
 
 import numpy as np
 
-from kazr_app.tabs.learn.lesson import UNFILTERED
+from kazr_app.tabs.learn.lesson import UNFILTERED, lowest_gate
 from kazr_app.visitor.results import GateResult
 from kazr_app.widgets.style import ASSETS
 from kazr_core import Settings, Spectra
-from kazr_core.gate.column import Column
 from kazr_core.simulate.radar import Radar
 from kazr_core.spectra import Origin
 
@@ -29,5 +28,4 @@ def paper_spectrum(figure: str) -> Spectra:
 
 
 def paper_gate(figure: str, settings: Settings = UNFILTERED) -> GateResult:
-    spectra = paper_spectrum(figure)
-    return GateResult.of(Column.at(spectra, settings, "native", spectra.time[0]), 0)
+    return lowest_gate(paper_spectrum(figure), settings)

@@ -13,12 +13,11 @@ from kazr_app.tabs.learn.lesson import (
     Lesson,
     Outcome,
     Slider,
+    lowest_gate,
     record,
 )
-from kazr_app.visitor.results import GateResult
 from kazr_app.widgets.series import Series
 from kazr_app.widgets.style import INK, VELOCITY_LABEL
-from kazr_core.gate.column import Column
 from kazr_core.simulate.radar import Line, cross_polar, seen_ldr_db
 
 _OWN_LDR_DB = {"droplets": -np.inf, "needles": -15.0}
@@ -32,8 +31,7 @@ def _depolarise(rng: np.random.Generator, slow_peak: str, snr: float, floor: flo
     co, cross = (
         KAZR.as_spectra(record(rng, each, count=_PROFILES)[:, None]) for each in (lines, weaker)
     )
-    column = Column.at(replace(co, cross=cross), UNFILTERED, "averaged", co.time[0])
-    gate, check = GateResult.of(column, 0), []
+    gate, check = lowest_gate(replace(co, cross=cross), UNFILTERED, "averaged"), []
     for name, line, ldr_db in zip(("Snow", "The slow peak"), lines, own, strict=True):
         peak = min(
             gate.peaks,
