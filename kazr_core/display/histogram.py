@@ -18,7 +18,7 @@ _PERCENTILES = (0.02, 99.98)  # wide, since a small odd cluster is what a user l
 _VALUES_FOR_LIMITS = 50_000
 
 
-class Bins(NamedTuple):
+class HistogramAxis(NamedTuple):
     """The equal bins of one axis."""
 
     title: str
@@ -38,8 +38,8 @@ class Bins(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class JointCounts:
-    x: Bins
-    y: Bins
+    x: HistogramAxis
+    y: HistogramAxis
     counts: NDArray[np.intp]
     """(y, x)"""
     outside: int = 0
@@ -81,7 +81,7 @@ def joint_counts(dataset: xr.Dataset, view: View, time_ms: Limits, range_m: Limi
     times, gates = cells_of(dataset)
     in_view = times.within(time_ms), gates.within(range_m)
 
-    def values_and_bins(axis: Plot) -> tuple[NDArray[np.floating], Bins]:
+    def values_and_bins(axis: Plot) -> tuple[NDArray[np.floating], HistogramAxis]:
         values = view.shown(axis.field.within(dataset), dataset)[in_view].values
         if axis.field == HEIGHT:
             return values, _height_bins(dataset, axis.limits or range_m)
@@ -99,26 +99,28 @@ def joint_counts(dataset: xr.Dataset, view: View, time_ms: Limits, range_m: Limi
     return replace(result, selected=selected)
 
 
-def _bins(axis: Plot, dataset: xr.Dataset, values: NDArray[np.floating]) -> Bins:
+def _bins(axis: Plot, dataset: xr.Dataset, values: NDArray[np.floating]) -> HistogramAxis:
     field = axis.field.within(dataset)
     title, grid = field.title(dataset.attrs["power_unit"], dataset), field.grid(dataset)
     if field.flags:
-        return Bins(title, np.arange(-0.5, len(field.flags), dtype=np.float64), field.flags)
+        return HistogramAxis(
+            title, np.arange(-0.5, len(field.flags), dtype=np.float64), field.flags
+        )
     finite = values[np.isfinite(values)]
     if grid is not None and grid.dtype.kind == "i":
         low, high = axis.limits or (0, finite.max(initial=1))
-        return Bins(title, _whole_steps(round(low) - 0.5, round(high) + 0.5, 1))
+        return HistogramAxis(title, _whole_steps(round(low) - 0.5, round(high) + 0.5, 1))
     some = finite[:: finite.size // _VALUES_FOR_LIMITS + 1]
     usual = np.percentile(some, _PERCENTILES) if some.size else (0, 1)
     limits = axis.limits or rounded_limits(*usual)
-    return Bins(title, np.linspace(*limits, _BINS + 1, dtype=np.float64))
+    return HistogramAxis(title, np.linspace(*limits, _BINS + 1, dtype=np.float64))
 
 
-def _height_bins(dataset: xr.Dataset, range_m: Limits) -> Bins:
+def _height_bins(dataset: xr.Dataset, range_m: Limits) -> HistogramAxis:
     """Each holds as many gates as the next, if they are evenly spaced, so that no stripes show."""
     gates = cells_of(dataset)[1]
     lower, upper = (edges[gates.within(range_m)] for edges in gates)
-    return Bins(HEIGHT.title(""), _whole_steps(lower[0], upper[-1], (upper - lower).max()))
+    return HistogramAxis(HEIGHT.title(""), _whole_steps(lower[0], upper[-1], (upper - lower).max()))
 
 
 def _whole_steps(low: float, high: float, step: float) -> Values:

@@ -6,7 +6,7 @@ from typer import Argument, Exit, Option
 from kazr_app.cli import options
 from kazr_app.cli.terminal import (
     complain,
-    mention_strays,
+    mention_skipped,
     progress,
     remark,
     say,
@@ -63,7 +63,7 @@ def batch(
         [path.absolute() for path in folders], as_layout(layout), track=track("Indexing")
     )
     unreadable = [str(failure.error) for failure in archive.failures if not failure.harmless]
-    mention_strays(f for f in archive.failures if not f.path.is_relative_to(request.folder))
+    mention_skipped(f for f in archive.failures if not f.path.is_relative_to(request.folder))
     plans = plan(archive, request)
     if not plans and not unreadable:
         raise InputError(f"There are no spectra to process in {', '.join(map(str, folders))}.")

@@ -6,7 +6,7 @@ import numpy as np
 from typer import Exit
 
 from kazr_app.cli import options
-from kazr_app.cli.terminal import complain, mention_strays, say, track
+from kazr_app.cli.terminal import complain, mention_skipped, say, track
 from kazr_core import InputError, Settings, Spectra
 from kazr_core.io.formats.detect import UnknownLayoutError
 from kazr_core.io.formats.layout import as_layout, assignment
@@ -35,7 +35,7 @@ def info(
                 say(line)
         except InputError as error:
             errors.append(error)
-    mention_strays(archive.failures)
+    mention_skipped(archive.failures)
     for problem in errors:
         complain(str(problem))
     unknown = (f.path for f in archive.failures if isinstance(f.error, UnknownLayoutError))

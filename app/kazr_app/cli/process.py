@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from kazr_app.cli import options
-from kazr_app.cli.terminal import mention_strays, remark, say, track
+from kazr_app.cli.terminal import mention_skipped, remark, say, track
 from kazr_core.io.formats.layout import as_layout
 from kazr_core.io.opening import parse_span, usable_streams
 from kazr_core.io.series.archive import scan
@@ -42,7 +42,7 @@ def process(
     choose = options.settings_chooser(preset, settings_file, assignments)
     span = parse_span(start, end)
     archive = scan(files, as_layout(layout))
-    mention_strays(failure for failure in archive.failures if failure.path != output)
+    mention_skipped(failure for failure in archive.failures if failure.path != output)
     streams = usable_streams(archive, span, files)
     inputs = [*files, *(path for stream in archive.streams for path in stream.paths)]
     inputs += filter(None, (settings_file, layout))

@@ -31,7 +31,7 @@ def complain(line: str) -> None:
     remark(f"Error: {line}")
 
 
-def mention_strays(failures: Iterable["Failure"]) -> None:
+def mention_skipped(failures: Iterable["Failure"]) -> None:
     for failure in failures:
         if failure.harmless:
             remark(f"Skipped {failure.error}")

@@ -34,7 +34,7 @@ typed.setv({value: `${+cb_obj.value.toFixed(6)} ${unit}`.trim()}, {sync: false})
 _PAPER, _RADAR, _MIXED = "the paper's", "this radar's", "own settings"
 
 
-class _Slider(pn.widgets.FloatSlider):
+class _UndebouncedSlider(pn.widgets.FloatSlider):
     """Its release is not debounced, which would take a quarter of the wait for the plots."""
 
     _priority_changes: ClassVar[list[str]] = ["value_throttled"]
@@ -77,7 +77,7 @@ class Controls:
             )
         else:
             start, end, step = setting.slider
-            widget = _Slider(
+            widget = _UndebouncedSlider(
                 label=setting.label,
                 start=start,
                 end=end,

@@ -46,8 +46,8 @@ class AccessRouter(Router):
 
     def find_handler(self, request: HTTPServerRequest, **kwargs: Any) -> HTTPMessageDelegate:
         visitor = self._visitor_of(request)
-        if unwelcome := self._unwelcome_name(request):
-            return reply_with(self._site, request, lambda reply: _refuse(reply, unwelcome))
+        if refused := self._refused_name(request):
+            return reply_with(self._site, request, lambda reply: _refuse(reply, refused))
         if request.path == "/" and "token" in request.query_arguments:
             return reply_with(self._site, request, self._take_token)
         if request.path == "/login":
@@ -57,7 +57,7 @@ class AccessRouter(Router):
         visitor.admit(request)
         return self._site.find_handler(request)
 
-    def _unwelcome_name(self, request: HTTPServerRequest) -> str | None:
+    def _refused_name(self, request: HTTPServerRequest) -> str | None:
         host, origin = request.headers.get("Host", ""), request.headers.get("Origin")
         name = name_and_port(host)[0]
         if name and self._comes_through_jupyter(request):

@@ -13,16 +13,16 @@ from holoviews.plotting import bokeh as _registers_the_backend  # noqa: F401
 
 from kazr_app.widgets.boxes import Box, column
 from kazr_app.widgets.series import Data, Series
-from kazr_app.widgets.style import COLOUR_BAR, area_key, line_key, markup, polish
+from kazr_app.widgets.style import COLOUR_BAR, area_key, line_key, markup, style_figure
 from kazr_core.display.colours import PLAIN_MAP, SELECTION, palette
 from kazr_core.display.fields import Limits
-from kazr_core.display.histogram import Bins, JointCounts
+from kazr_core.display.histogram import HistogramAxis, JointCounts
 
 hv.Store.set_current_backend("bokeh")
 hv.renderer("bokeh").webgl = False  # slow to start, and these charts are small
 
 _FRAME = {"responsive": True, "show_legend": False, "show_grid": True, "toolbar": None}
-_NO_BINS = Bins("", np.linspace(0, 1, 3))
+_NO_BINS = HistogramAxis("", np.linspace(0, 1, 3))
 _NO_COUNTS = JointCounts(_NO_BINS, _NO_BINS, np.zeros((2, 2), np.intp))
 
 
@@ -44,7 +44,7 @@ class Chart:
         def finish(plot: Any, element: Any) -> None:
             if plot.state.name != name:
                 plot.state.name = name
-                polish(plot.state)
+                style_figure(plot.state)
                 if on_tap:
                     plot.state.on_event("tap", lambda tap: on_tap(tap.x, tap.y))
                 # The browser fits the axes to the data, which the first frame does not have.
@@ -128,7 +128,7 @@ class CountsChart:
         if figure.name != self._name:
             figure.update(name=self._name, x_range=Range1d(), y_range=Range1d(), tools=[self._tool])
             figure.on_event(SelectionGeometry, self._dragged)
-        polish(figure)  # each time, since HoloViews puts its own fonts back
+        style_figure(figure)  # each time, since HoloViews puts its own fonts back
         for axis, shown, bins in (
             (figure.xaxis, figure.x_range, counts.x),
             (figure.yaxis, figure.y_range, counts.y),

@@ -8,7 +8,7 @@ from kazr_app.visitor.results import GateResult
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import button
 from kazr_app.widgets.boxes import bar, column
-from kazr_app.widgets.handles import enlarger
+from kazr_app.widgets.handles import enlarge_button
 from kazr_app.widgets.spectrum import SpectrumPlot
 from kazr_app.widgets.style import listed, markup, table
 from kazr_core.display.colours import KIND_COLOURS
@@ -85,7 +85,7 @@ class GatePanel:
         state.follow(self._arrange, "choices.enlarged", "choices.pins")
         state.follow(self._show_text, "gate", "hour", "choices.view.continuous_only")
         state.follow(self._retire_hint, "choices.point", "choices.enlarged")
-        pin, enlarge = button("Pin", state.pin), enlarger(state, "spectrum", margin=3)
+        pin, enlarge = button("Pin", state.pin), enlarge_button(state, "spectrum", margin=3)
         heading = bar(self._heading, self._unpin, pin, enlarge)
         self.layout = column(self._hint, heading, column(self._spectrum, share=1.1), self._below)
 

@@ -21,7 +21,7 @@ def handle(label: str, hint: str, action: Callable[[], None], **options: Any) ->
     return button
 
 
-def enlarger(state: State, plot: str, **options: Any) -> Button:
+def enlarge_button(state: State, plot: str, **options: Any) -> Button:
     def toggle() -> None:
         state.choose(enlarged=None if state.choices.enlarged == plot else plot, beside=frozenset())
 
@@ -35,7 +35,7 @@ def enlarger(state: State, plot: str, **options: Any) -> Button:
     return button
 
 
-def folder(state: State, panel: str, labels: Sequence[str], **options: Any) -> Button:
+def fold_button(state: State, panel: str, labels: Sequence[str], **options: Any) -> Button:
     """Its `labels` are for while the panel is open, and for while it is folded."""
 
     def toggle() -> None:
@@ -53,4 +53,4 @@ def folder(state: State, panel: str, labels: Sequence[str], **options: Any) -> B
 def rail(state: State, panel: str, arrows: str) -> Button:
     """A panel's edge, which folds it."""
     size = {"width": 9, "height": None, "sizing_mode": "stretch_height"}
-    return folder(state, panel, arrows, css_classes=["rail"], styles={"flex": "none"}, **size)
+    return fold_button(state, panel, arrows, css_classes=["rail"], styles={"flex": "none"}, **size)

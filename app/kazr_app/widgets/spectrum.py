@@ -25,8 +25,8 @@ from kazr_app.widgets.style import (
     line_key,
     markup,
     new_figure,
-    polish,
     set_range,
+    style_figure,
 )
 from kazr_core.display.colours import CROSS, KIND_COLOURS, LDR, LIQUID, PIN_COLOURS
 from kazr_core.display.fields import Field
@@ -81,7 +81,7 @@ class SpectrumPlot:
             y_range_name="ldr", axis_label_text_color=LDR, major_label_text_color=LDR
         )
         plot.add_layout(self._ldr_axis, "right")
-        polish(plot)
+        style_figure(plot)
         self.clear()
 
         peaks = {"source": self._peaks, "color": "colour"}

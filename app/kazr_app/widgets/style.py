@@ -62,7 +62,7 @@ def new_figure(name: str, **options: Any) -> figure:
         "context_menu": None,
     }
     plot = figure(name=name, **(defaults | options))
-    polish(plot)
+    style_figure(plot)
     return plot
 
 
@@ -72,7 +72,7 @@ def set_range(axis: Range1d, limits: Limits, reset_to: Limits | None = None) -> 
     axis.update(start=limits[0], end=limits[1], reset_start=reset_start, reset_end=reset_end)
 
 
-def polish(plot: Any) -> None:
+def style_figure(plot: Any) -> None:
     plot.toolbar.update(logo=None, stylesheets=[_SMALL_TOOLS])
     plot.styles = {"outline": "none"}
     plot.axis.axis_label_text_font_style = "normal"

@@ -8,7 +8,7 @@ from kazr_app.visitor.state import State
 from kazr_app.visitor.tasks import Priority
 from kazr_app.widgets.boxes import bar, column, fill, framed
 from kazr_app.widgets.field_menu import FieldMenu, category_keys
-from kazr_app.widgets.handles import enlarger, handle
+from kazr_app.widgets.handles import enlarge_button, handle
 from kazr_app.widgets.style import markup
 from kazr_app.widgets.time_height import SharedAxes, TimeHeight
 from kazr_core.display.fields import Field, Plot, Style
@@ -44,7 +44,7 @@ class FieldPlot:
             css_classes=["options"],
         )
         menus = bar(
-            *(self._menu.quantity, self._menu.peak, self._keys, more, enlarger(state, name)),
+            *(self._menu.quantity, self._menu.peak, self._keys, more, enlarge_button(state, name)),
             margin=(0, 4, 0, 51),
         )
         self.layout = column(menus, framed(self.map.plot), self._popup, css_classes=[name])

@@ -15,7 +15,7 @@ from kazr_app.widgets.binding import button
 from kazr_app.widgets.boxes import bar, column, row
 from kazr_app.widgets.chart import CountsChart
 from kazr_app.widgets.field_menu import FIELD_NAMES, FieldMenu
-from kazr_app.widgets.handles import IN_THE_CORNER, enlarger
+from kazr_app.widgets.handles import IN_THE_CORNER, enlarge_button
 from kazr_app.widgets.style import markup
 from kazr_core.display.fields import HEIGHT, Plot
 from kazr_core.display.histogram import JointCounts, joint_counts
@@ -38,7 +38,7 @@ class HistogramPanel:
         )
         scrolling = {"overflow": "hidden auto"}
         self.layout = row(
-            column(self._chart, enlarger(state, "histogram", styles=IN_THE_CORNER)),
+            column(self._chart, enlarge_button(state, "histogram", styles=IN_THE_CORNER)),
             column(*self._axes[::-1], self._steps, self._text, width=290, styles=scrolling),
         )
         state.follow(self._refresh, "hour", "preview", "choices.view", "choices.tab")

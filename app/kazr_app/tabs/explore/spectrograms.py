@@ -12,7 +12,7 @@ from kazr_app.visitor.state import State
 from kazr_app.visitor.tasks import Priority
 from kazr_app.widgets.binding import switches
 from kazr_app.widgets.boxes import bar, column, framed, row
-from kazr_app.widgets.handles import IN_THE_CORNER, enlarger
+from kazr_app.widgets.handles import IN_THE_CORNER, enlarge_button
 from kazr_app.widgets.image import Image
 from kazr_app.widgets.style import (
     LIQUID_MARK,
@@ -107,9 +107,9 @@ class Spectrograms:
 
         profiles = row(*map(framed, self._profiles), share=0.68, stylesheets=[ONLY_WHEN_WIDE])
         by_height = column(
-            framed(self._height_plot), enlarger(state, "by-height", styles=IN_THE_CORNER)
+            framed(self._height_plot), enlarge_button(state, "by-height", styles=IN_THE_CORNER)
         )
-        by_time = framed(self._time_plot), enlarger(state, "by-time", styles=IN_THE_CORNER)
+        by_time = framed(self._time_plot), enlarge_button(state, "by-time", styles=IN_THE_CORNER)
         self._parts = {
             "by-height": row(by_height, profiles, share=1.45),
             "by-time": column(*by_time, share=1.25),

@@ -12,7 +12,7 @@ from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import switches
 from kazr_app.widgets.boxes import Item, after_first_plots, bar, column, fill, row
 from kazr_app.widgets.gate_panel import GatePanel
-from kazr_app.widgets.handles import folder, handle, rail
+from kazr_app.widgets.handles import fold_button, handle, rail
 from kazr_app.widgets.style import BORDER
 from kazr_app.widgets.time_height import SharedAxes
 from kazr_core.display.fields import USUAL_FIELDS
@@ -46,7 +46,9 @@ class ExploreTab:
         line = bar(
             switches(state, _SWITCHES),
             self._histogram_button,
-            folder(state, "spectrograms", ("Spectrograms ▾", "Spectrograms ▴"), **_PANEL_BUTTON),
+            fold_button(
+                state, "spectrograms", ("Spectrograms ▾", "Spectrograms ▴"), **_PANEL_BUTTON
+            ),
             styles={"border-bottom": BORDER},
         )
         self._spectrograms = after_first_plots(state.tasks, lambda: Spectrograms(state, axes))

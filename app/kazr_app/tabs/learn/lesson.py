@@ -27,12 +27,12 @@ class Slider(NamedTuple):
     value: float
 
 
-class Choice(NamedTuple):
+class Menu(NamedTuple):
     label: str
     options: tuple[str, ...]
 
 
-class Outcome(NamedTuple):
+class LessonResult(NamedTuple):
     gate: GateResult
     chart: Data
     check: list[tuple[str, str, str]]
@@ -47,8 +47,8 @@ class Lesson:
     formula: str
     """TeX."""
     try_this: str
-    controls: dict[str, Slider | Choice]
-    run: Callable[..., Outcome]
+    controls: dict[str, Slider | Menu]
+    run: Callable[..., LessonResult]
     """Takes a random generator, and the controls' values by name."""
     chart_title: str
     chart_axes: tuple[str, str]

@@ -10,9 +10,9 @@ from kazr_app.tabs.learn.lesson import (
     KAZR,
     TRUTH,
     UNFILTERED,
-    Choice,
     Lesson,
-    Outcome,
+    LessonResult,
+    Menu,
     Slider,
     against_truth,
     analyse,
@@ -31,7 +31,7 @@ _WINDOWS = {"Hann": TRUTH, "Blackman": FOUND, "Blackman-Harris": EXTRA}
 
 def _declutter(
     rng: np.random.Generator, window: str, cnr: float, drop: float, bins: float
-) -> Outcome:
+) -> LessonResult:
     radar, cloud = replace(KAZR, window=window), Line(0, 0.22, 0.1)
     settings = Settings(clutter_drop_db=drop, clutter_bins=int(bins))
     gate = analyse(record(rng, [cloud], [PointTarget(cnr)], radar=radar), settings, radar=radar)
@@ -43,7 +43,7 @@ def _declutter(
         chart[name] = near, 10 * np.log10(line / line.max())
     measured, true = gate.column.values("clutter_drop")[0], -chart[window][1][near == 1].item()
     check = [("Drop (dB)", "none" if np.isnan(measured) else f"{measured:.1f}", f"{true:.1f}")]
-    return Outcome(gate, chart, check + against_truth(gate, [cloud], "snr", "mean_velocity"))
+    return LessonResult(gate, chart, check + against_truth(gate, [cloud], "snr", "mean_velocity"))
 
 
 CLUTTER = Lesson(
@@ -57,7 +57,7 @@ CLUTTER = Lesson(
     "barred. Widen the interpolation to 7 bins and the cloud is back at its true 0.22 m/s. Then "
     "raise the threshold to 4 dB, and the clutter passes for weather.",
     controls={
-        "window": Choice("Window", tuple(_WINDOWS)),
+        "window": Menu("Window", tuple(_WINDOWS)),
         "cnr": Slider("Clutter over noise (dB)", -20, 40, 1, 20),
         "drop": Slider("Drop threshold (dB)", 0, 8, 0.5, 3),
         "bins": Slider("Bins interpolated", 1, 11, 2, 3),
@@ -73,7 +73,9 @@ CLUTTER = Lesson(
 _FIG13 = {"777 m (Fig. 13b)": ("fig13b", 2, 0), "807 m (Fig. 13a)": ("fig13a", 0, 1)}
 
 
-def _split(rng: np.random.Generator, spectrum: str, valley: float, narrowest: float) -> Outcome:
+def _split(
+    rng: np.random.Generator, spectrum: str, valley: float, narrowest: float
+) -> LessonResult:
     figure, *in_the_paper = _FIG13[spectrum]
 
     def counts(depth: float) -> list[int]:
@@ -90,7 +92,7 @@ def _split(rng: np.random.Generator, spectrum: str, valley: float, narrowest: fl
     rows = zip(("Sub-peaks", "Separate peaks"), counts(valley), in_the_paper, strict=True)
     gate = paper_gate(figure, UNFILTERED.replace(valley_db=valley, min_bins=narrowest))
     check = [(name, str(found), f"{known} in the paper") for name, found, known in rows]
-    return Outcome(gate, chart, check, CREDIT)
+    return LessonResult(gate, chart, check, CREDIT)
 
 
 PEAKS = Lesson(
@@ -103,7 +105,7 @@ PEAKS = Lesson(
     try_this="At 777 m, deepen the valley until the two sub-peaks become one: that is the depth of "
     "the real valley. Then go down to 1 dB, where chance cuts the spectrum into false sub-peaks.",
     controls={
-        "spectrum": Choice("Spectrum", tuple(_FIG13)),
+        "spectrum": Menu("Spectrum", tuple(_FIG13)),
         "valley": Slider("Valley depth (dB)", 1, 20, 0.5, 6),
         "narrowest": Slider("Narrowest peak (bins)", 1, 25, 1, 5),
     },
@@ -126,7 +128,7 @@ PEAKS = Lesson(
 )
 
 
-def _shift(rng: np.random.Generator, gusts: float, product: str) -> Outcome:
+def _shift(rng: np.random.Generator, gusts: float, product: str) -> LessonResult:
     still = [Line(22, 1.3, 0.14), Line(12, 0.85, 0.2)]
     air = gusts * np.sqrt(2) * np.sin(np.linspace(0, 2 * np.pi, 8, endpoint=False))
     moving = [line._replace(velocity=air + line.velocity) for line in still]
@@ -136,7 +138,7 @@ def _shift(rng: np.random.Generator, gusts: float, product: str) -> Outcome:
         paper = paper_gate(figure)
         shown = paper.curves.between(-0.6, 2.4)
         chart[label] = paper.curves.velocity[shown], paper.curves.processed[shown]
-    return Outcome(gate, chart, check, f"The left plot is simulated. {CREDIT}")
+    return LessonResult(gate, chart, check, f"The left plot is simulated. {CREDIT}")
 
 
 SHIFTING = Lesson(
@@ -149,7 +151,7 @@ SHIFTING = Lesson(
     "Switch to shifted, and width and skewness return to the truth.",
     controls={
         "gusts": Slider("Gusts within 15 s (m/s)", 0, 0.6, 0.02, 0.2),
-        "product": Choice("Product", ("averaged", "shifted")),
+        "product": Menu("Product", ("averaged", "shifted")),
     },
     run=_shift,
     chart_title="The same, measured (the paper's Fig. 14)",
@@ -166,7 +168,7 @@ SHIFTING = Lesson(
 )
 
 
-def _dealias(rng: np.random.Generator, speed: float, dealiasing: str) -> Outcome:
+def _dealias(rng: np.random.Generator, speed: float, dealiasing: str) -> LessonResult:
     n_gates = 40
     melted = 0.5 - 0.5 * np.tanh((np.arange(n_gates) - 24) / 3)
     truth = 1 + (speed - 1) * melted
@@ -178,7 +180,7 @@ def _dealias(rng: np.random.Generator, speed: float, dealiasing: str) -> Outcome
         "measured": (gate.column.values("mean_velocity"), height),
         "Nyquist velocity": ([KAZR.nyquist] * 2, height[[0, -1]]),
     }
-    return Outcome(
+    return LessonResult(
         gate, chart, [("Lowest gate (m/s)", single(gate, "mean_velocity"), f"{truth[0]:.2f}")]
     )
 
@@ -194,7 +196,7 @@ ALIASING = Lesson(
     "on, and it reads 8 m/s again.",
     controls={
         "speed": Slider("Fall speed of the rain (m/s)", 2, 10, 0.25, 5),
-        "dealiasing": Choice("Dealiasing", ("off", "on")),
+        "dealiasing": Menu("Dealiasing", ("off", "on")),
     },
     run=_dealias,
     chart_title="Snow melting into rain",

@@ -9,9 +9,9 @@ from kazr_app.tabs.learn.lesson import (
     FOUND,
     KAZR,
     UNFILTERED,
-    Choice,
     Lesson,
-    Outcome,
+    LessonResult,
+    Menu,
     Slider,
     lowest_gate,
     record,
@@ -25,7 +25,7 @@ _SNOW_LDR_DB = -28.0
 _PROFILES = 7
 
 
-def _depolarise(rng: np.random.Generator, slow_peak: str, snr: float, floor: float) -> Outcome:
+def _depolarise(rng: np.random.Generator, slow_peak: str, snr: float, floor: float) -> LessonResult:
     lines, own = (Line(38, 1.3, 0.11), Line(snr, 0.3, 0.08)), (_SNOW_LDR_DB, _OWN_LDR_DB[slow_peak])
     weaker = [cross_polar(line, ldr_db, floor) for line, ldr_db in zip(lines, own, strict=True)]
     co, cross = (
@@ -51,7 +51,7 @@ def _depolarise(rng: np.random.Generator, slow_peak: str, snr: float, floor: flo
         "needles": ([-0.2, 2], [_OWN_LDR_DB["needles"]] * 2),
         "the antenna's floor": ([-0.2, 2], [floor] * 2),
     }
-    return Outcome(gate, chart, check)
+    return LessonResult(gate, chart, check)
 
 
 DEPOLARISATION = Lesson(
@@ -67,7 +67,7 @@ DEPOLARISATION = Lesson(
     "peak's LDR jumps. Then weaken that peak to −7 dB. Its cross-polar echo sinks into the noise, "
     "and only an upper bound is left.",
     controls={
-        "slow_peak": Choice("The slow peak is", tuple(_OWN_LDR_DB)),
+        "slow_peak": Menu("The slow peak is", tuple(_OWN_LDR_DB)),
         "snr": Slider("Its SNR (dB)", -10, 30, 1, 20),
         "floor": Slider("The antenna's floor (dB)", -35, -18, 1, -27),
     },

@@ -11,7 +11,7 @@ from kazr_app.tabs.learn.lesson import (
     TRUTH,
     UNFILTERED,
     Lesson,
-    Outcome,
+    LessonResult,
     Slider,
     against_truth,
     analyse,
@@ -27,7 +27,9 @@ _ABOVE_NOISE = (VELOCITY_LABEL, "dB above the noise")
 _FALL = {"cloud": (0.0, 0.02), "drizzle": (0.45, 0.14), "ice": (1.1, 0.1)}
 
 
-def _build(rng: np.random.Generator, air: float, turbulence: float, **snr_db: float) -> Outcome:
+def _build(
+    rng: np.random.Generator, air: float, turbulence: float, **snr_db: float
+) -> LessonResult:
     lines = {
         name: Line(snr_db[name], speed + air, np.hypot(width, turbulence))
         for name, (speed, width) in _FALL.items()
@@ -35,7 +37,7 @@ def _build(rng: np.random.Generator, air: float, turbulence: float, **snr_db: fl
     everything = list(lines.values())
     gate = analyse(record(rng, everything))
     chart = {name: true_curve([line], -2.5, 3.5) for name, line in lines.items()}
-    return Outcome(
+    return LessonResult(
         gate, chart, against_truth(gate, everything, "snr", "mean_velocity", "spectrum_width")
     )
 
@@ -67,7 +69,7 @@ SPECTRUM = Lesson(
 )
 
 
-def _find_noise(rng: np.random.Generator, true: float, assumed: float) -> Outcome:
+def _find_noise(rng: np.random.Generator, true: float, assumed: float) -> LessonResult:
     radar = replace(KAZR, n_averages=int(true))
     power = record(rng, [Line(3, 1, 0.3)], radar=radar)
     gate = analyse(power, UNFILTERED.replace(n_averages=assumed), radar=radar)
@@ -86,7 +88,7 @@ def _find_noise(rng: np.random.Generator, true: float, assumed: float) -> Outcom
         ("Noise mean (dB)", f"{mean:.2f}", "0.00"),
         ("Noise threshold (dB)", f"{threshold:.2f}", "–"),
     ]
-    return Outcome(gate, chart, check)
+    return LessonResult(gate, chart, check)
 
 
 NOISE = Lesson(
@@ -123,7 +125,7 @@ NOISE = Lesson(
 )
 
 
-def _weigh(rng: np.random.Generator, strength: float, offset: float) -> Outcome:
+def _weigh(rng: np.random.Generator, strength: float, offset: float) -> LessonResult:
     lines = [Line(25, 1, 0.16), Line(25 + strength, 1 + offset, 0.16)]
     radar = replace(KAZR, n_averages=72)
     gate = analyse(record(rng, lines, radar=radar), radar=radar)
@@ -133,7 +135,7 @@ def _weigh(rng: np.random.Generator, strength: float, offset: float) -> Outcome:
         "both lines": true_curve(lines, -1, 3),
         "Gaussian of the same width": true_curve([gaussian], -1, 3),
     }
-    return Outcome(gate, chart, against_truth(gate, lines, *list(truth)[1:]))
+    return LessonResult(gate, chart, against_truth(gate, lines, *list(truth)[1:]))
 
 
 MOMENTS = Lesson(

@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 import numpy as np
 import panel as pn
 
-from kazr_app.tabs.learn.lesson import Choice, Lesson, Outcome, Slider
+from kazr_app.tabs.learn.lesson import Lesson, LessonResult, Menu, Slider
 from kazr_app.tabs.learn.lessons import LESSONS
 from kazr_app.visitor.state import State
 from kazr_app.visitor.tasks import Priority
@@ -57,13 +57,13 @@ class LessonView:
         self._seed += 1
         self._run()
 
-    def _show(self, outcome: Outcome) -> None:
-        self._spectrum.display(outcome.gate, refit=True)
-        self._chart.display(outcome.chart)
-        check = table(["", "Measured", "Truth"], outcome.check)
-        credit = f'<p class="quiet"><br>{escape(outcome.credit)}</p>'
+    def _show(self, result: LessonResult) -> None:
+        self._spectrum.display(result.gate, refit=True)
+        self._chart.display(result.chart)
+        check = table(["", "Measured", "Truth"], result.check)
+        credit = f'<p class="quiet"><br>{escape(result.credit)}</p>'
         self._check.text = f'<div class="prose"><h3>Check it</h3>{check}</div>{credit}'
-        self._story.text = f"<h3>What the method did</h3>{listed(outcome.gate.story, 'ol')}"
+        self._story.text = f"<h3>What the method did</h3>{listed(result.gate.story, 'ol')}"
 
     @cached_property
     def layout(self) -> Box:
@@ -94,14 +94,14 @@ class LessonView:
         return row(text, column(plots, below, margin=(0, 8)))
 
 
-def _widget(name: str, control: Slider | Choice) -> Any:
+def _widget(name: str, control: Slider | Menu) -> Any:
     shared: dict[str, Any] = {
         "label": control.label,
         "css_classes": [f"lesson-{name}"],
         "sizing_mode": "stretch_width",
         "margin": (3, 22),
     }
-    if isinstance(control, Choice):
+    if isinstance(control, Menu):
         return pn.widgets.Select(options=list(control.options), **shared)
     _, start, end, step, value = control
     return pn.widgets.FloatSlider(start=start, end=end, step=step, value=value, **shared)

@@ -10,9 +10,9 @@ from kazr_app.tabs.learn.lesson import (
     KAZR,
     TRUTH,
     UNFILTERED,
-    Choice,
     Lesson,
-    Outcome,
+    LessonResult,
+    Menu,
     Slider,
     analyse,
     record,
@@ -56,7 +56,7 @@ def _median_widths() -> Data:
     return curves
 
 
-def _weaken(rng: np.random.Generator, snr: float, method: str, spectrum: str) -> Outcome:
+def _weaken(rng: np.random.Generator, snr: float, method: str, spectrum: str) -> LessonResult:
     lines = [Line(snr, _VELOCITY, _WIDTH)]
     power = record(rng, lines, count=_WINDOW_PROFILES)
     gate = analyse(power, _SETTINGS[method], product=_PRODUCTS[spectrum])
@@ -70,7 +70,7 @@ def _weaken(rng: np.random.Generator, snr: float, method: str, spectrum: str) ->
         for name in ("snr", "mean_velocity", "spectrum_width", "kurtosis")
     ]
     marks = {"truth": (_SNRS_DB[[0, -1]], [_WIDTH] * 2), "your SNR": ([snr] * 2, [0, 1.3 * _WIDTH])}
-    return Outcome(gate, {**_median_widths(), **marks}, check)
+    return LessonResult(gate, {**_median_widths(), **marks}, check)
 
 
 WEAK_ECHO = Lesson(
@@ -85,8 +85,8 @@ WEAK_ECHO = Lesson(
     "−18 dB, where the peak is lost. Then take the 15 s mean.",
     controls={
         "snr": Slider("SNR (dB)", -20, 10, 1, 8),
-        "method": Choice("Find the peak with", tuple(_SETTINGS)),
-        "spectrum": Choice("Look at", tuple(_PRODUCTS)),
+        "method": Menu("Find the peak with", tuple(_SETTINGS)),
+        "spectrum": Menu("Look at", tuple(_PRODUCTS)),
     },
     run=_weaken,
     chart_title="The median width of many peaks",

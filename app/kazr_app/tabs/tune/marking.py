@@ -165,8 +165,8 @@ class Marking(Watched):
             return
 
         def score() -> tuple[Score, int]:
-            judge = MarkScorer(hour.pipeline, settings, marks)
-            return judge.score(settings), judge.elsewhere
+            scorer = MarkScorer(hour.pipeline, settings, marks)
+            return scorer.score(settings), scorer.elsewhere
 
         self._score_task.submit(score, partial(setattr, self, "score"))
 

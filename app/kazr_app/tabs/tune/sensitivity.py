@@ -16,14 +16,14 @@ from kazr_core.settings import SETTINGS
 from kazr_core.tuning.sensitivity import OUTCOMES, SWEEPABLE, sweep, sweep_values
 
 _COLOURS = ("#0072b2", "#c1272d", "#009e73", "#e69f00")
-_Point = tuple[float, dict[str, float]]
+_SweepPoint = tuple[float, dict[str, float]]
 
 
 class SensitivityStep:
     def __init__(self, tuning: Tuning) -> None:
         self._state = tuning.state
         self._task = self._state.tasks.new(Priority.NORMAL, "Sweeping")
-        self._done: list[_Point] = []
+        self._done: list[_SweepPoint] = []
         options = {_label(name): name for name in SWEEPABLE}
         self._setting = pn.widgets.Select(options=options, width=250, css_classes=["swept"])
         Silence().listen(self._setting, lambda name: self._start())
@@ -44,13 +44,13 @@ class SensitivityStep:
             settings = self._state.choices.in_effect()
             self._ask(sweep(hour.pipeline, settings, self._setting.value))
 
-    def _ask(self, points: Iterator[_Point]) -> None:
+    def _ask(self, points: Iterator[_SweepPoint]) -> None:
         """One point a job, so that cancelling is prompt and other visitors get their turn."""
         total = len(sweep_values(self._setting.value))
         self._progress.text = f"{len(self._done)} of {total} values…"
         self._show()
 
-        def received(point: _Point | None) -> None:
+        def received(point: _SweepPoint | None) -> None:
             if point is None:
                 self._stop("Done. The curves are for single profiles.")
             else:
