@@ -45,7 +45,7 @@ _FLAG_COLOURS = {
     ),
 }
 _COUNT_COLOURS = ("#f7ecc0", "#56b4e9", "#009e73", "#e69f00", "#c1272d")
-_SAMPLE_PIXELS = 200
+_SAMPLE_PIXELS = 200  # along each axis, from which colour limits are estimated
 
 
 @dataclass(frozen=True)

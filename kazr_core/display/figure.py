@@ -34,7 +34,7 @@ from kazr_core.settings import Settings, differences_as_text
 from kazr_core.times import format_instant
 
 _MS_PER_DAY = 86_400_000
-_MOST_PIXELS, _RIM_PIXELS = (2400, 900), (1200, 300)
+_MOST_PIXELS, _RIM_PIXELS = (2400, 900), (1200, 300)  # along time and along height
 _IMAGE: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
 _MOST_MARKED_GATES, _MOST_MARKED_PROFILES = 70, 150
 _VELOCITY = "Velocity (m/s, positive downward)"

@@ -8,10 +8,11 @@ from kazr_core.pipeline import Pipeline
 from kazr_core.reuse import sample, subset
 from kazr_core.settings import Settings
 
-_SPECTRA_SEARCHED = 8_000
-_SIGNIFICANCE = 5.0
+# These numbers and the weights below are judgements. They choose a view, and change no result.
+_SPECTRA_SEARCHED = 8_000  # few, since the first plots wait for this search
+_SIGNIFICANCE = 5.0  # standard deviations, as in the preset "robust"
 _NEAR_GATES = 3  # often spoilt by the transmitter
-_AMPLE_SNR_DB = 20
+_AMPLE_SNR_DB = 20  # a stronger peak is no better as an example
 
 
 def first_gate(whole: Pipeline, settings: Settings, product: str) -> tuple[int, int]:
@@ -32,6 +33,7 @@ def first_gate(whole: Pipeline, settings: Settings, product: str) -> tuple[int, 
     )
 
     found = ~np.isnan(shown["mean_velocity"].values)
+    # A strong peak adds up to 0.5, clutter adds 1, and a layer with two peaks adds 2 to 4.
     score = 1 + np.clip(np.nan_to_num(shown["snr"].values) / _AMPLE_SNR_DB, 0, 1) / 2
     if "cnr" in shown:
         score += shown["cnr"].values > 0
@@ -40,6 +42,7 @@ def first_gate(whole: Pipeline, settings: Settings, product: str) -> tuple[int, 
     score[:, :_NEAR_GATES] /= 4
     score *= _with_both_neighbours(found) + 0.3 * found
     score[peaks != real_peaks] = 0
+    # Among equal pixels, the one nearest to the middle of the plot wins.
     from_middle = [np.abs(np.linspace(-1, 1, size)) for size in score.shape]
     score -= 0.2 * from_middle[0][:, None] + 0.05 * from_middle[1]
     column, gate = divmod(int(score.argmax()), score.shape[1])

@@ -17,7 +17,8 @@ from kazr_core.spectra import NO_SPECTRUM
 
 PREVIEW_SPECTRA = 12_000
 
-_MOST_COLUMNS, _ROWS = 700, (50, 120)
+_MOST_COLUMNS = 700  # about the width of a plot, in pixels
+_ROWS = (50, 120)  # the fewest and the most gates in view
 _GATES_OUT_OF_VIEW = 24  # dealiasing needs to know roughly what is above and below
 
 

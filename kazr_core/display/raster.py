@@ -10,7 +10,8 @@ from kazr_core.times import Times
 
 Values = NDArray[np.float64]
 
-_GAP_IN_STEPS = 1.6
+_GAP_IN_STEPS = 1.6  # above the jitter of times, and below the 2 steps of one missing profile
+_LONE_PROFILE_MS, _LONE_GATE_M = 2000, 30  # as of KAZR, where there is no neighbour to tell
 _EMPTY = -1
 
 
@@ -95,13 +96,13 @@ def time_cells(time: Times, window_s: float | None = None) -> Cells:
     """Profiles are centred on their times; windows start at theirs."""
     position = milliseconds(time)
     if window_s is None:
-        return Cells.around(position, 2000, gaps=True)
+        return Cells.around(position, _LONE_PROFILE_MS, gaps=True)
     next_start = np.append(position[1:], np.inf)
     return Cells(position, np.minimum(position + 1000 * window_s, next_start))
 
 
 def range_cells(ranges: Values) -> Cells:
-    return Cells.around(ranges, 30, gaps=False)
+    return Cells.around(ranges, _LONE_GATE_M, gaps=False)
 
 
 def highlight(selected: NDArray[np.bool_], x: Pixels, y: Pixels) -> NDArray[np.float32]:

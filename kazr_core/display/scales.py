@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 from kazr_core.display.fields import Field, Limits, limits_for
 from kazr_core.display.raster import Cells, range_cells
 from kazr_core.display.spectrogram import Velocities, velocity_grid
-from kazr_core.spectra import NO_SPECTRUM, Spectra
+from kazr_core.spectra import NO_SPECTRUM, Section, Spectra
 
-_ROWS_FOR_COLOURS = 400
+_SPECTRA_FOR_COLOURS = 400  # of each section
+# A gate counts for the height axis if it has echo in this share of the profiles, or in so many.
 _ECHO_SHARE, _ECHO_PROFILES = 0.02, 20
-_HEADROOM = 1.08
+_HEADROOM = 1.08  # the height axis ends 8 % above the echo
 
 
 class Scales(NamedTuple):
@@ -24,12 +25,7 @@ class Scales(NamedTuple):
 
     @staticmethod
     def of(spectra: Spectra, moments: xr.Dataset) -> "Scales":
-        power = np.concatenate(
-            [
-                section.power(slice(None, None, len(section.rows) // _ROWS_FOR_COLOURS + 1)).ravel()
-                for section in spectra.sections
-            ]
-        )
+        power = np.concatenate([_some_power(section) for section in spectra.sections])
         found = ~np.isnan(moments.variables["mean_velocity"][:].values)
         stored = spectra.index != NO_SPECTRUM
         return Scales(
@@ -38,6 +34,10 @@ class Scales(NamedTuple):
             limits_for(10 * np.log10(power[power > 0]), lowest_percent=10),
             Field("reflectivity").within(moments).style(moments).limits,
         )
+
+
+def _some_power(section: Section) -> NDArray[np.float32]:
+    return section.power(slice(None, None, len(section.rows) // _SPECTRA_FOR_COLOURS + 1)).ravel()
 
 
 def echo_limits(found: NDArray[np.bool_], gates: Cells) -> Limits:

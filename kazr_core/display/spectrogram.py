@@ -21,8 +21,8 @@ Peaks = dict[str, NDArray[Any]]
 
 _MOMENTS = ("mean_velocity", "left_velocity", "right_velocity", "skewness")
 PEAK_COLUMNS = ("height", "colour", "air_velocity", "power", *_MOMENTS)
-_MOST_VELOCITIES = 400
-_MARGIN = 0.6
+_MOST_VELOCITIES = 400  # about one for each pixel of a plot
+_MARGIN_M_S = 0.6  # so that some noise shows on each side of the peaks
 
 
 def velocity_grid(spectra: Spectra, moments: xr.Dataset) -> Velocities:
@@ -32,8 +32,8 @@ def velocity_grid(spectra: Spectra, moments: xr.Dataset) -> Velocities:
     if np.isnan(left).all():
         low, high = axes[0].velocities[[0, -1]]
     else:
-        low = min(float(np.nanpercentile(left, 2)), 0) - _MARGIN
-        high = max(float(np.nanpercentile(right, 99.5)), 0) + _MARGIN
+        low = min(float(np.nanpercentile(left, 2)), 0) - _MARGIN_M_S
+        high = max(float(np.nanpercentile(right, 99.5)), 0) + _MARGIN_M_S
     if not any(axis.periodic for axis in axes):
         low = max(low, min(axis.velocities[0] for axis in axes))
         high = min(high, max(axis.velocities[-1] for axis in axes))

@@ -12,6 +12,7 @@ from kazr_core.method.peak_search import DealiasingRule, retrace
 from kazr_core.output.variables import KIND_NAMES
 from kazr_core.settings import Settings
 
+# A judgement. A less significant peak gets a warning in the text, and no result depends on it.
 _CHANCE_SIGMAS = 4.0
 
 

@@ -19,6 +19,7 @@ from kazr_core.times import HOUR
 
 # Joining hours holds their spectra twice, and results take about as much again as the spectra.
 _SHARE_FOR_SPECTRA = 0.5
+_LEAST_HOURS_FOR_A_RATE = 3 / 60  # a few profiles say little about the size of an hour
 
 
 class TooLongError(InputError):
@@ -127,7 +128,7 @@ class LoadedSpectra:
                 )
             if isinstance(key.radar, MemoryRadar):  # it takes no more memory than it did
                 break
-            if (covered := (piece.time[-1] - piece.time[0]) / HOUR) > 0.05:
+            if (covered := (piece.time[-1] - piece.time[0]) / HOUR) > _LEAST_HOURS_FOR_A_RATE:
                 self._hour_bytes[key.radar] = piece.nbytes / covered
             too_large = sum(each.nbytes for each in pieces) > self._budget * _SHARE_FOR_SPECTRA
             if too_large and key.end - key.start > HOUR:

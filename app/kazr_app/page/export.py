@@ -25,7 +25,8 @@ from kazr_core.output.netcdf import write_netcdf
 from kazr_core.processed import moments_and_spectra
 from kazr_core.spectra import NO_SPECTRUM
 
-_BYTES_A_BIN, _MOST_MEGABYTES = 3.5, 200
+_BYTES_A_BIN = 3.5  # an estimate: a float32 of noisy power compresses very little
+_MOST_MEGABYTES = 200  # the server and the browser each hold the whole file in memory
 # Its items are wider than it is, and it stands at the window's edge.
 _MENU_CSS = ".bk-Menu { right: 0 !important; left: auto !important; width: max-content; }"
 

@@ -18,7 +18,7 @@ _STRIPES = f"""
     2px 2px / calc(100% - 4px) calc(100% - 4px) no-repeat;
 }}
 """
-_FIRST_GUESS = (680, 140)
+_FIRST_GUESS_PX = (680, 140)  # width and height, until the browser reports them
 
 
 class Image:
@@ -27,7 +27,7 @@ class Image:
     ) -> None:
         """`below` is a colour of their own for values below the limits."""
         self._plot = plot
-        self.room = _FIRST_GUESS
+        self.room = _FIRST_GUESS_PX
         """How many pixels the browser has for it, once `on_resize` listens."""
         self._shown: Picture | None = None
         self._style: Style | None = None

@@ -35,7 +35,7 @@ from kazr_core.output.variables import KIND_NAMES
 
 _MEMBER, _OTHER_MEAN, _SPIKE, _BASELINE = "#b7c9d8", "#009e73", "#c1272d", "#6a3d9a"
 _SMOOTHED, _CLEANED_AWAY = "#f0a500", "#cc79a7"
-_FAR_BELOW_DB = 100
+_FAR_BELOW_DB = 100  # a peak's shading still reaches the axis when the user zooms out
 _LDR_AXIS_DB = (-40, 10)
 _PEAK_COLUMNS = (
     "kind",

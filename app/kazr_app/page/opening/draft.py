@@ -19,7 +19,7 @@ from kazr_core.io.opening import guess_layout
 from kazr_core.spectra import NO_SPECTRUM
 
 _PROFILES, _HOURS_TRIED = 24, 3
-_WIDTH, _HEIGHT = 512, 500
+_WIDTH_PX, _HEIGHT_PX = 512, 500
 
 
 @dataclass(frozen=True)
@@ -109,5 +109,5 @@ def against_height(spectra: Spectra, profile: int) -> Picture:
         power = np.zeros((rows.size, section.axis.n_bins), np.float32)
         power[rows != NO_SPECTRUM] = section.power(rows[rows != NO_SPECTRUM])
         sections.append(in_decibels(power))
-    columns = min(_WIDTH, max(section.axis.n_bins for section in spectra.sections))
-    return whole_profile(spectra, sections, columns, _HEIGHT)
+    columns = min(_WIDTH_PX, max(section.axis.n_bins for section in spectra.sections))
+    return whole_profile(spectra, sections, columns, _HEIGHT_PX)

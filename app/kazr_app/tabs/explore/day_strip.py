@@ -20,7 +20,7 @@ from kazr_core.display.thumbnail import Strip, strip
 from kazr_core.times import HOUR
 
 _CLEAR_SKY = "#dde2e7"
-_COLUMNS = 1680
+_COLUMNS = 28 * 60  # one for each minute of a day and its margins
 _SNAP_MINUTES = 5
 _HINT = "Reflectivity through the day. Click to go there, or drag to see any stretch of time."
 
