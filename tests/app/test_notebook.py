@@ -49,6 +49,13 @@ def test_a_path_takes_a_layout(tmp_path):
     xr.testing.assert_identical(explore(str(path), layout=files.LAYOUT).moments, expected)
 
 
+def test_a_file_name_may_start_with_a_tilde(tmp_path, monkeypatch):
+    (path,) = files.write_hours(tmp_path, [0])
+    expected = native(open_spectra(path.rename(tmp_path / "~copy.nc")))
+    monkeypatch.chdir(tmp_path)
+    xr.testing.assert_identical(explore("~copy.nc").moments, expected)
+
+
 def test_mistakes_are_raised_in_the_cell(tmp_path, mixed):
     with pytest.raises(InputError, match="no such file"):
         explore(tmp_path / "absent.nc")

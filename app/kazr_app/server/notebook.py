@@ -3,7 +3,6 @@
 import secrets
 from collections.abc import Iterable
 from os import PathLike
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -24,6 +23,7 @@ from kazr_core.io.formats.layout import LayoutLike
 from kazr_core.io.opening import PathName, parse_span
 from kazr_core.pipeline import check_product
 from kazr_core.precompile import compile_in_background
+from kazr_core.system.paths import user_path
 from kazr_core.times import Instant
 
 _CELL = Template((ASSETS / "cell.html").read_text("utf-8"))
@@ -147,7 +147,7 @@ def explore(
         if names is not None and not (names := list(names)):
             raise SettingsError("The list of paths is empty.")
         # Absolute, since the notebook may change its folder.
-        paths = [Path(name).expanduser().absolute() for name in names or ()]
+        paths = [user_path(name).absolute() for name in names or ()]
         catalogue = Catalogue(paths, span=span, layout=layout, budget_gb=cache_gb)
     radar, hour = catalogue.first_readable(catalogue.first_choices)
     choices = Choices(radar, hour, settings or radar.settings, product)
