@@ -55,7 +55,7 @@ class Peaks(NamedTuple):
     """Every peak as one record. A pixel's records are adjacent: single, subs, separates."""
 
     records: NDArray[np.float32]
-    """(record, Moment). The last record is all NaN, and stands for no peak."""
+    """(record, Moment), stored moment by moment. The last record is all NaN: it means no peak."""
     first: NDArray[np.int32]
     """(time, range): the pixel's first record."""
     counts: NDArray[np.int8]
@@ -71,7 +71,7 @@ class Peaks(NamedTuple):
     def none(shape: tuple[int, ...], kinds: Kinds) -> "Peaks":
         columns = len(Moment) if kinds == "all" else Moment.SIGNAL_POWER_ERROR.value
         return Peaks(
-            np.full((1, columns), np.nan, np.float32),
+            np.full((2, columns), np.nan, np.float32, "F"),  # to numba, one row has no order
             np.zeros(shape, np.int32),
             np.zeros((_KINDS, *shape), np.int8),
             np.zeros(shape, np.int32),
@@ -183,14 +183,16 @@ def find_peaks(
             work, detector = _buffers_of(each, settings)
             used, _ = _search_profiles(each, known, start, priors, work, detector, block, used)
         records = block.records[:used]
-        return slice(start, stop), records if kinds == "single" else records.copy()
+        return slice(start, stop), records if kinds == "single" else records.copy("F")
 
     blocks = in_blocks(search_block, spectra.time.size, profiles_per_block(spectra))
     offset = 0
     for profiles, records in blocks:
         peaks.first[profiles] += offset
         offset += len(records)
-    return peaks._replace(records=np.concatenate([*(each for _, each in blocks), peaks.records]))
+    joined = np.empty((offset + 2, peaks.records.shape[1]), np.float32, "F")
+    np.concatenate([*(each for _, each in blocks), peaks.records], out=joined)
+    return peaks._replace(records=joined)
 
 
 def retrace(
@@ -216,8 +218,8 @@ def retrace(
 
 
 def _with_room(peaks: Peaks, n_spectra: int, rules: PeakRules) -> Peaks:
-    most = n_spectra * (1 + 2 * rules.max_peaks)
-    return peaks._replace(records=np.empty((most, peaks.records.shape[1]), np.float32))
+    most, columns = n_spectra * (1 + 2 * rules.max_peaks) + 2, peaks.records.shape[1]
+    return peaks._replace(records=np.empty((most, columns), np.float32, "F"))
 
 
 @kernel

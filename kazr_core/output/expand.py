@@ -28,7 +28,7 @@ def peak_values(
     at_times, at_gates, at_ranks = (np.ascontiguousarray(indices) for indices in chosen)
     shape = (at_times.size, at_gates.size, at_ranks.size)
     values = np.empty(shape[:2] if ranks is None else shape, np.float32)
-    source = (peaks.records, int(column), peaks.first, peaks.counts, int(kind))
+    source = (peaks.records[:, column], peaks.first, peaks.counts, int(kind))
 
     def gather_block(start: int, stop: int) -> None:
         out = values.reshape(shape)[start:stop]
@@ -41,8 +41,7 @@ def peak_values(
 
 @kernel
 def _gather(
-    records: NDArray[np.float32],
-    column: int,
+    values: NDArray[np.float32],
     first: NDArray[np.int32],
     counts: NDArray[np.int8],
     kind: int,
@@ -63,4 +62,4 @@ def _gather(
                 record += counts[earlier_kind, time, gate]
             for k in range(ranks.size):
                 if ranks[k] < count_at[gate]:
-                    out[i, j, k] = records[record + ranks[k], column]
+                    out[i, j, k] = values[record + ranks[k]]

@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kazr_core.method.machinery.compiled import inline_jit, kernel
-from kazr_core.method.machinery.rows import copy
 from kazr_core.method.paper.moments import Moment
 from kazr_core.method.paper.peaks import Verdict
 from kazr_core.method.peak_search import Peaks
@@ -146,12 +145,11 @@ def neighbours_velocity(time: Times, velocity: Grid) -> Grid:
 def move_peaks(spectra: Spectra, peaks: Peaks, intervals: NDArray[np.int8]) -> Peaks:
     """The dealiased peaks. Sub-peaks go with the single peak, and separate ones to either side."""
     out = peaks._replace(
-        records=np.empty_like(peaks.records), window_start=np.zeros_like(peaks.window_start)
+        records=peaks.records.copy("F"), window_start=np.zeros_like(peaks.window_start)
     )
-    out.records[-1] = np.nan
     gates = _Gates.of(spectra)
     in_blocks(
-        lambda start, stop: _move(peaks, intervals, gates, start, stop, out),
+        lambda start, stop: _move(out, intervals, gates, start, stop),
         spectra.time.size,
         _PIXELS_PER_BLOCK // spectra.range.size,
     )
@@ -305,9 +303,7 @@ def _mean_of_neighbours(velocity: Grid, near: NDArray[np.bool_], count: Grid, ou
 
 
 @kernel
-def _move(
-    peaks: Peaks, intervals: NDArray[np.int8], gates: _Gates, start: int, stop: int, out: Peaks
-) -> None:
+def _move(peaks: Peaks, intervals: NDArray[np.int8], gates: _Gates, start: int, stop: int) -> None:
     for time in range(start, stop):
         for gate in range(intervals.shape[1]):
             if not peaks.counts[Verdict.SINGLE.value, time, gate]:
@@ -315,17 +311,16 @@ def _move(
             first = peaks.first[time, gate]
             separates = first + 1 + peaks.counts[Verdict.SUB.value, time, gate]
             end = separates + peaks.counts[Verdict.SEPARATE.value, time, gate]
-            for i in range(first, end):
-                copy(peaks.records[i], out.records[i])
-                if intervals[time, gate]:
-                    _shift(out.records[i], intervals[time, gate], gates, gate)
+            if intervals[time, gate]:
+                for i in range(first, end):
+                    _shift(peaks.records[i], intervals[time, gate], gates, gate)
             if gates.periodic[gate]:
-                single, others = out.records[first], out.records[separates:end]
+                single, others = peaks.records[first], peaks.records[separates:end]
                 middle = _place_beside(single, others, gates, gate)
                 position = middle / gates.bin_width[gate] + gates.zero[gate]
                 # A quarter bin, since the middle is a whole or a half bin but for rounding.
                 begins = math.floor(position - (gates.n_bins[gate] - 1) / 2 + 0.25)
-                out.window_start[time, gate] = begins
+                peaks.window_start[time, gate] = begins
 
 
 @inline_jit
