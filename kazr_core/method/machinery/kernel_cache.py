@@ -56,7 +56,6 @@ class KernelCache:
         kernel._cache, kernel.compile = self, self._load_or_compile
 
     def load_overload(self, signature: Signature, context: Any) -> Any:
-        context.refresh()
         return KERNELS.read(
             self._key(signature), lambda data: CompileResult._rebuild(context, *pickle.loads(data))
         )
