@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from kazr_core.method.paper.moments import Moment
+from kazr_core.method.paper.peaks import Verdict
 from kazr_core.method.paper.windows import make_windows
 from kazr_core.pipeline import Pipeline
 from kazr_core.reuse import sample, subset
@@ -26,17 +28,17 @@ def first_gate(whole: Pipeline, settings: Settings, product: str) -> tuple[int, 
     chosen = sample(spectra, _SPECTRA_SEARCHED, windows)
     pipeline = subset(whole, chosen, windows)
     strict = settings.replace(significance=max(settings.significance, _SIGNIFICANCE))
-    shown, real = (pipeline.run(each, product) for each in (settings, strict))
+    shown, real = (pipeline.peaks(each, product, "all") for each in (settings, strict))
     peaks, real_peaks = (
-        np.maximum(each["sub_peak_count"].values, 1) + each["separate_peak_count"].values
+        np.maximum(each.counts[Verdict.SUB], 1) + each.counts[Verdict.SEPARATE]
         for each in (shown, real)
     )
 
-    found = ~np.isnan(shown["mean_velocity"].values)
+    found = shown.found
     # A strong peak adds up to 0.5, clutter adds 1, and a layer with two peaks adds 2 to 4.
-    score = 1 + np.clip(np.nan_to_num(shown["snr"].values) / _AMPLE_SNR_DB, 0, 1) / 2
-    if "cnr" in shown:
-        score += shown["cnr"].values > 0
+    score = 1 + np.clip(np.nan_to_num(shown.single(Moment.SNR)) / _AMPLE_SNR_DB, 0, 1) / 2
+    if product == "native":
+        score += pipeline.clutter(settings).cnr_db > 0
     layered = _with_both_neighbours(real_peaks > 1)
     score += (layered & (peaks == 2)) * (2 + 2 * layered.mean(axis=0))
     score[:, :_NEAR_GATES] /= 4
