@@ -4,6 +4,7 @@ import asyncio
 import gc
 import signal
 import socket
+import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -25,6 +26,9 @@ if TYPE_CHECKING:
 
 _Result = TypeVar("_Result")
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000  # a page is made of more, and none of them is garbage
+# While one thread imports, another that reads spectra waits this long for the GIL after each call
+# of NumPy. With Python's usual 5 ms, reading an hour took twice as long.
+_SWITCH_INTERVAL_S = 0.0002
 _STOP_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
 
 
@@ -64,6 +68,8 @@ class WebServer:
 
     async def _start(self, starting: StartingRouter, port: int) -> None:
         gc.disable()  # all that is loaded now is there to stay
+        usual_interval = sys.getswitchinterval()
+        sys.setswitchinterval(_SWITCH_INTERVAL_S)
         try:
             catalogue = await _in_background(self._new_catalogue)
             filled = _in_background(partial(self._fill, catalogue))
@@ -85,6 +91,7 @@ class WebServer:
         self._owners = router.owners
         starting.dashboard.set_result(router)
         await filled  # the rest of a large folder must not slow the first plots
+        sys.setswitchinterval(usual_interval)
         keep_fresh(lambda: [catalogue, *(owner.catalogue for owner in router.owners)])
 
 
