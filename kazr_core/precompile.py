@@ -4,6 +4,7 @@ numba compiles one kernel at a time in a process, so further processes fill the 
 module imports little, so that they can start before the libraries have loaded.
 """
 
+import gc
 import itertools
 import os
 import platform
@@ -11,11 +12,13 @@ import subprocess
 import sys
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from importlib import import_module
 from importlib.metadata import version
 
+from kazr_core.settings import PRODUCTS, Settings
 from kazr_core.system.cache import KERNELS
 from kazr_core.system.threads import thread_count
 
@@ -23,15 +26,26 @@ _MOST_PROCESSES = 4  # a few large kernels take most of the time
 _LONGEST_WAIT_S = 120
 
 
-def compile_in_background() -> None:
-    """Compile what the first plots need, and then the rest. It stops when this process ends."""
-    _start_processes(min(thread_count(), _MOST_PROCESSES))
+class BackgroundCompiler:
+    """Its processes load their libraries at once, and wait for `begin`. They end with this one."""
+
+    def __init__(self) -> None:
+        # One core is left to this process, which compiles too while it waits for a kernel.
+        count = max(min(thread_count(), _MOST_PROCESSES) - 1, 1)
+        self._processes = [] if _is_complete() else list(_start_processes(count))
+
+    def begin(self, settings: Settings) -> None:
+        """Compile what the first plots need under these settings, and then the rest."""
+        for process in self._processes:
+            assert process.stdin
+            with suppress(OSError):
+                process.stdin.write(f"{settings.model_dump_json()}\n".encode())
 
 
 def compile_now() -> bool:
     """Returns whether the cache has kept the result."""
-    _start_processes(min(thread_count(), _MOST_PROCESSES) - 1)
-    _compile_all(give_way_at=None)
+    BackgroundCompiler().begin(Settings())
+    _compile_all(small_runs(), give_way=False)
     return _is_complete()
 
 
@@ -43,50 +57,49 @@ def _is_complete() -> bool:
     return bool(KERNELS.read(_completion_key(), bool))
 
 
-def _start_processes(count: int) -> None:
-    if _is_complete():
-        return
+def _start_processes(count: int) -> Iterator[subprocess.Popen[bytes]]:
     with suppress(OSError):  # then each kernel is compiled when it is first needed
         KERNELS.path.mkdir(parents=True, exist_ok=True)
-        for number in range(count if os.access(KERNELS.path, os.W_OK) else 0):
+        for _ in range(count if os.access(KERNELS.path, os.W_OK) else 0):
             process = subprocess.Popen(
-                # -P: import nothing from the current folder
-                [sys.executable, "-P", "-m", __name__, str(number)],
+                [sys.executable, "-P", "-m", __name__],  # -P: import nothing from this folder
+                bufsize=0,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
                 env=os.environ | {"KAZR_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
             )
             threading.Thread(target=process.wait, daemon=True).start()
+            yield process
 
 
-def _compile_all(*, give_way_at: int | None) -> None:
-    """From the small run `give_way_at` on, this process has a low priority."""
+def _compile_all(runs: list[Callable[[], object]], *, give_way: bool) -> None:
+    """With `give_way`, this process has a low priority after the first run."""
     from kazr_core.method.machinery.kernel_cache import missing_kernels
 
     wanted = []
-    for number, run in enumerate(small_runs()):
-        if number == give_way_at and hasattr(os, "nice"):
-            os.nice(10)
+    for run in runs:
         with warnings.catch_warnings(action="ignore"):  # plain Python warns where kernels do not
             missing = missing_kernels(run)
-        # The slowest first. The search takes longer than all others, and has the most arguments.
-        for kernel, signature in sorted(missing, key=lambda each: -len(str(each[1]))):
+        for kernel, signature in reversed(missing):  # whoever waits for them starts at the front
             kernel.compile_unless_taken(signature, wait_s=0)
         wanted += missing
+        if give_way and run is runs[0] and hasattr(os, "nice"):
+            os.nice(10)
     for kernel, signature in wanted:
         kernel.compile_unless_taken(signature, _LONGEST_WAIT_S)
     KERNELS.write(_completion_key(), b"yes")
 
 
-def small_runs() -> list[Callable[[], object]]:
+def small_runs(first: Settings | None = None) -> list[Callable[[], object]]:
     """Runs on a few simulated spectra that together call every kernel, the most urgent first."""
     import numpy as np
 
     from kazr_core.gate.story import explain
+    from kazr_core.method.paper.peaks import Verdict
+    from kazr_core.output.expand import peak_values
     from kazr_core.pipeline import Pipeline
     from kazr_core.processed import moments_and_spectra
-    from kazr_core.settings import PRODUCTS, Settings
     from kazr_core.simulate.radar import Line, PointTarget, Radar
 
     radar, n_times, n_gates = Radar(n_bins=64, nyquist=1.0), 24, 2
@@ -102,11 +115,12 @@ def small_runs() -> list[Callable[[], object]]:
         for settings in (robust, paper.replace(declutter=False)):
             explain(spectra, spectra.time[0], spectra.range[0], settings, "native")
 
-    return [
-        lambda: Pipeline(spectra.profiles(slice(2))).analysis(paper, "native"),
-        lambda: Pipeline(spectra).analysis(robust, "native"),
-        everything,
-    ]
+    def first_plots() -> None:
+        # Without a Dataset, for which xarray would take half a second to load dask.
+        peaks = Pipeline(spectra.profiles(slice(2))).peaks(first or paper, "native", "all")
+        peak_values(peaks, Verdict.SINGLE, 0, 1, slice(None), slice(None))
+
+    return [first_plots, lambda: Pipeline(spectra).run(robust, "native"), everything]
 
 
 def _end_with_parent() -> None:
@@ -116,6 +130,8 @@ def _end_with_parent() -> None:
 
 
 if __name__ == "__main__":
+    gc.disable()  # the process is short-lived
+    import_module("kazr_core.gate.story")
+    first_settings = Settings.model_validate_json(sys.stdin.readline())
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    # The first plots wait for the slowest kernel. Only the process that takes it keeps a core.
-    _compile_all(give_way_at=1 if sys.argv[1] == "0" else 0)
+    _compile_all(small_runs(first_settings), give_way=True)

@@ -15,6 +15,7 @@ from kazr_core import InputError
 
 if TYPE_CHECKING:
     from kazr_app.catalogue.catalogue import Catalogue
+    from kazr_core.precompile import BackgroundCompiler
 
 
 def serve(
@@ -56,7 +57,7 @@ def serve(
     from kazr_app.server.access import Access, read_password
     from kazr_app.server.token import Token
     from kazr_app.server.web import WebServer
-    from kazr_core.precompile import compile_in_background
+    from kazr_core.precompile import BackgroundCompiler
 
     def new_catalogue() -> "Catalogue":
         from kazr_app.catalogue.catalogue import Catalogue
@@ -74,7 +75,7 @@ def serve(
     access = Access(address, read_password(password_file), no_password, tuple(allow_origin or ()))
     check_exist(paths or [])
     sockets = access.listen(port)
-    compile_in_background()
+    fill = partial(_fill, compiler=BackgroundCompiler())
     url, token = access.url(sockets[0].getsockname()[1]), Token()
     say(f"Serving at {url} (Ctrl+C stops it)")
     say(f"To open files in the page, use {url}?token={token.printed} and keep it to yourself.")
@@ -82,10 +83,10 @@ def serve(
         first_visit = f"{url}?token={token.once()}"
         threading.Thread(target=webbrowser.open, args=(first_visit,), daemon=True).start()
     with suppress(KeyboardInterrupt):
-        asyncio.run(WebServer(access, token, upload_gb, new_catalogue, _fill).run(sockets))
+        asyncio.run(WebServer(access, token, upload_gb, new_catalogue, fill).run(sockets))
 
 
-def _fill(catalogue: "Catalogue") -> None:
+def _fill(catalogue: "Catalogue", compiler: "BackgroundCompiler") -> None:
     """Find the first radar, and do ahead of time what the first visitor would wait for."""
     from kazr_core.reuse import run_deferred
 
@@ -94,6 +95,7 @@ def _fill(catalogue: "Catalogue") -> None:
         catalogue.open(served, whole=False)
     for radar in catalogue.radars.values():
         catalogue.starting_settings(radar.settings)  # a mistake in them shows now
+    compiler.begin(catalogue.starting_settings(catalogue.first_choices[0].settings))
     try:
         radar, hour = catalogue.first_readable(catalogue.first_choices)
         settings = catalogue.starting_settings(radar.settings)
