@@ -4,6 +4,7 @@ The library does either on one core, under the lock, and with a zlib that is six
 than ISA-L. The bytes are ordinary deflate, which every netCDF tool reads.
 """
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -28,7 +29,8 @@ ChunkSource = Callable[[str, Offset, "Chunks"], bytes | None]
 COMPRESSION: dict[str, Any] = {"zlib": True, "complevel": 1, "shuffle": False}
 TIMES_PER_CHUNK = 240
 _BINS_PER_CHUNK = 300_000
-_CHUNKS_UNDER_WAY_PER_THREAD = 8
+_VALUES_PER_TASK = 600_000  # indexing a Dataset takes as long as compressing a small chunk
+_TASKS_UNDER_WAY_PER_THREAD = 8
 
 
 def chunk_shape(variable: xr.Variable) -> tuple[int, ...]:
@@ -85,10 +87,20 @@ class Chunks:
     def compress(self, values: NDArray[Any]) -> bytes:
         return isal_zlib.compress(np.ascontiguousarray(values, self.dtype).data, 1)
 
+    def filled_in(self, offset: Offset, first_row: int, values: NDArray[Any]) -> bytes | None:
+        """The chunk at `offset` with these rows in it. None if they are all missing."""
+        if np.isnan(values).all():
+            return None
+        if len(values) == self.shape[0]:
+            return self.compress(values)
+        shared = self.decompress(self.get(offset)).copy()  # with the hour before, or the next
+        shared[first_row:][: len(values)] = values
+        return self.compress(shared)
+
     def decompress(self, compressed: bytes | None) -> NDArray[Any]:
         if compressed is None:
             return np.broadcast_to(np.array(self.fill, self.dtype), self.shape)
-        size = self.dtype.itemsize * int(np.prod(self.shape))
+        size = self.dtype.itemsize * math.prod(self.shape)
         try:
             plain = isal_zlib.decompress(compressed, bufsize=size)
         except isal_zlib.error as error:  # type: ignore[misc]
@@ -105,49 +117,51 @@ class Chunks:
         with NETCDF_LOCK:
             return self.variable[offset[0] : offset[0] + TIMES_PER_CHUNK, :, *offset[2:]]
 
-    def offsets(self, rows: range, sizes: tuple[int, ...]) -> Iterator[Offset]:
+    def offsets(self, rows: range, sizes: tuple[int, ...], every: int = 1) -> Iterator[Offset]:
         """Of the chunks that hold `rows` of an array whose further axes have `sizes`."""
         first = rows.start - rows.start % self.shape[0]
         further = (range(0, size, step) for size, step in zip(sizes, self.shape[1:], strict=True))
-        return product(range(first, rows.stop, self.shape[0]), *further)
+        return product(range(first, rows.stop, every * self.shape[0]), *further)
 
 
 def put_rows(
     file: h5py.File, rows: range, dataset: xr.Dataset, ready_chunks: ChunkSource | None
 ) -> None:
     """Store the data variables of `dataset` as the last `rows` of the file's."""
-    under_way: deque[tuple[Chunks, Offset, Future[bytes | None]]] = deque()
+    under_way: deque[tuple[Chunks, Future[dict[Offset, bytes | None]]]] = deque()
 
-    def make(name: str, chunks: Chunks, offset: Offset) -> bytes | None:
-        start, stop = offset[0] - rows.start, offset[0] - rows.start + chunks.shape[0]
+    def make(chunks: Chunks, offset: Offset, count: int) -> dict[Offset, bytes | None]:
+        """`count` chunks that follow each other in time."""
+        name, height = chunks.name, chunks.shape[0]
+        start = offset[0] - rows.start
         if (
             start >= 0
             and ready_chunks
             and (ready := ready_chunks(name, (start, *offset[1:]), chunks))
         ):
-            return ready
+            return {offset: ready}
         further = (slice(o, o + n) for o, n in zip(offset[1:], chunks.shape[1:], strict=True))
         # Indexing first keeps the expanded values from being cached in the Dataset.
-        values = dataset.variables[name][slice(max(start, 0), stop), *further].values
-        if np.isnan(values).all():
-            return None
-        if len(values) == chunks.shape[0]:
-            return chunks.compress(values)
-        shared = chunks.decompress(chunks.get(offset)).copy()  # with the hour before, or the next
-        shared[max(-start, 0) :][: len(values)] = values
-        return chunks.compress(shared)
+        values = dataset.variables[name][max(start, 0) : start + count * height, *further].values
+        empty_rows, made = max(-start, 0), {}
+        for first in range(-empty_rows, len(values), height):
+            at = (offset[0] + empty_rows + first, *offset[1:])
+            made[at] = chunks.filled_in(at, max(-first, 0), values[max(first, 0) : first + height])
+        return made
 
     def put_all_but(count: int) -> None:
         while len(under_way) > count:
-            chunks, offset, future = under_way.popleft()
-            if chunk := future.result():
-                chunks.put(offset, chunk)
+            chunks, future = under_way.popleft()
+            for offset, chunk in future.result().items():
+                if chunk:
+                    chunks.put(offset, chunk)
 
     # A pool of its own, since expanding a variable may wait for the shared one.
     with ThreadPoolExecutor(thread_count()) as pool:
         for name in map(str, dataset.data_vars):
             chunks = Chunks(file, name)
-            for offset in chunks.offsets(rows, dataset.variables[name].shape[1:]):
-                under_way.append((chunks, offset, pool.submit(make, name, chunks, offset)))
-                put_all_but(_CHUNKS_UNDER_WAY_PER_THREAD * thread_count())
+            count = 1 if ready_chunks else max(_VALUES_PER_TASK // math.prod(chunks.shape), 1)
+            for offset in chunks.offsets(rows, dataset.variables[name].shape[1:], count):
+                under_way.append((chunks, pool.submit(make, chunks, offset, count)))
+                put_all_but(_TASKS_UNDER_WAY_PER_THREAD * thread_count())
         put_all_but(0)
