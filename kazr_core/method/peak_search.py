@@ -85,7 +85,7 @@ class Peaks(NamedTuple):
 
     def single(self, moment: Moment) -> NDArray[np.float32]:
         """(time, range): a moment of the single peak."""
-        return self.records[:, moment][np.where(self.found, self.first, -1)]
+        return self.records[:, moment].take(np.where(self.found, self.first, -1))
 
 
 _NOTHING_KNOWN = Known(Peaks.none((0, 0), "all"), np.empty((0, 0), bool))

@@ -170,10 +170,12 @@ def average(
 
 def interpolation_of_means(means: Spectra, plan: ShiftPlan) -> Interpolation:
     """None is drawn again, but its reach tells which bins were interpolated in some member."""
-    reach = plan.interpolation.reach * (plan.shifts != LEFT_OUT)
+    of_means = Interpolation.none(means)
+    gates = np.flatnonzero(plan.interpolation.reach.any(axis=(0, 1)))  # mostly a few low ones
+    reach = plan.interpolation.reach[..., gates] * (plan.shifts[:, gates] != LEFT_OUT)
     one_more = np.pad(reach, ((0, 0), (0, 1), (0, 0)))  # for an empty window at the end
-    widest = np.maximum.reduceat(one_more, plan.edges[:-1], axis=1)
-    return Interpolation.none(means)._replace(reach=widest)
+    of_means.reach[..., gates] = np.maximum.reduceat(one_more, plan.edges[:-1], axis=1)
+    return of_means
 
 
 def share_present(spectra: Spectra, plan: ShiftPlan) -> NDArray[np.float64]:
