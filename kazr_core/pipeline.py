@@ -34,7 +34,7 @@ from kazr_core.method.paper.averaging import (
     window_sums,
 )
 from kazr_core.method.paper.calibration import calibration_db
-from kazr_core.method.paper.clutter import Clutter, find_clutter
+from kazr_core.method.paper.clutter import Clutter, decluttered_gates, find_clutter
 from kazr_core.method.paper.continuity import continuity_flag
 from kazr_core.method.paper.moments import Moment
 from kazr_core.method.paper.noise import (
@@ -47,6 +47,7 @@ from kazr_core.method.paper.peaks import Kinds
 from kazr_core.method.paper.windows import Windows, make_windows, slow_profiles_notes
 from kazr_core.method.peak_search import Analysis, Peaks, find_peaks
 from kazr_core.method.quality import Quality
+from kazr_core.method.zero_velocity import Drop, measure_drop
 from kazr_core.output.dataset import Details, GetDetails, Grids, Results, make_dataset
 from kazr_core.output.empty import why_no_moments
 from kazr_core.settings import PRODUCTS, Settings
@@ -58,8 +59,8 @@ AVERAGES = Names({"n_averages", "allow_for_rounding"})
 CLEANING = AVERAGES | {"remove_background", "remove_ghosts"}
 NOISE = CLEANING | {"ignore_dips"}
 SPIKES = NOISE | {"remove_spikes", "spike_reach_m_s", "noise_margin_db"}
-CLUTTER = SPIKES | {"declutter", "follow_clutter", "clutter_max_range_m"}
-CLUTTER |= {"clutter_drop_db", "clutter_bins", "min_bins", "skip_narrow_runs"}
+DROP = NOISE | {"declutter", "clutter_max_range_m", "clutter_bins", "noise_margin_db"}
+CLUTTER = SPIKES | DROP | {"follow_clutter", "clutter_drop_db", "min_bins", "skip_narrow_runs"}
 SINGLE_PEAKS = CLUTTER | {"dealias", "unfold_whole_profile", "prior_gates", "significance"}
 SINGLE_PEAKS |= {"detect_weak_echo", "false_alarm_percent"}
 FURTHER_PEAKS = Names({"valley_db", "max_peaks", "sideband_db"})
@@ -118,13 +119,20 @@ class Pipeline(StepCache):
         """Ours: the gates that have a peak at zero velocity for much of the hour."""
         return clutter_gates(self.spectra, settings)
 
+    @step(DROP)
+    def drop(self, settings: Settings) -> Drop:
+        """How far the power falls from zero velocity to the bins beside it (Fig. 7)."""
+        spectra, noise = self.cleaned(settings).spectra, self.recorded_noise(settings)
+        return measure_drop(spectra, noise, settings, decluttered_gates(spectra, settings))
+
     @step(CLUTTER, keep=2)
     def clutter(self, settings: Settings) -> Clutter:
-        spectra = self.cleaned(settings).spectra
+        spectra, drop = self.cleaned(settings).spectra, self.drop(settings)
         noise, spikes = self.recorded_noise(settings), self.spikes(settings)
         if settings.declutter and settings.follow_clutter:
-            return follow_clutter(spectra, noise, spikes, self.clutter_gates(settings), settings)
-        return find_clutter(spectra, noise, spikes, settings)
+            gates = self.clutter_gates(settings)
+            return follow_clutter(spectra, noise, spikes, drop, gates, settings)
+        return find_clutter(spectra, noise, spikes, drop, settings)
 
     @step(CLUTTER, keep=2)
     def decluttered(self, settings: Settings) -> SearchInput:

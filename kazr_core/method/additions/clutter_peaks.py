@@ -20,7 +20,14 @@ from kazr_core.method.machinery.scans import at_least_faintest
 from kazr_core.method.paper.clutter import Clutter, ClutterRules, record_residual, residual_peak
 from kazr_core.method.paper.moments import decibels
 from kazr_core.method.paper.noise import Noise
-from kazr_core.method.zero_velocity import Flanks, load_flanks, peak_edges, sigma_ratio, top_between
+from kazr_core.method.zero_velocity import (
+    Drop,
+    Flanks,
+    load_flanks,
+    peak_edges,
+    sigma_ratio,
+    top_between,
+)
 from kazr_core.settings import Settings
 from kazr_core.spectra import NO_SPECTRUM, Spectra
 from kazr_core.system.threads import in_blocks
@@ -32,15 +39,19 @@ MAX_SKIRT_BINS = 2
 
 
 def follow_clutter(
-    spectra: Spectra, noise: Noise, spikes: Spikes, gates: NDArray[np.int8], settings: Settings
+    spectra: Spectra,
+    noise: Noise,
+    spikes: Spikes,
+    drop: Drop,
+    gates: NDArray[np.int8],
+    settings: Settings,
 ) -> Clutter:
     """Interpolate from edge to edge of each peak at the clutter `gates`.
 
     No spectrum is barred, because no clutter is left.
     """
     rules = ClutterRules.of(spectra, settings)
-    drop = zero_velocity.measure_drop(spectra, noise, settings, rules.end_gate)
-    clutter = Clutter.undecided(spectra, spikes, drop)
+    clutter = Clutter.undecided(spectra, spikes, drop)._replace(cnr_db=drop.cnr_db.copy())
 
     def follow_block(start: int, stop: int) -> None:
         for section in zero_velocity.sections_through_zero(spectra):

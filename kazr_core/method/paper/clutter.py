@@ -19,7 +19,7 @@ from kazr_core.method.machinery.rows import (
 from kazr_core.method.machinery.scans import run_around, strongest, take_out
 from kazr_core.method.paper.moments import TIE, decibels
 from kazr_core.method.paper.noise import Noise, margin_factor
-from kazr_core.method.zero_velocity import Drop, Grid, measure_drop, sections_through_zero
+from kazr_core.method.zero_velocity import Drop, Grid, sections_through_zero
 from kazr_core.settings import Settings
 from kazr_core.spectra import Spectra
 from kazr_core.system.threads import in_blocks
@@ -69,9 +69,10 @@ def decluttered_gates(spectra: Spectra, settings: Settings) -> int:
     return int(in_reach) if settings.declutter else 0
 
 
-def find_clutter(spectra: Spectra, noise: Noise, spikes: Spikes, settings: Settings) -> Clutter:
+def find_clutter(
+    spectra: Spectra, noise: Noise, spikes: Spikes, drop: Drop, settings: Settings
+) -> Clutter:
     rules = ClutterRules.of(spectra, settings)
-    drop = measure_drop(spectra, noise, settings, rules.end_gate)
     clutter, cluttered = Clutter.undecided(spectra, spikes, drop), drop.ratio > rules.drop_ratio
 
     def classify_block(start: int, stop: int) -> None:
