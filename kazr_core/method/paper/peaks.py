@@ -126,10 +126,10 @@ def search(
 
     single_left, single_right = left, right
     faintest_separate = window[top] * rules.sideband_share
-    subs = separates = 0
+    subs, separates, levels = 0, 0, (least_signal, threshold)
     while max(subs, separates) < rules.max_peaks and top != NO_BIN:
-        left, left_valley = _find_limit(window, remaining, top, -1, least_signal, rules, limits)
-        right, right_valley = _find_limit(window, remaining, top, 1, least_signal, rules, limits)
+        left, left_valley = _find_limit(window, remaining, top, -1, levels, rules, limits)
+        right, right_valley = _find_limit(window, remaining, top, 1, levels, rules, limits)
         if left == single_left and right == single_right:
             verdict = Verdict.SAME_AS_SINGLE
         else:
@@ -164,16 +164,21 @@ def _find_limit(
     remaining: Power,
     top: int,
     step: int,
-    threshold: float,
+    levels: tuple[float, float],
     rules: PeakRules,
     limits: SignificanceLimits,
 ) -> tuple[int, int]:
     """The limit on one side of `top`, and the bin beyond a valley if that is what set it."""
-    lowest, lowest_power = top, remaining[top]
+    (least_signal, threshold), lowest, lowest_power = levels, top, remaining[top]
     k = top + step
-    while 0 <= k < remaining.size and remaining[k] >= threshold:
+    while 0 <= k < remaining.size and remaining[k] >= least_signal:
         power = remaining[k]
-        if power >= lowest_power * rules.valley_ratio and rises(window, lowest, k, limits):
+        if (
+            power >= lowest_power * rules.valley_ratio
+            and rises(window, lowest, k, limits)
+            # In the tails that `detect_weak_echo` adds, a dip of the noise is no valley.
+            and (lowest_power >= threshold or is_above_noise(window, k, limits))
+        ):
             return lowest, k
         lowest = k if power < lowest_power else lowest
         lowest_power = min(power, lowest_power)

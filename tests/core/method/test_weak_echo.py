@@ -114,6 +114,27 @@ def test_spectra_are_not_shifted_by_velocities_that_are_mostly_noise():
     assert shifted.snr.median() == pytest.approx(plain.snr.median().item(), abs=0.1)
 
 
+@pytest.mark.parametrize("product", ["averaged", "shifted"])
+def test_a_mean_s_velocity_lies_between_those_of_its_members(product):
+    """The echo jumps between two velocities, one of which is beyond the Nyquist velocity."""
+    rng, shape = np.random.default_rng(SEED), (150, GATES)
+    velocity = KAZR.nyquist + rng.choice([-0.6, 0.3], shape) + rng.normal(0, 0.1, shape)
+    spectra = observe(shape, Line(rng.uniform(-5, 20, shape), velocity, 0.2))
+    members = process(spectra, ROBUST, "native").mean_velocity
+    assert members.notnull().all()
+    windows, mean = members.resample(time="15s"), process(spectra, ROBUST, product).mean_velocity
+    outside = np.maximum(windows.min() - mean, mean - windows.max())
+    assert outside.max(skipna=False) < KAZR.axis.bin_width
+
+
+def test_a_dip_of_the_noise_in_a_peak_s_tail_is_no_valley():
+    power = KAZR.expected(1, [Line(10, 0, 0.6)])
+    tail = KAZR.n_bins // 2 + round(2.1 / KAZR.axis.bin_width)
+    power[0, tail] = 0.15
+    moments = process(KAZR.as_spectra(power[None]), ROBUST, "native")
+    assert moments.right_velocity > 2.2 and moments.sub_peak_count == 0
+
+
 def test_a_radar_that_slows_down_keeps_its_windows_or_is_mentioned():
     spectra = observe((90, 3), (10, 1, 0.3))
     seconds = np.append(np.arange(0, 120, 2), np.arange(120, 270, 5))
