@@ -20,12 +20,12 @@ from kazr_core.version import VERSION
 _ALL_CORES = threading.Lock()
 
 
-class HourResult(NamedTuple):
+class HourOutcome(NamedTuple):
     written: bool
     problems: tuple[str, ...]
 
 
-def make_hour(plan: HourPlan, hour_file: Path, row_in_day: int) -> HourResult:
+def make_hour(plan: HourPlan, hour_file: Path, row_in_day: int) -> HourOutcome:
     """Files that cannot be read are left out, and so are tried again by the next run.
 
     If the hour does begin at `row_in_day`, its chunks go into the day as they are.
@@ -40,8 +40,8 @@ def make_hour(plan: HourPlan, hour_file: Path, row_in_day: int) -> HourResult:
         else:
             with _ALL_CORES:
                 _write(plan, stream, spectra, hour_file, row_in_day % TIMES_PER_CHUNK)
-            return HourResult(True, tuple(problems))
-    return HourResult(False, tuple(problems))
+            return HourOutcome(True, tuple(problems))
+    return HourOutcome(False, tuple(problems))
 
 
 def _write(

@@ -36,7 +36,7 @@ SPECTRA_VARIABLES = {
 _VALUES_PER_BLOCK = 1_000_000
 
 
-class _Pixels(NamedTuple):
+class _SectionPixels(NamedTuple):
     """Some pixels of one section."""
 
     section: Section
@@ -44,7 +44,7 @@ class _Pixels(NamedTuple):
     gates: NDArray[np.intp]
 
 
-_Fill = Callable[[_Pixels], tuple[Any, NDArray[Any]]]
+_Fill = Callable[[_SectionPixels], tuple[Any, NDArray[Any]]]
 """Gives which of the pixels have values, and their (pixel, bin) values."""
 
 
@@ -113,7 +113,7 @@ def _expand(
         for section in spectra.sections:
             inside = (at_gates >= section.gates.start) & (at_gates < section.gates.stop)
             i, j = np.nonzero(np.broadcast_to(inside, block.shape[:2]))
-            some, found = fill(_Pixels(section, at_times[start + i], at_gates[j]))
+            some, found = fill(_SectionPixels(section, at_times[start + i], at_gates[j]))
             block[i[some], j[some], : section.axis.n_bins] = found
         values[start:stop] = block[..., bins]
 
@@ -121,7 +121,7 @@ def _expand(
     return values
 
 
-def _power(analysis: Analysis, pixels: _Pixels) -> tuple[Any, NDArray[np.float32]]:
+def _power(analysis: Analysis, pixels: _SectionPixels) -> tuple[Any, NDArray[np.float32]]:
     section, n_bins = pixels.section, pixels.section.axis.n_bins
     searched = ~np.isnan(analysis.noise.threshold[pixels.times, pixels.gates])
     times, gates = pixels.times[searched], pixels.gates[searched]
@@ -132,7 +132,7 @@ def _power(analysis: Analysis, pixels: _Pixels) -> tuple[Any, NDArray[np.float32
     return searched, 10 * np.log10(power)
 
 
-def _velocity(analysis: Analysis, pixels: _Pixels) -> tuple[Any, NDArray[np.float32]]:
+def _velocity(analysis: Analysis, pixels: _SectionPixels) -> tuple[Any, NDArray[np.float32]]:
     axis = pixels.section.axis
     starts = analysis.peaks.window_start[pixels.times, pixels.gates]
     distinct, which = np.unique(starts, return_inverse=True)
@@ -141,7 +141,7 @@ def _velocity(analysis: Analysis, pixels: _Pixels) -> tuple[Any, NDArray[np.floa
 
 
 def _peak_mask(
-    analysis: Analysis, bits: NDArray[np.integer], pixels: _Pixels
+    analysis: Analysis, bits: NDArray[np.integer], pixels: _SectionPixels
 ) -> tuple[Any, NDArray[np.integer]]:
     peaks, axis = analysis.peaks, pixels.section.axis
     found = peaks.counts[:, pixels.times, pixels.gates].any(axis=0)

@@ -92,7 +92,7 @@ def _recordings(
     notes: list[str],
 ) -> list[Recording]:
     channels[0][0].check_size()
-    time, along = _time(file, notes), _time_dimension(file)
+    time, time_dim = _time(file, notes), _time_dimension(file)
     calibrated = channels[0][1] is not None
     near_field = _near_field(file)
     if near_field is None and calibrated:
@@ -101,18 +101,20 @@ def _recordings(
         notes.append(_CROSS_ALONE)
 
     def describe(part: File) -> Recording:
-        ranges, gate = units.metres(part["range"]), part["range"].dimension(ONE_GATE)
+        ranges, gate_dim = units.metres(part["range"]), part["range"].dimension(ONE_GATE)
         spectra = channels[0][0]
         stated = part.first("velocity_bins")
         usual = "spectrum_n_samples" if stated is None else stated.dimension("")
-        across = bin_dimension(spectra, usual, along)
+        bin_dim = bin_dimension(spectra, usual, time_dim)
         own_notes = list(notes)
-        bins = _bins(part, spectra.sizes[across], own_notes)
+        bins = _bins(part, spectra.sizes[bin_dim], own_notes)
 
         def read_channel(
             variable: FileVariable, constant: _Constant | None, wanted: ProfileIndices
         ) -> Block:
-            array = SpectraArray(variable, along, gate, across, True, index, may_stay_packed=True)
+            array = SpectraArray(
+                variable, time_dim, gate_dim, bin_dim, True, index, may_stay_packed=True
+            )
             return Block(
                 array.read(wanted, bins),
                 file.number("num_spectral_averages"),
@@ -133,7 +135,7 @@ def _recordings(
             near_field_db=near_field,
         )
 
-    return in_parts(file, along, _GEOMETRY, describe)
+    return in_parts(file, time_dim, _GEOMETRY, describe)
 
 
 def _radar(file: File) -> str:
@@ -168,16 +170,16 @@ def _radar_constant(file: File, polarisation: str) -> _Constant | None:
     name = next((name for name in names if file.constant(name) is not None), None)
     if name is None:
         return None
-    table, along = file[name], _time_dimension(file)
-    entry = next((each for each in table.sizes if each != along), "r_calib")
+    table, time_dim = file[name], _time_dimension(file)
+    entry = next((each for each in table.sizes if each != time_dim), "r_calib")
 
     def constant(profiles: ProfileIndices) -> NDArray[np.float64]:
-        values = table.measured((along, entry), {along: profiles})
+        values = table.measured((time_dim, entry), {time_dim: profiles})
         if values.shape[1] == 1:
             return values
         if "r_calib_index" not in file:  # any entry may be meant, so they must agree
             return np.where(np.ptp(values, axis=1) == 0, values[:, 0], np.nan)[:, None]
-        chosen = file["r_calib_index"].values((along, entry), {along: profiles})
+        chosen = file["r_calib_index"].values((time_dim, entry), {time_dim: profiles})
         is_chosen = chosen == np.arange(values.shape[1])
         picked = np.where(is_chosen, values, 0).sum(axis=1)
         return np.where(is_chosen.any(axis=1), picked, np.nan)[:, None]
