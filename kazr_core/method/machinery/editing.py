@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kazr_core.method.machinery.compiled import kernel
-from kazr_core.method.machinery.rows import Power, Rows, load
+from kazr_core.method.machinery.rows import Power, Rows, load, profiles_per_block
 from kazr_core.method.machinery.scatter import LOCAL_BINS
 from kazr_core.spectra import NO_SPECTRUM, Spectra
+from kazr_core.system.threads import in_blocks
 
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
@@ -30,11 +31,20 @@ def running_mean(power: Power) -> Power:
 
 
 def sum_spectra(spectra: Spectra, profiles: Indices, groups: Indices, weights: Power) -> Power:
-    """(group, bin): weighted sums. `groups` and `weights` broadcast to (profiles, range)."""
+    """(group, bin): weighted sums. `groups` and `weights` broadcast to (profiles, range).
+
+    The profiles that share groups must follow each other.
+    """
     (section,), shape = spectra.sections, (profiles.size, spectra.range.size)
     groups, weights = np.broadcast_to(groups, shape).copy(), np.broadcast_to(weights, shape).copy()
     sums = np.zeros((groups.max() + 1, section.axis.n_bins), np.float32)
-    _sum(Rows.of(spectra, section), profiles, groups, weights, np.empty_like(sums[0]), sums)
+    edges = np.flatnonzero(np.diff(groups[:, 0], prepend=-1, append=-1))
+
+    def sum_block(start: int, stop: int) -> None:
+        part, spectrum = slice(edges[start], edges[stop]), np.empty_like(sums[0])
+        _sum(Rows.of(spectra, section), profiles[part], groups[part], weights[part], spectrum, sums)
+
+    in_blocks(sum_block, edges.size - 1, profiles_per_block(spectra) * edges.size // profiles.size)
     return sums
 
 
