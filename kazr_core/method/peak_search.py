@@ -46,6 +46,9 @@ from kazr_core.settings import Settings
 from kazr_core.spectra import Section, Spectra, VelocityAxis
 from kazr_core.system.threads import in_blocks
 
+NO_PEAK = -1
+"""The last record, which is all NaN."""
+
 _KINDS = Verdict.SEPARATE.value + 1
 _ALL_COLUMNS = len(Moment)
 _ANY_WIDTH = 255  # more than min_bins can be
@@ -55,9 +58,9 @@ class Peaks(NamedTuple):
     """Every peak as one record. A pixel's records are adjacent: single, subs, separates."""
 
     records: NDArray[np.float32]
-    """(record, Moment), stored moment by moment. The last record is all NaN: it means no peak."""
+    """(record, Moment), stored moment by moment."""
     first: NDArray[np.int32]
-    """(time, range): the pixel's first record."""
+    """(time, range): the pixel's first record, or NO_PEAK."""
     counts: NDArray[np.int8]
     """(kind, time, range), where kind is the Verdict SINGLE, SUB or SEPARATE."""
     window_start: NDArray[np.int32]
@@ -72,7 +75,7 @@ class Peaks(NamedTuple):
         columns = len(Moment) if kinds == "all" else Moment.SIGNAL_POWER_ERROR.value
         return Peaks(
             np.full((2, columns), np.nan, np.float32, "F"),  # to numba, one row has no order
-            np.zeros(shape, np.int32),
+            np.full(shape, NO_PEAK, np.int32),
             np.zeros((_KINDS, *shape), np.int8),
             np.zeros(shape, np.int32),
             np.zeros((2, *shape), np.uint8),
@@ -85,7 +88,7 @@ class Peaks(NamedTuple):
 
     def single(self, moment: Moment) -> NDArray[np.float32]:
         """(time, range): a moment of the single peak."""
-        return self.records[:, moment].take(np.where(self.found, self.first, -1))
+        return self.records[:, moment].take(self.first)
 
 
 _NOTHING_KNOWN = Known(Peaks.none((0, 0), "all"), np.empty((0, 0), bool))
@@ -190,6 +193,7 @@ def find_peaks(
     for profiles, records in blocks:
         peaks.first[profiles] += offset
         offset += len(records)
+    peaks.first[~peaks.found] = NO_PEAK
     joined = np.empty((offset + 2, peaks.records.shape[1]), np.float32, "F")
     np.concatenate([*(each for _, each in blocks), peaks.records], out=joined)
     return peaks._replace(records=joined)
@@ -302,7 +306,7 @@ def _mark_usable(task: _Search, time: int, gate: int, start: int, usable: Power)
     """Interpolated bins, and those that droop at the ends of the axis, do not scatter as noise."""
     for k in range(usable.size):
         usable[k] = 1
-    interpolation, zero = task.interpolation, task.rows.zero_bin - start
+    interpolation, zero = task.interpolation, np.int64(task.rows.zero_bin - start)
     _rule_out(usable, -task.drooping_bins - 1 - start, task.drooping_bins - start)
     _rule_out(
         usable, zero - interpolation.reach[0, time, gate], zero + interpolation.reach[1, time, gate]

@@ -14,11 +14,10 @@ from numpy.typing import NDArray
 
 from kazr_core.method.paper.moments import Moment
 from kazr_core.method.paper.peaks import Verdict
-from kazr_core.method.peak_search import Peaks
+from kazr_core.method.peak_search import NO_PEAK, Peaks
 from kazr_core.settings import Settings
 
 _Grid = NDArray[np.float32]
-_NO_PEAK = -1  # the last record, which is all NaN
 
 
 class Liquid(NamedTuple):
@@ -56,7 +55,7 @@ def find_liquid(
         peaks.records[:, moment]
         for moment in (Moment.SIGNAL_POWER, Moment.MEAN_VELOCITY, Moment.SPECTRUM_WIDTH)
     )
-    liquid, other = np.full((2, peaks.first.size), _NO_PEAK)
+    liquid, other = np.full((2, peaks.first.size), NO_PEAK)
     for pixels, records in _each_peak(peaks, ~doubtful):
         # Few peaks are near rest, so the other tests are made on those alone.
         slow = np.abs(velocity[records]) <= settings.liquid_max_speed_m_s
@@ -66,7 +65,7 @@ def find_liquid(
         failed = failed_limits(dbz, velocity[records], width[records], own_ldr, settings)
         taken = ~np.any([*failed.values(), velocity[liquid[pixels]] <= velocity[records]], axis=0)
         liquid[pixels[taken]] = records[taken]
-    for pixels, records in _each_peak(peaks, liquid != _NO_PEAK):
+    for pixels, records in _each_peak(peaks, liquid != NO_PEAK):
         taken = (records != liquid[pixels]) & ~(power[other[pixels]] >= power[records])
         other[pixels[taken]] = records[taken]
     liquid, other = liquid.reshape(shape), other.reshape(shape)

@@ -43,7 +43,7 @@ class Members(NamedTuple):
     mean_velocity: Grid
     """NaN for a spectrum without a peak."""
     signal_power: Grid
-    """Linear."""
+    """Linear, and 0 without a peak."""
 
     # These are on (window, range).
     spectra_count: NDArray[np.int16]
@@ -84,7 +84,7 @@ def gather_members(peaks: Peaks, windows: Windows) -> Members:
         windows.required,
         found,
         velocity,
-        np.nan_to_num(linear(peaks.single(Moment.SIGNAL_POWER)), copy=False),
+        np.fmax(linear(peaks.single(Moment.SIGNAL_POWER)), 0),
         count.astype(np.int16),
         count >= windows.required[:, None],
         np.ones(count.shape, np.float32),
