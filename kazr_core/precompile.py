@@ -1,7 +1,7 @@
 """Compiling the kernels before they are needed, on several cores.
 
 numba compiles one kernel at a time in a process, so further processes fill the disk cache. This
-module imports little, so that they can start before the libraries have loaded.
+module imports little, so that they can start before numba and xarray have loaded.
 """
 
 import gc
@@ -97,6 +97,7 @@ def small_runs(first: Settings | None = None) -> list[Callable[[], object]]:
 
     from kazr_core.gate.story import explain
     from kazr_core.method.paper.peaks import Verdict
+    from kazr_core.method.peak_search import Peaks
     from kazr_core.output.expand import peak_values
     from kazr_core.pipeline import Pipeline
     from kazr_core.processed import moments_and_spectra
@@ -116,9 +117,9 @@ def small_runs(first: Settings | None = None) -> list[Callable[[], object]]:
             explain(spectra, spectra.time[0], spectra.range[0], settings, "native")
 
     def first_plots() -> None:
-        # Without a Dataset, for which xarray would take half a second to load dask.
-        peaks = Pipeline(spectra.profiles(slice(2))).peaks(first or paper, "native", "all")
-        peak_values(peaks, Verdict.SINGLE, 0, 1, slice(None), slice(None))
+        """Without a Dataset, for which xarray would take half a second to load dask."""
+        peak_values(Peaks.none((1, 1), "all"), Verdict.SINGLE, 0, 1, slice(None), slice(None))
+        Pipeline(spectra.profiles(slice(2))).peaks(first or paper, "native", "all")
 
     return [first_plots, lambda: Pipeline(spectra).run(robust, "native"), everything]
 
@@ -131,7 +132,7 @@ def _end_with_parent() -> None:
 
 if __name__ == "__main__":
     gc.disable()  # the process is short-lived
-    import_module("kazr_core.gate.story")
+    import_module("kazr_core.pipeline")
     first_settings = Settings.model_validate_json(sys.stdin.readline())
     threading.Thread(target=_end_with_parent, daemon=True).start()
     _compile_all(small_runs(first_settings), give_way=True)

@@ -78,6 +78,29 @@ print(*(len(missing_kernels(run)) for run in small_runs()))
     assert 0 < first < every / 2 and not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize("preset", ["williams2018", "robust"])
+def test_what_the_first_plots_need_is_compiled_first(preset, tmp_path):
+    code = f"""
+from kazr_core import Settings, open_spectra
+from kazr_core.display.first_gate import first_gate
+from kazr_core.method.machinery.kernel_cache import missing_kernels
+from kazr_core.precompile import small_runs
+from kazr_core.reuse import LivePipeline, run_deferred
+from tests.helpers import MIXED
+
+settings = Settings.preset("{preset}")
+pipeline = LivePipeline(open_spectra(MIXED).profiles(slice(2)))
+
+def first_plots():
+    run_deferred(pipeline, settings, "native").reflectivity.load()
+    first_gate(pipeline, settings, "native")
+
+needed = set(missing_kernels(first_plots))
+assert needed and needed == set(missing_kernels(small_runs(settings)[0]))
+"""
+    python(code, KAZR_CACHE=str(tmp_path))
+
+
 def test_the_runs_that_prepare_call_every_kernel_that_a_user_can_come_to_need():
     code = """
 import gc

@@ -186,7 +186,7 @@ def load_decluttered(
     """As `load`, with the clutter peak and the spikes of that pixel replaced."""
     load(rows, rows.row_at[time, gate], start, out)
     if interpolation.flag[time, gate] >= ClutterFlag.INTERPOLATED:
-        zero = rows.zero_bin - start
+        zero = np.int64(rows.zero_bin - start)  # in plain Python, the sums would be 8-bit
         interpolate_across(
             out,
             zero - interpolation.reach[0, time, gate],
