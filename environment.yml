@@ -11,7 +11,7 @@ dependencies:
   - python-isal>=1.7,<2
   - matplotlib>=3.9,<4
   - netcdf4>=1.7.2,<2
-  - numba>=0.62,<1
+  - numba>=0.62,<0.69
   - numpy>=2.1,<3
   - platformdirs>=4.2,<5
   - pooch>=1.8,<2
