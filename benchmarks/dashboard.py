@@ -140,11 +140,11 @@ class _Start(NamedTuple):
     first_plots: float
 
 
-def _start(context: BrowserContext, *paths: Path, cache: Path | None = None) -> _Start:
+def _start(context: BrowserContext, *arguments: Path | str, cache: Path | None = None) -> _Start:
     """`cache` takes the place of the usual one."""
     env = {"KAZR_CACHE": str(cache), "NUMBA_CACHE_DIR": ""} if cache else None
     page, started = context.new_page(), time.perf_counter()
-    with serving(*paths, env=env) as server:
+    with serving(*arguments, env=env) as server:
         dashboard = Dashboard(page, server.url)
         page.goto(server.url)
         dashboard.wait("document.querySelector('[role=status]') || model('busy')")
@@ -172,8 +172,9 @@ def _archive(folder: Path) -> Path:
 def _starts(context: BrowserContext, hour: Path, folder: Path) -> Iterator[_Wait]:
     later = [_start(context, hour).first_plots for _ in range(_STARTS)]
     yield _Wait("`kazr serve FILE` to the first plots", statistics.median(later))
-    for name, paths in (("FILE", [hour]), ("of the demo", [])):
-        start = _start(context, *paths, cache=folder / f"cache{len(paths)}")
+    firsts = {"FILE": [hour], "of the demo": [], "FILE, `robust`": [hour, "--preset", "robust"]}
+    for name, arguments in firsts.items():
+        start = _start(context, *arguments, cache=folder / f"cache{len(arguments)}")
         yield _Wait(f"very first `kazr serve` {name}, to the first plots", start.first_plots)
 
     archive = _archive(folder)

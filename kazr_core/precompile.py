@@ -34,8 +34,10 @@ class BackgroundCompiler:
         count = max(min(thread_count(), _MOST_PROCESSES) - 1, 1)
         self._processes = [] if _is_complete() else list(_start_processes(count))
 
-    def begin(self, settings: Settings) -> None:
+    def begin(self, settings: Settings, *, noise_removed: bool = False) -> None:
         """Compile what the first plots need under these settings, and then the rest."""
+        if noise_removed:  # such spectra go through the search without the detector
+            settings = settings.replace(detect_weak_echo=False)
         for process in self._processes:
             assert process.stdin
             with suppress(OSError):

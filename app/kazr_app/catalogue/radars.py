@@ -30,6 +30,7 @@ class RadarEntry(ABC):
     """The same for the same radar's data, wherever they lie and however they were opened."""
     settings: Settings
     kind: RadarKind = "arm"
+    noise_removed = False
     span: Span = ALWAYS
     """What --start and --end leave of it."""
     layout_name: str | None = None
@@ -92,6 +93,7 @@ class FileRadar(RadarEntry):
 
     def __init__(self, stream: Stream, selection: Selection) -> None:
         self._selection, self.kind = selection, stream.kind
+        _, _, self.noise_removed = stream.headers[0].reader
         # Of the first hour alone, so that they do not depend on how far the index has come.
         self.settings = stream.settings_for(stream.hours(selection.span)[:1])
         # A layout can rename the radar and move its gates, so only the sizes stay the same.
@@ -161,7 +163,7 @@ class MemoryRadar(RadarEntry):
     def __init__(self, spectra: Spectra, span: Span = ALWAYS) -> None:
         self.name, self.settings, self._spectra = spectra.origin.radar, spectra.settings, spectra
         self.kind, self.identity = spectra.origin.kind, spectra.origin.radar
-        self.span = span
+        self.span, self.noise_removed = span, spectra.noise_removed
         self._hours = list(np.unique(hour_of(spectra.time[span.holds(spectra.time)])))
         if not self._hours:
             raise NoProfilesError("No profile of the spectra lies between start and end.")

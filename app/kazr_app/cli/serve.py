@@ -95,7 +95,8 @@ def _fill(catalogue: "Catalogue", compiler: "BackgroundCompiler") -> None:
         catalogue.open(served, whole=False)
     for radar in catalogue.radars.values():
         catalogue.starting_settings(radar.settings)  # a mistake in them shows now
-    compiler.begin(catalogue.starting_settings(catalogue.first_choices[0].settings))
+    first = catalogue.first_choices[0]
+    compiler.begin(catalogue.starting_settings(first.settings), noise_removed=first.noise_removed)
     try:
         radar, hour = catalogue.first_readable(catalogue.first_choices)
         settings = catalogue.starting_settings(radar.settings)

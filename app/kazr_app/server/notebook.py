@@ -148,7 +148,8 @@ def explore(
         # Absolute, since the notebook may change its folder.
         paths = [user_path(name).absolute() for name in names or ()]
         catalogue = Catalogue(paths, span=span, layout=layout, budget_gb=cache_gb)
-    BackgroundCompiler().begin(settings or catalogue.first_choices[0].settings)
+    radar = catalogue.first_choices[0]
+    BackgroundCompiler().begin(settings or radar.settings, noise_removed=radar.noise_removed)
     radar, hour = catalogue.first_readable(catalogue.first_choices)
     choices = Choices(radar, hour, settings or radar.settings, product)
     if isinstance(source, Spectra) and len(radar.hours()) > 1:
