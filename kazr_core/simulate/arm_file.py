@@ -177,8 +177,11 @@ def _write(
         **{variable: ("f4", pixels, *described) for variable, described in truth.items()},
         "spectra": ("i2", ("numspectra", "speclength"), "dBm", codes),
     }
-    # Everything is defined before anything is written: netCDF-3 would move the data otherwise.
+    # netCDF-3 moves all data whenever the header grows. So the header gets some room first.
+    file.room = " " * 1000
     for variable, (dtype, dimensions, unit, _) in variables.items():
+        if variable == "spectra":
+            del file.room
         file.createVariable(variable, dtype, dimensions).units = unit
     file["locator_mask"].missing_value = np.int32(-9999)
     file["spectra"].scale_factor = np.float32(_PACKING.scale)
