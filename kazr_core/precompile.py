@@ -24,6 +24,7 @@ from kazr_core.system.threads import thread_count
 
 _MOST_PROCESSES = 4  # a few large kernels take most of the time
 _LONGEST_WAIT_S = 120
+_SLOWEST_KERNEL = "_search_profiles"  # it takes as long as all others that the first plots need
 
 
 class BackgroundCompiler:
@@ -83,7 +84,9 @@ def _compile_all(runs: list[Callable[[], object]], *, give_way: bool) -> None:
     for run in runs:
         with warnings.catch_warnings(action="ignore"):  # plain Python warns where kernels do not
             missing = missing_kernels(run)
-        for kernel, signature in reversed(missing):  # whoever waits for them starts at the front
+        # After the slowest, from the back: whoever waits for these kernels starts at the front.
+        missing.sort(key=lambda each: each[0].kernel.__name__ == _SLOWEST_KERNEL)
+        for kernel, signature in reversed(missing):
             kernel.compile_unless_taken(signature, wait_s=0)
         wanted += missing
         if give_way and run is runs[0] and hasattr(os, "nice"):
@@ -99,7 +102,6 @@ def small_runs(first: Settings | None = None) -> list[Callable[[], object]]:
 
     from kazr_core.gate.story import explain
     from kazr_core.method.paper.peaks import Verdict
-    from kazr_core.method.peak_search import Peaks
     from kazr_core.output.expand import peak_values
     from kazr_core.pipeline import Pipeline
     from kazr_core.processed import moments_and_spectra
@@ -120,8 +122,8 @@ def small_runs(first: Settings | None = None) -> list[Callable[[], object]]:
 
     def first_plots() -> None:
         """Without a Dataset, for which xarray would take half a second to load dask."""
-        peak_values(Peaks.none((1, 1), "all"), Verdict.SINGLE, 0, 1, slice(None), slice(None))
-        Pipeline(spectra.profiles(slice(2))).peaks(first or paper, "native", "all")
+        peaks = Pipeline(spectra.profiles(slice(2))).peaks(first or paper, "native", "all")
+        peak_values(peaks, Verdict.SINGLE, 0, 1, slice(None), slice(None))
 
     return [first_plots, lambda: Pipeline(spectra).run(robust, "native"), everything]
 
