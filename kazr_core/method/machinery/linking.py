@@ -11,7 +11,7 @@ from llvmlite.binding import Linkage
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, CompileResult
 
-# For Python features that no kernel uses. They took a tenth of the time.
+# For Python features that no kernel uses. They took 7 % of the time.
 _UNUSED_PASSES = {"with_lifting", "inline_closure_likes", "inline_overloads", "nopython_rewrites"}
 
 
@@ -72,7 +72,8 @@ class HelperCompiler(KernelCompiler):
     library_class = _HelperLibrary
 
     def compile_extra(self, function: Any) -> CompileResult:
-        key = function, self.state.args  # numba would compile it again for each kind of caller
+        # numba would compile it again for each kind of caller. Only fastmath changes the code.
+        key = function, self.state.args, bool(self.state.flags.fastmath)
         if key not in _helpers:
             _helpers[key] = super().compile_extra(function)
         return _helpers[key]._replace(metadata={})  # numba notes its timings there

@@ -3,8 +3,8 @@
 Values are taken in from the lowest up, for as long as they scatter no more than M averaged
 spectra of white noise would: n Σx² <= L (Σx)², where L = 1 + 1/M.
 
-Sorting would take half of the time of the whole method. So we take in all values up to some level
-at once, whenever the sums prove that each of them would have passed. The result is the same.
+Sorting would take a third of the time of the whole method. So we take in all values up to some
+level at once, whenever the sums prove that each of them would have passed. The result is the same.
 """
 
 import math
