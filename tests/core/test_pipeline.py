@@ -153,6 +153,21 @@ def test_results_depend_on_neither_threads_nor_blocks(rain, monkeypatch, product
         xr.testing.assert_identical(process(rain, Settings.preset("robust"), product), whole)
 
 
+def test_later_means_share_the_rows_of_earlier_ones_and_leave_them_alone(rain):
+    """There are so many steps that the spare rows run out."""
+    live, kept = LivePipeline(rain), []
+    for drop_db in [3, 4, 5, *[1, 9] * 8]:
+        means = live.mean_spectra(Settings(clutter_drop_db=drop_db), "shifted").spectra
+        kept.append((drop_db, means))
+    all_rows = [means.sections[0].rows for _, means in kept]
+    assert np.shares_memory(*all_rows[:2]) and not np.shares_memory(all_rows[0], all_rows[-1])
+    for drop_db, means in kept:
+        fresh = Pipeline(rain).mean_spectra(Settings(clutter_drop_db=drop_db), "shifted").spectra
+        np.testing.assert_array_equal(means.index >= 0, fresh.index >= 0)
+        own_rows = means.sections[0].rows[means.index[means.index >= 0]]
+        np.testing.assert_array_equal(own_rows, fresh.sections[0].rows)
+
+
 def test_many_threads_share_one_pipeline(mixed, monkeypatch):
     monkeypatch.setattr(rows, "_BINS_PER_BLOCK", 50_000)
     shared = LivePipeline(mixed)

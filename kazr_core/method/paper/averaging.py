@@ -18,6 +18,7 @@ from kazr_core.method.machinery.rows import (
     prefetch_spectrum,
     profiles_per_block,
 )
+from kazr_core.method.machinery.spare_rows import new_rows, with_more_rows
 from kazr_core.method.paper.moments import Moment, linear
 from kazr_core.method.paper.noise import Noise
 from kazr_core.method.paper.windows import Windows
@@ -115,13 +116,7 @@ def average(
     """The mean spectra, of the members' own channel or of its cross channel."""
     entering, edges = (plan.shifts != LEFT_OUT) & (spectra.index != NO_SPECTRUM), plan.edges
     count = window_sums(entering, edges)
-    index = np.full(count.shape, NO_SPECTRUM, np.int32)
-    sections = []
-    for section in spectra.sections:
-        wanted = count[:, section.columns] > 0
-        index[:, section.columns][wanted] = np.arange(np.count_nonzero(wanted))
-        rows = np.empty((np.count_nonzero(wanted), section.axis.n_bins), np.float32)
-        sections.append(Section(section.gates, section.axis, rows))
+    index, sections, in_place = _lay_out(spectra, count > 0, known)
 
     calibration = removed_noise = None
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -146,7 +141,7 @@ def average(
         spectra,
         time=members.windows.start,
         index=index,
-        sections=tuple(sections),
+        sections=sections,
         n_averages=window_sums(entering, edges, noise.n_averages).astype(np.float32),
         calibration_db=calibration,
         removed_noise=removed_noise,
@@ -154,10 +149,11 @@ def average(
         cross=None,
     )
     earlier, unchanged = known or (means, np.zeros(count.shape, bool))
+    to_fill = replace(means, index=np.where(in_place, NO_SPECTRUM, index))
 
     def average_block(start: int, stop: int) -> None:
         for each in zip(spectra.sections, earlier.sections, sections, strict=True):
-            rows, old, out = map(Rows.of, (spectra, earlier, means), each)
+            rows, old, out = map(Rows.of, (spectra, earlier, to_fill), each)
             member = np.empty(rows.n_bins, np.float32)
             _average(
                 rows, each[0].axis.periodic, plan, no_echo, old, unchanged, start, stop, member, out
@@ -166,6 +162,28 @@ def average(
     windows_per_block = profiles_per_block(spectra) * len(count) // max(spectra.time.size, 1)
     in_blocks(average_block, len(count), windows_per_block)
     return means
+
+
+def _lay_out(
+    spectra: Spectra, wanted: NDArray[np.bool_], known: Known[Spectra] | None
+) -> tuple[NDArray[np.int32], tuple[Section, ...], NDArray[np.bool_]]:
+    """The index and the unfilled sections of the means, and where a known row stays in place."""
+    index, sections = np.full(wanted.shape, NO_SPECTRUM, np.int32), []
+    in_place = np.zeros_like(wanted)
+    for number, section in enumerate(spectra.sections):
+        columns, rows = section.columns, None
+        new = wanted[:, columns]
+        if known:
+            changed = new & ~known.unchanged[:, columns]
+            rows = with_more_rows(known.result.sections[number].rows, int(changed.sum()))
+            if rows is not None:
+                in_place[:, columns], new = new & ~changed, changed
+                np.copyto(index, known.result.index, where=in_place)
+        if rows is None:
+            rows = new_rows(int(new.sum()), section.axis.n_bins)
+        index[:, columns][new] = np.arange(len(rows) - new.sum(), len(rows))
+        sections.append(Section(section.gates, section.axis, rows))
+    return index, tuple(sections), in_place
 
 
 def interpolation_of_means(means: Spectra, plan: ShiftPlan) -> Interpolation:
