@@ -1,7 +1,9 @@
 """From `kazr serve` with no arguments to one's own files."""
 
+import glob
 import shlex
 from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -102,7 +104,9 @@ def test_dropped_files_are_limited_private_and_removed(visit, browser, folders, 
     padded.write_bytes(MIXED.read_bytes().ljust(2_100_000, b"\0"))
 
     def uploaded():
-        return sorted(path.name for path in temporary.glob("kazr-uploads-*/*/*"))
+        # Path.glob would raise if the server removed a folder meanwhile.
+        paths = glob.glob("kazr-uploads-*/*/*", root_dir=temporary)  # noqa: PTH207
+        return sorted(Path(path).name for path in paths)
 
     with serving_soon("--upload-gb", 0.02, env={"TMPDIR": str(temporary)}) as server:
         tab = visit(server, f"{server.token}&product=averaged").drop(padded)
