@@ -56,6 +56,7 @@ $(VENV)/.runs: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --editable ".[rpg]" || { \
 		$(BIN)/pip install --editable . && echo "rpgpy could not be installed, so LV0 files cannot be read."; }
+	$(BIN)/python -m compileall -q app kazr_core  # as pip does for any other install
 	touch $@
 
 # And what the tests and the checks need.
