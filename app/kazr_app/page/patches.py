@@ -4,18 +4,22 @@ import asyncio
 from collections.abc import Awaitable, Callable
 from functools import cache
 from itertools import product
+from types import FunctionType
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import panel as pn
 import panel.io.document
 from bokeh.core.has_props import HasProps
+from bokeh.core.property.descriptors import PropertyDescriptor
+from bokeh.core.property.instance import InstanceDefault
 from bokeh.model import util
 from bokeh.server.connection import ServerConnection
 
 from kazr_core import KazrError
 
 _UNSENT: WeakKeyDictionary[Any, list[Any]] = WeakKeyDictionary()
+_OVERRIDDEN_DEFAULTS: Any = cache(vars(HasProps)["_overridden_defaults"].__func__)
 
 
 @cache
@@ -27,9 +31,12 @@ def patch_bokeh() -> None:
     _replace(panel.io.document, "schedule_write_events", _send_in_turn)
     # A page opens in 3.5 s in place of 4.1 s.
     _replace(util, "visit_immediate_value_references", _visit_stored_values)
+    # Bokeh does these for each property of each model. Making a plot takes a quarter less time.
+    _replace(HasProps, "_overridden_defaults", classmethod(_OVERRIDDEN_DEFAULTS))
+    _replace(PropertyDescriptor, "is_unstable", staticmethod(_is_made_anew))
 
 
-def _replace(owner: Any, name: str, ours: Callable[..., Any]) -> None:
+def _replace(owner: Any, name: str, ours: object) -> None:
     if not hasattr(owner, name):
         raise KazrError(
             f"This version of Bokeh or Panel has no {name}. Install kazr-explorer again, so that "
@@ -61,6 +68,11 @@ def _send_in_turn(document: Any, connections: Any, changes: Any) -> None:
     """Panel writes at once. Its change could so overtake the one that brings its model."""
     for connection, change in product(connections, changes):
         _send_with_the_rest(connection, change)
+
+
+def _is_made_anew(default: Any) -> bool:
+    """As Bokeh's, without its two imports at every call."""
+    return isinstance(default, (FunctionType, InstanceDefault))
 
 
 def _visit_stored_values(value: Any, visitor: Callable[[Any], None]) -> None:
