@@ -14,6 +14,7 @@ from kazr_app.page import export
 from kazr_app.page.controls import presets_for
 from kazr_app.page.link import from_query
 from kazr_app.visitor import day as day_module
+from kazr_app.visitor import results
 from kazr_app.visitor import state as state_module
 from kazr_app.visitor.day import DayThumbnails
 from kazr_app.visitor.state import State
@@ -55,6 +56,20 @@ def test_clicks_are_answered_while_every_hour_is_held_up_and_the_newest_wins(loo
     loop.run_until(lambda: not any(other.busy for other in others))
     assert shown == [5, 8] and 7 not in processed
     assert clicking.choices.settings.min_bins == 5
+
+
+def test_the_plots_and_a_click_do_not_wait_for_the_suggested_gate(loop, monkeypatch):
+    catalogue, go_on = Catalogue([MIXED]), threading.Event()
+    monkeypatch.setattr(results, "first_gate", lambda *_: (go_on.wait(120), (7, 20))[1])
+    idle, clicking = (State(catalogue, from_query({}, catalogue)[0], loop.call_soon) for _ in "ab")
+    loop.run_until(lambda: idle.hour and clicking.hour)
+    clicking.select(time_ms=clicking.hour.times.centres[3], range_m=clicking.hour.spectra.range[41])
+    loop.run_until(lambda: clicking.gate)
+    assert idle.gate is None
+
+    go_on.set()
+    assert loop.settle(idle).pixel == (7, 20) and idle.gate.gate == 20
+    assert loop.settle(clicking).pixel == (3, 41) and clicking.gate.gate == 41
 
 
 def test_a_closed_tab_lets_go_of_its_hour_at_once(loop, tmp_path):

@@ -32,7 +32,6 @@ class HourResult:
     times: Cells
     gates: Cells
     scales: Scales
-    suggested_point: Point
 
     @property
     def spectra(self) -> Spectra:
@@ -59,7 +58,13 @@ class HourResult:
     def point_at(self, profile: int, gate: int) -> Point:
         profile = min(max(profile, 0), self.times.lower.size - 1)
         gate = min(max(gate, 0), self.gates.lower.size - 1)
-        return _point(self.times, self.spectra, profile, gate)
+        return Point(
+            from_milliseconds(self.times.centres[profile]), float(self.spectra.range[gate])
+        )
+
+    def suggest_point(self) -> Point:
+        """It needs the search for further peaks, which the plots do not wait for."""
+        return self.point_at(*first_gate(self.pipeline, *self.choices.recipe))
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,14 +122,11 @@ def result_for(pipeline: Pipeline, choices: Choices, previous: HourResult | None
     for field in (*choices.view.fields, Field("continuity_flag")):
         if (grid := field.within(moments).grid(moments)) is not None:
             grid[:1, :1].load()  # any pixel needs all the work that its variable does
-    times, gates = cells_of(moments)
-    if previous and previous.shows(choices):
-        scales = previous.scales if previous.pipeline is pipeline else Scales.of(spectra, moments)
-        point = previous.suggested_point
+    if previous and previous.shows(choices) and previous.pipeline is pipeline:
+        scales = previous.scales
     else:
         scales = Scales.of(spectra, moments)
-        point = _point(times, spectra, *first_gate(pipeline, settings, choices.product))
-    return HourResult(choices, pipeline, moments, times, gates, scales, point)
+    return HourResult(choices, pipeline, moments, *cells_of(moments), scales)
 
 
 def preview_of(thinned: Thinned, settings: Settings, choices: Choices) -> Preview:
@@ -149,7 +151,3 @@ def inspect_pin(catalogue: Catalogue, hour: HourResult, point: Point) -> Pinned:
     gate = range_cells(column.spectra.range).nearest(point.range_m)
     place = Point(column.time, float(column.spectra.range[gate]))
     return Pinned(place, column.curves(gate), column.peaks(gate))
-
-
-def _point(times: Cells, spectra: Spectra, profile: int, gate: int) -> Point:
-    return Point(from_milliseconds(times.centres[profile]), float(spectra.range[gate]))

@@ -39,6 +39,7 @@ class State(Watched):
     hour: HourResult | None = param.Parameter(None)
     preview: Preview | None = param.Parameter(None, doc="While `hour` lags behind the settings")
     outcomes: dict[str, float] | None = param.Parameter(None, doc="Of `hour`, and after it")
+    suggested_point: Point | None = param.Parameter(None, doc="Of the time in view, after `hour`")
     gate: GateResult | None = param.Parameter(None)
     pinned: list[Pinned] = param.List()
     busy: str = param.String("")
@@ -58,6 +59,7 @@ class State(Watched):
         self._inspected: Any = None
         self._unreadable = ""
         self._gate_task = tasks.new(Priority.HIGH, show_outdated=True)
+        self._suggest_task = tasks.new(Priority.HIGH)
         self._hour_task, self._pin_task = tasks.new(Priority.NORMAL), tasks.new(Priority.NORMAL)
         self._drag_task = tasks.new(Priority.NORMAL)
         self._count_task, self._prefetch_task = tasks.new(Priority.LOW), tasks.new(Priority.LOW)
@@ -65,7 +67,9 @@ class State(Watched):
         self._stop_watching = catalogue.watch(self._files_changed)
         on_compiling.append(self._compiling_changed)
         self.follow(self._process, "files", "choices.radar", "choices.bounds", *_RECIPE)
-        self.follow(self._inspect, "hour", "choices.point", "choices.settings", "trial")
+        self.follow(
+            self._inspect, "hour", "suggested_point", "choices.point", "choices.settings", "trial"
+        )
         self.follow(
             self._preview,
             "hour",
@@ -158,20 +162,25 @@ class State(Watched):
 
     @property
     def point(self) -> Point | None:
-        return self.choices.point or (self.hour.suggested_point if self.hour else None)
+        return self.choices.point or (self.suggested_point if self.hour else None)
+
+    @property
+    def pixel(self) -> tuple[int, int]:
+        """That of `point`, or the first one while there is none."""
+        return self.hour.pixel_at(self.point) if self.hour and self.point else (0, 0)
 
     def select(self, *, time_ms: float | None = None, range_m: float | None = None) -> None:
         """The pixel nearest to a click. What is not given stays."""
-        if self.hour and self.point:
-            now = self.hour.pixel_at(self.point)
+        if self.hour:
+            profile, gate = self.pixel
             self.select_pixel(
-                now[0] if time_ms is None else self.hour.times.nearest(time_ms),
-                now[1] if range_m is None else self.hour.gates.nearest(range_m),
+                profile if time_ms is None else self.hour.times.nearest(time_ms),
+                gate if range_m is None else self.hour.gates.nearest(range_m),
             )
 
     def step(self, in_time: int, in_height: int) -> None:
-        if self.hour and self.point:
-            profile, gate = self.hour.pixel_at(self.point)
+        if self.point:
+            profile, gate = self.pixel
             self.select_pixel(profile + in_time, gate + in_height)
 
     def select_pixel(self, profile: int, gate: int) -> None:
@@ -234,12 +243,18 @@ class State(Watched):
             # Empty plots, since the last hour's would pass for this one's.
             self.param.update(hour=None, gate=None, outcomes=None, message=error)
             return
+        new_time = not (old and old.shows(result.choices))
         if result is not old:
-            self.param.update(hour=result, outcomes=None)
+            suggested = None if new_time else self.suggested_point
+            self.param.update(hour=result, outcomes=None, suggested_point=suggested)
+        if new_time:
+            self._suggest_task.submit(
+                result.suggest_point, partial(setattr, self, "suggested_point")
+            )
         if self.outcomes is None:
             count = partial(outcomes, result.pipeline, *result.choices.recipe)
             self._count_task.submit(count, partial(setattr, self, "outcomes"))
-        if not (old and old.shows(result.choices)):
+        if new_time:
             self._prefetch([near for by in (1, -1) if (near := self.choices.stepped(by))])
 
     def _prefetch(self, neighbours: list[Choices]) -> None:

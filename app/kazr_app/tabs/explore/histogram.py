@@ -82,7 +82,7 @@ class HistogramPanel:
 
     def _chosen_pixel(self, hour: HourResult) -> int:
         """Its number when pixels are counted up each profile in turn, as the selected ones are."""
-        profile, gate = hour.pixel_at(self._state.point or hour.suggested_point)
+        profile, gate = self._state.pixel
         return profile * hour.gates.lower.size + gate
 
     def _step(self, by: int) -> None:
