@@ -101,17 +101,16 @@ def small_runs(first: Settings | None = None) -> list[Callable[[], object]]:
     import numpy as np
 
     from kazr_core.gate.story import explain
-    from kazr_core.method.paper.peaks import Verdict
-    from kazr_core.output.expand import peak_values
     from kazr_core.pipeline import Pipeline
     from kazr_core.processed import moments_and_spectra
+    from kazr_core.reuse import run_deferred
     from kazr_core.simulate.radar import Line, PointTarget, Radar
 
     radar, n_times, n_gates = Radar(n_bins=64, nyquist=1.0), 24, 2
     fading = radar.fading(np.random.default_rng(0), n_times * n_gates)
     power = radar.observe(fading, [Line(15, 0.5, 0.08)], [PointTarget(15)])
     spectra = radar.as_spectra(power.reshape(n_times, n_gates, -1), interval_s=15)
-    paper, robust = Settings(), Settings.preset("robust")
+    few, paper, robust = spectra.profiles(slice(2)), Settings(), Settings.preset("robust")
 
     def everything() -> None:
         pipeline = Pipeline(replace(spectra, cross=spectra))
@@ -121,11 +120,17 @@ def small_runs(first: Settings | None = None) -> list[Callable[[], object]]:
             explain(spectra, spectra.time[0], spectra.range[0], settings, "native")
 
     def first_plots() -> None:
-        """Without a Dataset, for which xarray would take half a second to load dask."""
-        peaks = Pipeline(spectra.profiles(slice(2))).peaks(first or paper, "native", "all")
-        peak_values(peaks, Verdict.SINGLE, 0, 1, slice(None), slice(None))
+        run_deferred(Pipeline(few), first or paper, "native").mean_velocity.load()
 
-    return [first_plots, lambda: Pipeline(spectra).run(robust, "native"), everything]
+    def first_spectrum() -> None:
+        explain(few, few.time[0], few.range[0], first or paper, "native")
+
+    return [
+        first_plots,
+        first_spectrum,
+        lambda: Pipeline(spectra).run(robust, "native"),
+        everything,
+    ]
 
 
 def _end_with_parent() -> None:

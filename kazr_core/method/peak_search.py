@@ -35,6 +35,7 @@ from kazr_core.method.paper.peaks import (
     RIGHT,
     TOP,
     VERDICT,
+    FurtherRules,
     Kinds,
     PeakRules,
     Pieces,
@@ -50,7 +51,7 @@ NO_PEAK = -1
 """The last record, which is all NaN."""
 
 _KINDS = Verdict.SEPARATE.value + 1
-_ALL_COLUMNS = len(Moment)
+_EMPTY_RECORDS = 2  # they end every list of records: to numba, a single row has no order
 _ANY_WIDTH = 255  # more than min_bins can be
 
 
@@ -74,7 +75,7 @@ class Peaks(NamedTuple):
     def none(shape: tuple[int, ...], kinds: Kinds) -> "Peaks":
         columns = len(Moment) if kinds == "all" else Moment.SIGNAL_POWER_ERROR.value
         return Peaks(
-            np.full((2, columns), np.nan, np.float32, "F"),  # to numba, one row has no order
+            np.full((_EMPTY_RECORDS, columns), np.nan, np.float32, "F"),
             np.full(shape, NO_PEAK, np.int32),
             np.zeros((_KINDS, *shape), np.int8),
             np.zeros(shape, np.int32),
@@ -137,7 +138,6 @@ def _search_of(
     interpolation: Interpolation,
     noise: Noise,
     settings: Settings,
-    rules: PeakRules,
 ) -> _Search:
     margin, dealiasing = margin_factor(settings, spectra), DealiasingRule.of(settings, section.axis)
     return _Search(
@@ -145,14 +145,13 @@ def _search_of(
         interpolation,
         noise,
         margin,
-        rules,
+        PeakRules.of(settings),
         dealiasing.value,
         spectra.drooping_bins,
     )
 
 
 def _buffers_of(task: _Search, settings: Settings) -> tuple[Workspace, Detector | None]:
-    """Where the detector is None, numba leaves its code out, which makes the first start faster."""
     n_bins = task.rows.n_bins
     if settings.detect_weak_echo and not task.noise.removed:
         return Workspace.of(n_bins, True), Detector.of(settings, n_bins, task.margin)
@@ -171,20 +170,20 @@ def find_peaks(
 
     The `known` peaks may have been found with another `min_bins`.
     """
-    rules = PeakRules.of(settings, kinds)
+    further = FurtherRules.of(settings) if kinds == "all" else None
     peaks = Peaks.none(spectra.index.shape, kinds)
     known = known or _NOTHING_KNOWN
-    searches = [
-        _search_of(spectra, s, interpolation, noise, settings, rules) for s in spectra.sections
-    ]
+    searches = [_search_of(spectra, s, interpolation, noise, settings) for s in spectra.sections]
     prior, memory = first_prior(spectra.sections[-1].axis), settings.prior_gates
 
     def search_block(start: int, stop: int) -> tuple[slice, NDArray[np.float32]]:
-        block = _with_room(peaks, int(np.count_nonzero(spectra.index[start:stop] >= 0)), rules)
+        block = _with_room(peaks, int(np.count_nonzero(spectra.index[start:stop] >= 0)), further)
         priors, used = np.full((stop - start, memory), prior), 0
         for each in reversed(searches):
             work, detector = _buffers_of(each, settings)
-            used, _ = _search_profiles(each, known, start, priors, work, detector, block, used)
+            used, _ = _search_profiles(
+                each, known, start, priors, work, detector, further, block, used
+            )
         records = block.records[:used]
         return slice(start, stop), records if kinds == "single" else records.copy("F")
 
@@ -194,7 +193,7 @@ def find_peaks(
         peaks.first[profiles] += offset
         offset += len(records)
     peaks.first[~peaks.found] = NO_PEAK
-    joined = np.empty((offset + 2, peaks.records.shape[1]), np.float32, "F")
+    joined = np.empty((offset + _EMPTY_RECORDS, peaks.records.shape[1]), np.float32, "F")
     np.concatenate([*(each for _, each in blocks), peaks.records], out=joined)
     return peaks._replace(records=joined)
 
@@ -208,21 +207,24 @@ def retrace(
     pixel: tuple[int, int],
 ) -> tuple[NDArray[np.intp], Power, Pieces]:
     """Repeat one pixel's search: the dealiased bins it saw, their power, and the pieces judged."""
-    (time, gate), rules = pixel, PeakRules.of(settings, "all")
+    (time, gate), further = pixel, FurtherRules.of(settings)
     section = replace(spectra.section_at(gate), gates=range(gate, gate + 1))
-    task = _search_of(spectra, section, interpolation, noise, settings, rules)
+    task = _search_of(spectra, section, interpolation, noise, settings)
     work, detector = _buffers_of(task, settings)
     begins = int(peaks.window_start[pixel])
     prior = np.full((1, 1), prior_of_window(section.axis, begins))
-    out = _with_room(Peaks.none(spectra.index.shape, "all"), 1, rules)
-    _, searched = _search_profiles(task, _NOTHING_KNOWN, time, prior, work, detector, out, 0)
+    out = _with_room(Peaks.none(spectra.index.shape, "all"), 1, further)
+    _, searched = _search_profiles(
+        task, _NOTHING_KNOWN, time, prior, work, detector, further, out, 0
+    )
     count, start, length = searched
     bins = begins + (start + np.arange(length) - begins) % section.axis.n_bins
     return bins, work.spectrum[:length], work.pieces[:count]
 
 
-def _with_room(peaks: Peaks, n_spectra: int, rules: PeakRules) -> Peaks:
-    most, columns = n_spectra * (1 + 2 * rules.max_peaks) + 2, peaks.records.shape[1]
+def _with_room(peaks: Peaks, n_spectra: int, further: FurtherRules | None) -> Peaks:
+    most_each = 1 + 2 * further.max_peaks if further else 1
+    most, columns = n_spectra * most_each + _EMPTY_RECORDS, peaks.records.shape[1]
     return peaks._replace(records=np.empty((most, columns), np.float32, "F"))
 
 
@@ -234,12 +236,16 @@ def _search_profiles(
     priors: NDArray[np.float64],
     work: Workspace,
     detector: Detector | None,
+    further: FurtherRules | None,
     out: Peaks,
     used: int,
 ) -> tuple[int, tuple[int, int, int]]:
     """Add one section's peaks to `out`. `priors` holds each profile's latest mean velocities.
 
     Returns the number of records, and for `retrace` what the last `_search_pixel` gave.
+
+    Where `detector` or `further` is None, numba leaves out its code. So the first plots wait for
+    a much smaller kernel.
     """
     rows, noise = task.rows, task.noise
     count = begun = length = 0
@@ -258,9 +264,11 @@ def _search_profiles(
                 used = _copy_pixel(known.result, time, gate, out, used)
             else:
                 prefetch_spectrum(rows, time, max(gate - 1, rows.first_gate))
-                count, begun, length, floor = _search_pixel(task, time, gate, start, work, detector)
+                count, begun, length, floor = _search_pixel(
+                    task, time, gate, start, work, detector, further
+                )
                 out.window_start[time, gate] = start if from_the_top else begun
-                used = _record(task, time, gate, begun, count, floor, work, out, used)
+                used = _record(task, time, gate, begun, count, floor, further, work, out, used)
             if used > first:
                 single = out.records[first]
                 velocity, snr = single[Moment.MEAN_VELOCITY.value], single[Moment.SNR.value]
@@ -270,7 +278,13 @@ def _search_profiles(
 
 @inline_jit
 def _search_pixel(
-    task: _Search, time: int, gate: int, start: int, work: Workspace, detector: Detector | None
+    task: _Search,
+    time: int,
+    gate: int,
+    start: int,
+    work: Workspace,
+    detector: Detector | None,
+    further: FurtherRules | None,
 ) -> tuple[int, int, int, Floor]:
     """The number of pieces, the first bin and the length of their window, and the noise."""
     rows, noise = task.rows, task.noise
@@ -296,7 +310,13 @@ def _search_pixel(
         beside = find_echoes(window, threshold, noise_mean, n_averages, detector, work)
         floor = Floor(beside, False, True)
     count = search(
-        window, threshold, 0.0 if noise.removed else noise_mean, n_averages, task.rules, work
+        window,
+        threshold,
+        0.0 if noise.removed else noise_mean,
+        n_averages,
+        task.rules,
+        further,
+        work,
     )
     return count, start, length, floor
 
@@ -331,6 +351,7 @@ def _record(
     start: int,
     count: int,
     floor: Floor,
+    further: FurtherRules | None,
     work: Workspace,
     out: Peaks,
     used: int,
@@ -344,7 +365,7 @@ def _record(
                 peak, top = work.spectrum[left : pieces[i, RIGHT] + 1], pieces[i, TOP] - left
                 velocity = (start + left - rows.zero) * rows.bin_width
                 weight = measure(peak, top, velocity, rows.bin_width, rows.n_bins, floor, record)
-                if record.size == _ALL_COLUMNS:
+                if further is not None:  # only then has the record room for errors
                     estimate_errors(
                         peak, weight, rows.bin_width, rows.n_bins, n_averages, floor, record
                     )

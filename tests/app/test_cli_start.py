@@ -79,12 +79,14 @@ print(*(len(missing_kernels(run)) for run in small_runs()))
 
 
 @pytest.mark.parametrize("preset", ["williams2018", "robust"])
-def test_what_the_first_plots_need_is_compiled_first(preset, tmp_path):
+def test_what_the_first_plots_need_is_compiled_first_and_then_the_spectrum(preset, tmp_path):
     code = f"""
+from kazr_app.visitor.results import GateResult
 from kazr_core import Settings, open_spectra
 from kazr_core.display.first_gate import first_gate
+from kazr_core.gate.column import Column
 from kazr_core.method.machinery.kernel_cache import missing_kernels
-from kazr_core.precompile import small_runs
+from kazr_core.precompile import _SLOWEST_KERNEL, small_runs
 from kazr_core.reuse import LivePipeline, run_deferred
 from tests.helpers import MIXED
 
@@ -93,10 +95,15 @@ pipeline = LivePipeline(open_spectra(MIXED).profiles(slice(2)))
 
 def first_plots():
     run_deferred(pipeline, settings, "native").reflectivity.load()
-    first_gate(pipeline, settings, "native")
 
-needed = set(missing_kernels(first_plots))
-assert needed and needed == set(missing_kernels(small_runs(settings)[0]))
+def first_spectrum():
+    time, gate = first_gate(pipeline, settings, "native")
+    GateResult.of(Column.at(pipeline, settings, "native", pipeline.spectra.time[time]), gate)
+
+plots, spectrum = (set(missing_kernels(run)) for run in (first_plots, first_spectrum))
+first, second = (set(missing_kernels(run)) for run in small_runs(settings)[:2])
+assert plots and plots == first and spectrum - plots == second - first
+assert any(each.kernel.__name__ == _SLOWEST_KERNEL for each, _ in plots)
 """
     python(code, KAZR_CACHE=str(tmp_path))
 

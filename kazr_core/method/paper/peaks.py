@@ -46,26 +46,31 @@ _ANY_POWER = float(np.finfo(np.float32).tiny)
 
 
 class PeakRules(NamedTuple):
+    """For every kind of peak."""
+
     min_bins: int
-    valley_ratio: float
-    max_peaks: int
-    """0 finds the single peak only."""
     skip_narrow_runs: bool
     significance: float
+
+    @staticmethod
+    def of(settings: Settings) -> "PeakRules":
+        return PeakRules(settings.min_bins, settings.skip_narrow_runs, settings.significance)
+
+
+class FurtherRules(NamedTuple):
+    """For sub-peaks and separate peaks. None in its place finds the single peak only."""
+
+    valley_ratio: float
+    max_peaks: int
     sideband_share: float
     """Of the single peak's largest bin, under which a separate peak is a sideband."""
 
     @staticmethod
-    def of(settings: Settings, kinds: Kinds) -> "PeakRules":
-        rules = PeakRules(
-            settings.min_bins, 1.0, 0, settings.skip_narrow_runs, settings.significance, 0.0
-        )
-        if kinds == "single":
-            return rules
-        return rules._replace(
-            valley_ratio=10 ** (settings.valley_db / 10) * (1 - TIE),
-            max_peaks=settings.max_peaks,
-            sideband_share=10 ** (-settings.sideband_db / 10) if settings.sideband_db else 0.0,
+    def of(settings: Settings) -> "FurtherRules":
+        return FurtherRules(
+            10 ** (settings.valley_db / 10) * (1 - TIE),
+            settings.max_peaks,
+            10 ** (-settings.sideband_db / 10) if settings.sideband_db else 0.0,
         )
 
 
@@ -95,6 +100,7 @@ def search(
     noise_mean: float,
     n_averages: float,
     rules: PeakRules,
+    further: FurtherRules | None,
     work: Workspace,
 ) -> int:
     """List the pieces of `window` in `work`, in the order judged, and return their number."""
@@ -123,13 +129,15 @@ def search(
         if verdict == Verdict.TOO_NARROW and not rules.skip_narrow_runs:
             return count
         take_out(remaining, left, right)
+    if further is None:
+        return count
 
     single_left, single_right = left, right
-    faintest_separate = window[top] * rules.sideband_share
+    faintest_separate = window[top] * further.sideband_share
     subs, separates, levels = 0, 0, (least_signal, threshold)
-    while max(subs, separates) < rules.max_peaks and top != NO_BIN:
-        left, left_valley = _find_limit(window, remaining, top, -1, levels, rules, limits)
-        right, right_valley = _find_limit(window, remaining, top, 1, levels, rules, limits)
+    while max(subs, separates) < further.max_peaks and top != NO_BIN:
+        left, left_valley = _find_limit(window, remaining, top, -1, levels, further, limits)
+        right, right_valley = _find_limit(window, remaining, top, 1, levels, further, limits)
         if left == single_left and right == single_right:
             verdict = Verdict.SAME_AS_SINGLE
         else:
@@ -165,7 +173,7 @@ def _find_limit(
     top: int,
     step: int,
     levels: tuple[float, float],
-    rules: PeakRules,
+    further: FurtherRules,
     limits: SignificanceLimits,
 ) -> tuple[int, int]:
     """The limit on one side of `top`, and the bin beyond a valley if that is what set it."""
@@ -174,7 +182,7 @@ def _find_limit(
     while 0 <= k < remaining.size and remaining[k] >= least_signal:
         power = remaining[k]
         if (
-            power >= lowest_power * rules.valley_ratio
+            power >= lowest_power * further.valley_ratio
             and rises(window, lowest, k, limits)
             # In the tails that `detect_weak_echo` adds, a dip of the noise is no valley.
             and (lowest_power >= threshold or is_above_noise(window, k, limits))
