@@ -20,6 +20,7 @@ from importlib.metadata import version
 
 from kazr_core.settings import PRODUCTS, Settings
 from kazr_core.system.cache import KERNELS
+from kazr_core.system.imports import hide_unused_libraries
 from kazr_core.system.threads import thread_count
 
 _MOST_PROCESSES = 4  # a few large kernels take most of the time
@@ -141,6 +142,7 @@ def _end_with_parent() -> None:
 
 if __name__ == "__main__":
     gc.disable()  # the process is short-lived
+    hide_unused_libraries()
     import_module("kazr_core.pipeline")
     first_settings = Settings.model_validate_json(sys.stdin.readline())
     threading.Thread(target=_end_with_parent, daemon=True).start()

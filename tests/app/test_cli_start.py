@@ -38,6 +38,19 @@ def test_a_command_imports_only_what_it_needs(arguments, unwanted):
     assert "typer" in modules and not modules & unwanted
 
 
+@pytest.mark.parametrize(("earlier", "loaded"), [("sys", False), ("xarray", True)])
+def test_dask_is_hidden_from_xarray_unless_it_is_too_late_for_that(earlier, loaded):
+    code = f"""
+import sys, {earlier}
+from kazr_core.system.imports import hide_unused_libraries
+hide_unused_libraries()
+import xarray
+xarray.Dataset(coords={{"range": [30, 60]}}).load()
+print("dask.base" in sys.modules)
+"""
+    assert python(code).stdout.split() == [str(loaded)]
+
+
 ONE_KERNEL = """
 from kazr_core.method.machinery import kernel_cache
 from kazr_core.method.machinery.compiled import kernel

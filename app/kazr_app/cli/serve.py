@@ -58,6 +58,7 @@ def serve(
     from kazr_app.server.token import Token
     from kazr_app.server.web import WebServer
     from kazr_core.precompile import BackgroundCompiler
+    from kazr_core.system.imports import hide_unused_libraries
 
     def new_catalogue() -> "Catalogue":
         from kazr_app.catalogue.catalogue import Catalogue
@@ -72,6 +73,7 @@ def serve(
             catalogue.announce(selection)
         return catalogue
 
+    hide_unused_libraries()
     access = Access(address, read_password(password_file), no_password, tuple(allow_origin or ()))
     check_exist(paths or [])
     sockets = access.listen(port)
