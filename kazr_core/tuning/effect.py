@@ -73,8 +73,8 @@ def _agrees(velocity: np.ndarray, period: np.ndarray, reach: np.ndarray) -> Mask
     agreeing, existing = np.zeros((2, n_times, n_gates))
     for row, column in set(product(range(3), repeat=2)) - {(1, 1)}:
         beside = np.s_[row : row + n_times, column : column + n_gates]
-        apart = np.abs((padded[beside] - velocity + period / 2) % period - period / 2)
-        agreeing += apart <= reach
+        step = padded[beside] - velocity
+        agreeing += np.abs(step - period * np.rint(step / period)) <= reach
         existing += inside[beside]
     return (agreeing >= _AGREEING_SHARE * existing) & ~np.isnan(velocity)
 
