@@ -45,7 +45,7 @@ from kazr_core.method.paper.peaks import (
 )
 from kazr_core.settings import Settings
 from kazr_core.spectra import Section, Spectra, VelocityAxis
-from kazr_core.system.threads import in_blocks
+from kazr_core.system.threads import in_blocks, thread_count
 
 NO_PEAK = -1
 """The last record, which is all NaN."""
@@ -132,6 +132,11 @@ class _Search(NamedTuple):
     drooping_bins: int
 
 
+class _Block(NamedTuple):
+    profiles: slice
+    records: NDArray[np.float32]
+
+
 def _search_of(
     spectra: Spectra,
     section: Section,
@@ -176,7 +181,7 @@ def find_peaks(
     searches = [_search_of(spectra, s, interpolation, noise, settings) for s in spectra.sections]
     prior, memory = first_prior(spectra.sections[-1].axis), settings.prior_gates
 
-    def search_block(start: int, stop: int) -> tuple[slice, NDArray[np.float32]]:
+    def search_block(start: int, stop: int) -> _Block:
         block = _with_room(peaks, int(np.count_nonzero(spectra.index[start:stop] >= 0)), further)
         priors, used = np.full((stop - start, memory), prior), 0
         for each in reversed(searches):
@@ -185,16 +190,24 @@ def find_peaks(
                 each, known, start, priors, work, detector, further, block, used
             )
         records = block.records[:used]
-        return slice(start, stop), records if kinds == "single" else records.copy("F")
+        return _Block(slice(start, stop), records if kinds == "single" else records.copy("F"))
 
-    blocks = in_blocks(search_block, spectra.time.size, profiles_per_block(spectra))
-    offset = 0
-    for profiles, records in blocks:
-        peaks.first[profiles] += offset
-        offset += len(records)
-    peaks.first[~peaks.found] = NO_PEAK
-    joined = np.empty((offset + _EMPTY_RECORDS, peaks.records.shape[1]), np.float32, "F")
-    np.concatenate([*(each for _, each in blocks), peaks.records], out=joined)
+    return _joined(peaks, in_blocks(search_block, spectra.time.size, profiles_per_block(spectra)))
+
+
+def _joined(peaks: Peaks, blocks: list[_Block]) -> Peaks:
+    """With the records of all blocks in one list. Each block has counted its own from 0."""
+    offsets = np.cumsum([0, *(len(block.records) for block in blocks)])
+    joined = np.empty((offsets[-1] + _EMPTY_RECORDS, peaks.records.shape[1]), np.float32, "F")
+    joined[offsets[-1] :] = peaks.records
+
+    def join(start: int, stop: int) -> None:
+        for (profiles, records), offset in zip(blocks[start:stop], offsets[start:], strict=False):
+            joined[offset : offset + len(records)] = records
+            found = peaks.counts[Verdict.SINGLE, profiles] > 0
+            peaks.first[profiles] = np.where(found, peaks.first[profiles] + offset, NO_PEAK)
+
+    in_blocks(join, len(blocks), math.ceil(len(blocks) / thread_count()))
     return peaks._replace(records=joined)
 
 

@@ -31,6 +31,8 @@ Grid = NDArray[np.float32]
 LEFT_OUT = np.iinfo(np.int32).min
 """The shift of a spectrum that enters no mean."""
 
+_PIXELS_PER_BLOCK = 300_000  # about half a millisecond of summing
+
 
 class Members(NamedTuple):
     """The spectra that enter each window's mean. In the paper, those that have a single peak."""
@@ -209,7 +211,11 @@ def window_sums(
     """(window, range): the sum over `where` of the product of up to two grids."""
     sums, one = np.zeros((edges.size - 1, where.shape[1])), np.ones((1, where.shape[1]), np.float32)
     first, second = (*factors, one, one)[:2]
-    _sum_products(where, first, second, edges, sums)
+
+    def sum_block(start: int, stop: int) -> None:
+        _sum_products(where, first, second, edges[start : stop + 1], sums[start:stop])
+
+    in_blocks(sum_block, len(sums), len(sums) * _PIXELS_PER_BLOCK // max(where.size, 1))
     return sums
 
 
