@@ -12,7 +12,7 @@ import subprocess
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
@@ -22,6 +22,8 @@ from kazr_core.settings import PRODUCTS, Settings
 from kazr_core.system.cache import KERNELS
 from kazr_core.system.imports import hide_unused_libraries
 from kazr_core.system.threads import thread_count
+
+_Process = subprocess.Popen[bytes]
 
 _MOST_PROCESSES = 4  # a few large kernels take most of the time
 _LONGEST_WAIT_S = 120
@@ -34,16 +36,24 @@ class BackgroundCompiler:
     def __init__(self) -> None:
         # One core is left to this process, which compiles too while it waits for a kernel.
         count = max(min(thread_count(), _MOST_PROCESSES) - 1, 1)
-        self._processes = [] if _is_complete() else list(_start_processes(count))
+        self._processes = _start_processes(count)
+        self._first = Settings()
 
     def begin(self, settings: Settings, *, noise_removed: bool = False) -> None:
         """Compile what the first plots need under these settings, and then the rest."""
-        if noise_removed:  # such spectra go through the search without the detector
-            settings = settings.replace(detect_weak_echo=False)
-        for process in self._processes:
+        # Spectra without their noise go through the search without the detector.
+        self._first = settings.replace(detect_weak_echo=False) if noise_removed else settings
+        self._tell(self._processes)
+
+    def take_last_core(self) -> None:
+        """Call this when the first plots are ready, since this process then mostly waits."""
+        self._tell(_start_processes(1))
+
+    def _tell(self, processes: list[_Process]) -> None:
+        for process in processes:
             assert process.stdin
             with suppress(OSError):
-                process.stdin.write(f"{settings.model_dump_json()}\n".encode())
+                process.stdin.write(f"{self._first.model_dump_json()}\n".encode())
 
 
 def compile_now() -> bool:
@@ -61,10 +71,11 @@ def _is_complete() -> bool:
     return bool(KERNELS.read(_completion_key(), bool))
 
 
-def _start_processes(count: int) -> Iterator[subprocess.Popen[bytes]]:
+def _start_processes(count: int) -> list[_Process]:
+    processes: list[_Process] = []
     with suppress(OSError):  # then each kernel is compiled when it is first needed
         KERNELS.path.mkdir(parents=True, exist_ok=True)
-        for _ in range(count if os.access(KERNELS.path, os.W_OK) else 0):
+        for _ in range(count if os.access(KERNELS.path, os.W_OK) and not _is_complete() else 0):
             process = subprocess.Popen(
                 [sys.executable, "-P", "-m", __name__],  # -P: import nothing from this folder
                 bufsize=0,
@@ -74,7 +85,8 @@ def _start_processes(count: int) -> Iterator[subprocess.Popen[bytes]]:
                 env=os.environ | {"KAZR_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
             )
             threading.Thread(target=process.wait, daemon=True).start()
-            yield process
+            processes.append(process)
+    return processes
 
 
 def _compile_all(runs: list[Callable[[], object]], *, give_way: bool) -> None:

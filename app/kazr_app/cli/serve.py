@@ -105,6 +105,7 @@ def _fill(catalogue: "Catalogue", compiler: "BackgroundCompiler") -> None:
         run_deferred(catalogue.loaded.pipeline(radar, hour), settings, "native")
     except InputError as error:
         complain(str(error))
+    compiler.take_last_core()
     catalogue.open_samples([selection for selection in catalogue.indexes if selection.credit])
 
 
