@@ -19,6 +19,7 @@ from kazr_app.tabs.tune.state import Tuning
 from kazr_app.visitor.state import State
 from kazr_core.io.formats.layout import Layout
 from kazr_core.io.series.stream import ALWAYS
+from kazr_core.settings import SETTINGS
 from tests.app.visitors import visitor
 from tests.command import kazr
 from tests.core.io import files
@@ -143,10 +144,13 @@ def test_a_folder_is_offered_while_it_is_indexed_and_links_wait_for_their_hour(
     assert loop.settle(first).hour.choices.radar is radar
     last, shown = following({"hour": "2016-06-19T16"}, catalogue, loop)
     assert not (last.hour or shown or last.message)
+    mistakes = dict.fromkeys(list(SETTINGS)[:8], "many")  # more than a message lists
+    faulty, _ = following(mistakes | {"hour": "2016-06-19T16"}, catalogue, loop)
     while catalogue.index_more():
         pass
     assert catalogue.indexing is None and len(radar.hours()) == 5
-    assert loop.settle(last).hour.choices.hour == np.datetime64("2016-06-19T16")
+    for state in (last, faulty):
+        assert loop.settle(state).hour.choices.hour == np.datetime64("2016-06-19T16")
     assert not catalogue.refresh()
 
 

@@ -41,15 +41,14 @@ class Address:
             query["radar"] = radar.key
         # In this order, since the index may be finished in between.
         indexing, waits_for_files = catalogue.indexing, catalogue.waits_for_files
-        choices, complaints = from_query(query, catalogue)
-        missing = {re.split("[= ]", complaint)[0] for complaint in complaints}
-        if indexing and missing & {"radar", "hour", "start"}:
+        if indexing and not self._finds("radar", "hour", "start", "end"):
             return
         if waits_for_files and "radar" not in query:
             return
-        if "radar" in missing and _KEY_OF_AN_OPENED_RADAR.fullmatch(query["radar"]):
+        if not self._finds("radar") and _KEY_OF_AN_OPENED_RADAR.fullmatch(query["radar"]):
             state.choose(radar=AbsentRadar(query["radar"]))
             return
+        choices, complaints = from_query(query, catalogue)
         if state.choices.tab == "learn":  # where the visitor has spent the wait
             choices = replace(choices, tab="learn", lesson=state.choices.lesson)
         state.choices = replace(choices, short_window=state.choices.short_window)
@@ -57,6 +56,12 @@ class Address:
             state.report(f"Ignored in the link: {'; '.join(complaints)}. The rest applies.")
         if "hour" not in query and not choices.stretch:
             state.fallback_radars = [choices.radar] if "radar" in query else catalogue.first_choices
+
+    def _finds(self, *names: str) -> bool:
+        """Whether the catalogue has what these parts of the link ask for."""
+        parts = {name: text for name, text in self._query.items() if name in names}
+        _, complaints = from_query(parts, self._state.catalogue)
+        return not complaints
 
     def _opened_again(self) -> RadarEntry | None:
         """The link's radar under a new key: a file that is dropped again lies in another folder."""
