@@ -174,8 +174,9 @@ def _starts(context: BrowserContext, hour: Path, folder: Path) -> Iterator[_Wait
     yield _Wait("`kazr serve FILE` to the first plots", statistics.median(later))
     firsts = {"FILE": [hour], "of the demo": [], "FILE, `robust`": [hour, "--preset", "robust"]}
     for name, arguments in firsts.items():
-        start = _start(context, *arguments, cache=folder / f"cache{len(arguments)}")
-        yield _Wait(f"very first `kazr serve` {name}, to the first plots", start.first_plots)
+        caches = (Path(tempfile.mkdtemp(dir=folder)) for _ in range(_STARTS))
+        waits = [_start(context, *arguments, cache=cache).first_plots for cache in caches]
+        yield _Wait(f"very first `kazr serve` {name}, to the first plots", statistics.median(waits))
 
     archive = _archive(folder)
     what = f"`kazr serve` on {_ARCHIVE_FILES:,} small files that were never indexed"
