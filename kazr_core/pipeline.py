@@ -45,7 +45,8 @@ from kazr_core.method.paper.noise import (
 )
 from kazr_core.method.paper.peaks import Kinds
 from kazr_core.method.paper.windows import Windows, make_windows, slow_profiles_notes
-from kazr_core.method.peak_search import Analysis, Peaks, find_peaks
+from kazr_core.method.peak_records import Analysis, Peaks
+from kazr_core.method.peak_search import find_peaks
 from kazr_core.method.quality import Quality
 from kazr_core.method.zero_velocity import Drop, measure_drop
 from kazr_core.output.dataset import Details, GetDetails, Grids, Results, make_dataset

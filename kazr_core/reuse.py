@@ -27,7 +27,8 @@ from kazr_core.method.paper.averaging import (
 from kazr_core.method.paper.noise import estimate_noise_again, estimate_noise_as_stated
 from kazr_core.method.paper.peaks import Kinds
 from kazr_core.method.paper.windows import Windows
-from kazr_core.method.peak_search import Peaks, find_peaks
+from kazr_core.method.peak_records import Peaks
+from kazr_core.method.peak_search import find_peaks
 from kazr_core.pipeline import (
     AVERAGES,
     CLEANING,

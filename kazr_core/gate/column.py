@@ -18,7 +18,7 @@ from kazr_core.method.paper.averaging import LEFT_OUT, drop_wrapped
 from kazr_core.method.paper.noise import Noise, margin_factor
 from kazr_core.method.paper.peaks import Verdict
 from kazr_core.method.paper.windows import make_windows
-from kazr_core.method.peak_search import Analysis
+from kazr_core.method.peak_records import Analysis
 from kazr_core.output.variables import ERRORS, KIND_NAMES, MOMENTS, PREFIXES
 from kazr_core.pipeline import Pipeline, SearchInput
 from kazr_core.reuse import subset

@@ -39,69 +39,18 @@ from kazr_core.method.paper.peaks import (
     Kinds,
     PeakRules,
     Pieces,
-    Verdict,
     Workspace,
     search,
 )
+from kazr_core.method.peak_records import N_KINDS, Block, Peaks, join_blocks, with_room
 from kazr_core.settings import Settings
 from kazr_core.spectra import Section, Spectra, VelocityAxis
-from kazr_core.system.threads import in_blocks, thread_count
+from kazr_core.system.threads import in_blocks
 
-NO_PEAK = -1
-"""The last record, which is all NaN."""
-
-_KINDS = Verdict.SEPARATE.value + 1
-_EMPTY_RECORDS = 2  # they end every list of records: to numba, a single row has no order
 _ANY_WIDTH = 255  # more than min_bins can be
 
 
-class Peaks(NamedTuple):
-    """Every peak as one record. A pixel's records are adjacent: single, subs, separates."""
-
-    records: NDArray[np.float32]
-    """(record, Moment), stored moment by moment."""
-    first: NDArray[np.int32]
-    """(time, range): the pixel's first record, or NO_PEAK."""
-    counts: NDArray[np.int8]
-    """(kind, time, range), where kind is the Verdict SINGLE, SUB or SEPARATE."""
-    window_start: NDArray[np.int32]
-    """(time, range): the dealiased bin that begins the period in which all the peaks lie."""
-    valid_min_bins: NDArray[np.uint8]
-    """(2, time, range): the least and the most `min_bins` that would give these very peaks."""
-    noise_mean: Power
-    """(time, range): the one under the peaks. `detect_weak_echo` measures it anew beside them."""
-
-    @staticmethod
-    def none(shape: tuple[int, ...], kinds: Kinds) -> "Peaks":
-        columns = len(Moment) if kinds == "all" else Moment.SIGNAL_POWER_ERROR.value
-        return Peaks(
-            np.full((_EMPTY_RECORDS, columns), np.nan, np.float32, "F"),
-            np.full(shape, NO_PEAK, np.int32),
-            np.zeros((_KINDS, *shape), np.int8),
-            np.zeros(shape, np.int32),
-            np.zeros((2, *shape), np.uint8),
-            np.full(shape, np.nan, np.float32),
-        )
-
-    @property
-    def found(self) -> NDArray[np.bool_]:
-        return self.counts[Verdict.SINGLE] > 0
-
-    def single(self, moment: Moment) -> NDArray[np.float32]:
-        """(time, range): a moment of the single peak."""
-        return self.records[:, moment].take(self.first)
-
-
 _NOTHING_KNOWN = Known(Peaks.none((0, 0), "all"), np.empty((0, 0), bool))
-
-
-class Analysis(NamedTuple):
-    """Spectra, recorded or averaged, with what the method found in them."""
-
-    spectra: Spectra
-    interpolation: Interpolation
-    noise: Noise
-    peaks: Peaks
 
 
 class DealiasingRule(IntEnum):
@@ -130,11 +79,6 @@ class _Search(NamedTuple):
     rules: PeakRules
     dealiasing: int
     drooping_bins: int
-
-
-class _Block(NamedTuple):
-    profiles: slice
-    records: NDArray[np.float32]
 
 
 def _search_of(
@@ -181,8 +125,8 @@ def find_peaks(
     searches = [_search_of(spectra, s, interpolation, noise, settings) for s in spectra.sections]
     prior, memory = first_prior(spectra.sections[-1].axis), settings.prior_gates
 
-    def search_block(start: int, stop: int) -> _Block:
-        block = _with_room(peaks, int(np.count_nonzero(spectra.index[start:stop] >= 0)), further)
+    def search_block(start: int, stop: int) -> Block:
+        block = with_room(peaks, int(np.count_nonzero(spectra.index[start:stop] >= 0)), further)
         priors, used = np.full((stop - start, memory), prior), 0
         for each in reversed(searches):
             work, detector = _buffers_of(each, settings)
@@ -190,25 +134,11 @@ def find_peaks(
                 each, known, start, priors, work, detector, further, block, used
             )
         records = block.records[:used]
-        return _Block(slice(start, stop), records if kinds == "single" else records.copy("F"))
+        return Block(slice(start, stop), records if kinds == "single" else records.copy("F"))
 
-    return _joined(peaks, in_blocks(search_block, spectra.time.size, profiles_per_block(spectra)))
-
-
-def _joined(peaks: Peaks, blocks: list[_Block]) -> Peaks:
-    """With the records of all blocks in one list. Each block has counted its own from 0."""
-    offsets = np.cumsum([0, *(len(block.records) for block in blocks)])
-    joined = np.empty((offsets[-1] + _EMPTY_RECORDS, peaks.records.shape[1]), np.float32, "F")
-    joined[offsets[-1] :] = peaks.records
-
-    def join(start: int, stop: int) -> None:
-        for (profiles, records), offset in zip(blocks[start:stop], offsets[start:], strict=False):
-            joined[offset : offset + len(records)] = records
-            found = peaks.counts[Verdict.SINGLE, profiles] > 0
-            peaks.first[profiles] = np.where(found, peaks.first[profiles] + offset, NO_PEAK)
-
-    in_blocks(join, len(blocks), math.ceil(len(blocks) / thread_count()))
-    return peaks._replace(records=joined)
+    return join_blocks(
+        peaks, in_blocks(search_block, spectra.time.size, profiles_per_block(spectra))
+    )
 
 
 def retrace(
@@ -226,19 +156,13 @@ def retrace(
     work, detector = _buffers_of(task, settings)
     begins = int(peaks.window_start[pixel])
     prior = np.full((1, 1), prior_of_window(section.axis, begins))
-    out = _with_room(Peaks.none(spectra.index.shape, "all"), 1, further)
+    out = with_room(Peaks.none(spectra.index.shape, "all"), 1, further)
     _, searched = _search_profiles(
         task, _NOTHING_KNOWN, time, prior, work, detector, further, out, 0
     )
     count, start, length = searched
     bins = begins + (start + np.arange(length) - begins) % section.axis.n_bins
     return bins, work.spectrum[:length], work.pieces[:count]
-
-
-def _with_room(peaks: Peaks, n_spectra: int, further: FurtherRules | None) -> Peaks:
-    most_each = 1 + 2 * further.max_peaks if further else 1
-    most, columns = n_spectra * most_each + _EMPTY_RECORDS, peaks.records.shape[1]
-    return peaks._replace(records=np.empty((most, columns), np.float32, "F"))
 
 
 @kernel
@@ -371,7 +295,7 @@ def _record(
 ) -> int:
     rows, pieces = task.rows, work.pieces
     n_averages = np.float64(task.noise.n_averages[time, gate])
-    for kind in range(_KINDS):
+    for kind in range(N_KINDS):
         for i in range(count):
             if pieces[i, VERDICT] == kind:
                 left, record = pieces[i, LEFT], out.records[used]
@@ -404,7 +328,7 @@ def _is_still_valid(known: Known[Peaks], min_bins: int, time: int, gate: int) ->
 @inline_jit
 def _copy_pixel(earlier: Peaks, time: int, gate: int, out: Peaks, used: int) -> int:
     source = np.int64(earlier.first[time, gate])
-    for kind in range(_KINDS):
+    for kind in range(N_KINDS):
         count = out.counts[kind, time, gate] = earlier.counts[kind, time, gate]
         for _ in range(count):
             for column in range(out.records.shape[1]):

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from kazr_core.method.paper.averaging import Members
 from kazr_core.method.paper.moments import Moment, decibels_of
-from kazr_core.method.peak_search import Analysis
+from kazr_core.method.peak_records import Analysis
 from kazr_core.settings import Settings
 
 Mask = NDArray[np.bool_]

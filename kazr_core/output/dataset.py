@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 from kazr_core.method.additions.liquid import Liquid, find_liquid
 from kazr_core.method.paper.moments import Moment
 from kazr_core.method.paper.peaks import Verdict
-from kazr_core.method.peak_search import Analysis, Peaks
+from kazr_core.method.peak_records import Analysis, Peaks
 from kazr_core.method.quality import RULES_OUT_LIQUID, Quality
 from kazr_core.output.coordinates import peak_coordinate, place_coordinates, time_coordinates
 from kazr_core.output.expand import peak_values

@@ -13,7 +13,7 @@ from kazr_core.method.machinery.rows import read_decluttered
 from kazr_core.method.paper.calibration import calibration_db
 from kazr_core.method.paper.moments import Moment
 from kazr_core.method.paper.peaks import Verdict
-from kazr_core.method.peak_search import Analysis
+from kazr_core.method.peak_records import Analysis
 from kazr_core.output.lazy import Selection, lazy_variable, pick
 from kazr_core.output.variables import POWER, Variable
 from kazr_core.settings import Settings

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from kazr_core.gate.column import Curves
 from kazr_core.method.paper.moments import Moment
 from kazr_core.method.paper.peaks import Verdict
-from kazr_core.method.peak_search import Peaks, find_peaks
+from kazr_core.method.peak_records import Peaks
+from kazr_core.method.peak_search import find_peaks
 from kazr_core.pipeline import Pipeline
 from kazr_core.reuse import subset
 from kazr_core.settings import Settings

@@ -10,7 +10,7 @@ from kazr_core.method.machinery.rows import ClutterFlag
 from kazr_core.method.machinery.scatter import BINS_PER_INDEPENDENT_BIN
 from kazr_core.method.paper.averaging import Grid, Members, ShiftPlan, plan_shifts, window_sums
 from kazr_core.method.paper.moments import Moment, linear
-from kazr_core.method.peak_search import Analysis, Peaks
+from kazr_core.method.peak_records import Analysis, Peaks
 from kazr_core.spectra import NO_SPECTRUM
 
 # In widths of the plain mean. Shifting by an error of e widths changes the width by e² / 2: 3 %.

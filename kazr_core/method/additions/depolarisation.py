@@ -21,7 +21,7 @@ from kazr_core.method.machinery.rows import (
 )
 from kazr_core.method.paper.moments import Moment, decibels
 from kazr_core.method.paper.noise import Noise
-from kazr_core.method.peak_search import Peaks
+from kazr_core.method.peak_records import Peaks
 from kazr_core.spectra import NO_SPECTRUM, Spectra
 from kazr_core.system.threads import in_blocks
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from kazr_core.method.paper.moments import Moment
 from kazr_core.method.paper.peaks import Verdict
-from kazr_core.method.peak_search import NO_PEAK, Peaks
+from kazr_core.method.peak_records import NO_PEAK, Peaks
 from kazr_core.settings import Settings
 
 _Grid = NDArray[np.float32]

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from kazr_core.method.machinery.compiled import inline_jit, kernel
 from kazr_core.method.paper.moments import Moment
 from kazr_core.method.paper.peaks import Verdict
-from kazr_core.method.peak_search import Peaks
+from kazr_core.method.peak_records import Peaks
 from kazr_core.settings import Settings
 from kazr_core.spectra import Spectra
 from kazr_core.system.threads import in_blocks

@@ -22,7 +22,7 @@ from kazr_core.method.machinery.spare_rows import new_rows, with_more_rows
 from kazr_core.method.paper.moments import Moment, linear
 from kazr_core.method.paper.noise import Noise
 from kazr_core.method.paper.windows import Windows
-from kazr_core.method.peak_search import Peaks
+from kazr_core.method.peak_records import Peaks
 from kazr_core.spectra import NO_SPECTRUM, Section, Spectra
 from kazr_core.system.threads import in_blocks
 

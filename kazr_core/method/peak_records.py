@@ -1,0 +1,96 @@
+"""How the peaks that a search has found are stored."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kazr_core.method.machinery.rows import Interpolation, Power
+from kazr_core.method.paper.moments import Moment
+from kazr_core.method.paper.noise import Noise
+from kazr_core.method.paper.peaks import FurtherRules, Kinds, Verdict
+from kazr_core.spectra import Spectra
+from kazr_core.system.threads import in_blocks, thread_count
+
+NO_PEAK = -1
+"""The last record, which is all NaN."""
+
+N_KINDS = Verdict.SEPARATE.value + 1
+_EMPTY_RECORDS = 2  # they end every list of records: to numba, a single row has no order
+
+
+class Peaks(NamedTuple):
+    """Every peak as one record. A pixel's records are adjacent: single, subs, separates."""
+
+    records: NDArray[np.float32]
+    """(record, Moment), stored moment by moment."""
+    first: NDArray[np.int32]
+    """(time, range): the pixel's first record, or NO_PEAK."""
+    counts: NDArray[np.int8]
+    """(kind, time, range), where kind is the Verdict SINGLE, SUB or SEPARATE."""
+    window_start: NDArray[np.int32]
+    """(time, range): the dealiased bin that begins the period in which all the peaks lie."""
+    valid_min_bins: NDArray[np.uint8]
+    """(2, time, range): the least and the most `min_bins` that would give these very peaks."""
+    noise_mean: Power
+    """(time, range): the one under the peaks. `detect_weak_echo` measures it anew beside them."""
+
+    @staticmethod
+    def none(shape: tuple[int, ...], kinds: Kinds) -> "Peaks":
+        columns = len(Moment) if kinds == "all" else Moment.SIGNAL_POWER_ERROR.value
+        return Peaks(
+            np.full((_EMPTY_RECORDS, columns), np.nan, np.float32, "F"),
+            np.full(shape, NO_PEAK, np.int32),
+            np.zeros((N_KINDS, *shape), np.int8),
+            np.zeros(shape, np.int32),
+            np.zeros((2, *shape), np.uint8),
+            np.full(shape, np.nan, np.float32),
+        )
+
+    @property
+    def found(self) -> NDArray[np.bool_]:
+        return self.counts[Verdict.SINGLE] > 0
+
+    def single(self, moment: Moment) -> NDArray[np.float32]:
+        """(time, range): a moment of the single peak."""
+        return self.records[:, moment].take(self.first)
+
+
+class Analysis(NamedTuple):
+    """Spectra, recorded or averaged, with what the method found in them."""
+
+    spectra: Spectra
+    interpolation: Interpolation
+    noise: Noise
+    peaks: Peaks
+
+
+class Block(NamedTuple):
+    """The records of some profiles, which one thread has searched."""
+
+    profiles: slice
+    records: NDArray[np.float32]
+
+
+def with_room(peaks: Peaks, n_spectra: int, further: FurtherRules | None) -> Peaks:
+    """With unfilled records for the most peaks that so many spectra can have."""
+    most_each = 1 + 2 * further.max_peaks if further else 1
+    most, columns = n_spectra * most_each + _EMPTY_RECORDS, peaks.records.shape[1]
+    return peaks._replace(records=np.empty((most, columns), np.float32, "F"))
+
+
+def join_blocks(peaks: Peaks, blocks: list[Block]) -> Peaks:
+    """With the records of all blocks in one list. Each block has counted its own from 0."""
+    offsets = np.cumsum([0, *(len(block.records) for block in blocks)])
+    joined = np.empty((offsets[-1] + _EMPTY_RECORDS, peaks.records.shape[1]), np.float32, "F")
+    joined[offsets[-1] :] = peaks.records
+
+    def join(start: int, stop: int) -> None:
+        for (profiles, records), offset in zip(blocks[start:stop], offsets[start:], strict=False):
+            joined[offset : offset + len(records)] = records
+            found = peaks.counts[Verdict.SINGLE, profiles] > 0
+            peaks.first[profiles] = np.where(found, peaks.first[profiles] + offset, NO_PEAK)
+
+    in_blocks(join, len(blocks), math.ceil(len(blocks) / thread_count()))
+    return peaks._replace(records=joined)
