@@ -72,10 +72,12 @@ def _is_complete() -> bool:
 
 
 def _start_processes(count: int) -> list[_Process]:
-    processes: list[_Process] = []
+    if _is_complete():
+        return []
+    processes = []
     with suppress(OSError):  # then each kernel is compiled when it is first needed
         KERNELS.path.mkdir(parents=True, exist_ok=True)
-        for _ in range(count if os.access(KERNELS.path, os.W_OK) and not _is_complete() else 0):
+        for _ in range(count if os.access(KERNELS.path, os.W_OK) else 0):
             process = subprocess.Popen(
                 [sys.executable, "-P", "-m", __name__],  # -P: import nothing from this folder
                 bufsize=0,
