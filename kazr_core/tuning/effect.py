@@ -74,7 +74,7 @@ def _agrees(velocity: np.ndarray, period: np.ndarray, reach: np.ndarray) -> Mask
     for row, column in set(product(range(3), repeat=2)) - {(1, 1)}:
         beside = np.s_[row : row + n_times, column : column + n_gates]
         step = padded[beside] - velocity
-        agreeing += np.abs(step - period * np.rint(step / period)) <= reach
+        agreeing += np.abs(step - period * np.rint(step / period)) <= reach  # % is slow on NaN
         existing += inside[beside]
     return (agreeing >= _AGREEING_SHARE * existing) & ~np.isnan(velocity)
 

@@ -33,7 +33,7 @@ def patch_bokeh() -> None:
     _replace(util, "visit_immediate_value_references", _visit_stored_values)
     # Bokeh does these for each property of each model. Making a plot takes a quarter less time.
     _replace(HasProps, "_overridden_defaults", classmethod(_OVERRIDDEN_DEFAULTS))
-    _replace(PropertyDescriptor, "is_unstable", staticmethod(_is_made_anew))
+    _replace(PropertyDescriptor, "is_unstable", staticmethod(_is_unstable))
 
 
 def _replace(owner: Any, name: str, ours: object) -> None:
@@ -70,8 +70,8 @@ def _send_in_turn(document: Any, connections: Any, changes: Any) -> None:
         _send_with_the_rest(connection, change)
 
 
-def _is_made_anew(default: Any) -> bool:
-    """As Bokeh's, without its two imports at every call."""
+def _is_unstable(default: Any) -> bool:
+    """Whether each model makes this default anew. Bokeh's own check runs two imports."""
     return isinstance(default, (FunctionType, InstanceDefault))
 
 
