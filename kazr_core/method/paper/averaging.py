@@ -13,12 +13,10 @@ from kazr_core.method.machinery.rows import (
     Interpolation,
     Power,
     Rows,
-    copy,
     load_decluttered,
     prefetch_spectrum,
-    profiles_per_block,
 )
-from kazr_core.method.machinery.spare_rows import new_rows, with_more_rows
+from kazr_core.method.machinery.shared_rows import new_rows, shared_rows
 from kazr_core.method.paper.moments import Moment, linear
 from kazr_core.method.paper.noise import Noise
 from kazr_core.method.paper.windows import Windows
@@ -32,6 +30,7 @@ LEFT_OUT = np.iinfo(np.int32).min
 """The shift of a spectrum that enters no mean."""
 
 _PIXELS_PER_BLOCK = 300_000  # about half a millisecond of summing
+_BINS_PER_BLOCK = 4_000_000  # a few milliseconds of averaging
 
 
 class Members(NamedTuple):
@@ -118,7 +117,7 @@ def average(
     """The mean spectra, of the members' own channel or of its cross channel."""
     entering, edges = (plan.shifts != LEFT_OUT) & (spectra.index != NO_SPECTRUM), plan.edges
     count = window_sums(entering, edges)
-    index, sections, in_place = _lay_out(spectra, count > 0, known)
+    index, sections, to_fill = _lay_out(spectra, count > 0, known)
 
     calibration = removed_noise = None
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -150,42 +149,46 @@ def average(
         saturated=saturated,
         cross=None,
     )
-    earlier, unchanged = known or (means, np.zeros(count.shape, bool))
-    to_fill = replace(means, index=np.where(in_place, NO_SPECTRUM, index))
-
-    def average_block(start: int, stop: int) -> None:
-        for each in zip(spectra.sections, earlier.sections, sections, strict=True):
-            rows, old, out = map(Rows.of, (spectra, earlier, to_fill), each)
-            member = np.empty(rows.n_bins, np.float32)
-            _average(
-                rows, each[0].axis.periodic, plan, no_echo, old, unchanged, start, stop, member, out
-            )
-
-    windows_per_block = profiles_per_block(spectra) * len(count) // max(spectra.time.size, 1)
-    in_blocks(average_block, len(count), windows_per_block)
+    for section, of_means in zip(spectra.sections, sections, strict=True):
+        rows, out = Rows.of(spectra, section), Rows.of(means, of_means)
+        windows, gates = np.nonzero(to_fill[:, section.columns])
+        pixels = np.column_stack((windows, gates + rows.first_gate))
+        _average_pixels(rows, section.axis.periodic, plan, no_echo, pixels, out)
     return means
+
+
+def _average_pixels(
+    rows: Rows,
+    periodic: bool,
+    plan: ShiftPlan,
+    no_echo: _NoEcho,
+    pixels: NDArray[np.intp],
+    out: Rows,
+) -> None:
+    def average_block(start: int, stop: int) -> None:
+        member = np.empty(rows.n_bins, np.float32)
+        _average(rows, periodic, plan, no_echo, pixels[start:stop], member, out)
+
+    most_members = np.diff(plan.edges).max(initial=1)
+    in_blocks(average_block, len(pixels), _BINS_PER_BLOCK // (most_members * rows.n_bins))
 
 
 def _lay_out(
     spectra: Spectra, wanted: NDArray[np.bool_], known: Known[Spectra] | None
 ) -> tuple[NDArray[np.int32], tuple[Section, ...], NDArray[np.bool_]]:
-    """The index and the unfilled sections of the means, and where a known row stays in place."""
-    index, sections = np.full(wanted.shape, NO_SPECTRUM, np.int32), []
-    in_place = np.zeros_like(wanted)
+    """The index and the sections of the means, and the pixels whose rows are not filled yet."""
+    index, sections, to_fill = np.full(wanted.shape, NO_SPECTRUM, np.int32), [], wanted.copy()
     for number, section in enumerate(spectra.sections):
-        columns, rows = section.columns, None
-        new = wanted[:, columns]
+        row_at, new, room = index[:, section.columns], to_fill[:, section.columns], None
         if known:
-            changed = new & ~known.unchanged[:, columns]
-            rows = with_more_rows(known.result.sections[number].rows, int(changed.sum()))
-            if rows is not None:
-                in_place[:, columns], new = new & ~changed, changed
-                np.copyto(index, known.result.index, where=in_place)
-        if rows is None:
-            rows = new_rows(int(new.sum()), section.axis.n_bins)
-        index[:, columns][new] = np.arange(len(rows) - new.sum(), len(rows))
+            kept = new & known.unchanged[:, section.columns]
+            numbers = known.result.index[:, section.columns][kept]
+            earlier = known.result.sections[number].rows
+            if room := shared_rows(earlier, numbers, int(new.sum()) - numbers.size):
+                row_at[kept], new[kept] = numbers, False
+        rows, row_at[new] = room or new_rows(int(new.sum()), section.axis.n_bins)
         sections.append(Section(section.gates, section.axis, rows))
-    return index, tuple(sections), in_place
+    return index, tuple(sections), to_fill
 
 
 def interpolation_of_means(means: Spectra, plan: ShiftPlan) -> Interpolation:
@@ -263,37 +266,30 @@ def _average(
     periodic: bool,
     plan: ShiftPlan,
     no_echo: _NoEcho,
-    old: Rows,
-    unchanged: NDArray[np.bool_],
-    start: int,
-    stop: int,
+    pixels: NDArray[np.intp],
     member: Power,
     out: Rows,
 ) -> None:
-    for window in range(start, stop):
-        for gate in range(rows.first_gate, rows.end_gate):
-            if out.row_at[window, gate] == NO_SPECTRUM:
-                continue
-            total, count = out.floats[out.row_at[window, gate]], 0
-            if unchanged[window, gate]:
-                copy(old.floats[old.row_at[window, gate]], total)
-                continue
-            for k in range(total.size):
-                total[k] = 0
-            for time in range(plan.edges[window], plan.edges[window + 1]):
-                prefetch_spectrum(rows, time, min(gate + 1, rows.end_gate - 1))
-                shift = np.int64(plan.shifts[time, gate])
-                if shift != LEFT_OUT and rows.row_at[time, gate] != NO_SPECTRUM:
-                    load_decluttered(rows, plan.interpolation, time, gate, -shift, member)
-                    if not periodic:
-                        drop_wrapped(member, int(shift))
-                    for k in range(total.size):
-                        total[k] += member[k]
-                    count += 1
-            share = no_echo.stored_share[window, gate]
-            rest = (np.float32(1) - share) * no_echo.floor[window, gate]
-            for k in range(total.size):
-                total[k] = total[k] / np.float32(count) * share + rest
+    """`pixels` holds the window and the gate of each mean to make."""
+    for i in range(len(pixels)):
+        window, gate, next_gate = pixels[i, 0], pixels[i, 1], pixels[min(i + 1, len(pixels) - 1), 1]
+        total, count = out.floats[out.row_at[window, gate]], 0
+        for k in range(total.size):
+            total[k] = 0
+        for time in range(plan.edges[window], plan.edges[window + 1]):
+            prefetch_spectrum(rows, time, next_gate)
+            shift = np.int64(plan.shifts[time, gate])
+            if shift != LEFT_OUT and rows.row_at[time, gate] != NO_SPECTRUM:
+                load_decluttered(rows, plan.interpolation, time, gate, -shift, member)
+                if not periodic:
+                    drop_wrapped(member, int(shift))
+                for k in range(total.size):
+                    total[k] += member[k]
+                count += 1
+        share = no_echo.stored_share[window, gate]
+        rest = (np.float32(1) - share) * no_echo.floor[window, gate]
+        for k in range(total.size):
+            total[k] = total[k] / np.float32(count) * share + rest
 
 
 @inline_jit
