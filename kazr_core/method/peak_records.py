@@ -1,7 +1,7 @@
 """How the peaks that a search has found are stored."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,6 +48,14 @@ class Peaks(NamedTuple):
             np.full(shape, np.nan, np.float32),
         )
 
+    def without(self, pixels: NDArray[np.bool_]) -> "Peaks":
+        """A copy in which these pixels have not been searched. The records are shared."""
+        grids: list[Any] = [grid.copy() for grid in self[1:]]
+        numbers = np.flatnonzero(pixels)
+        for grid, empty in zip(grids, Peaks.none((1,), "all")[1:], strict=True):
+            grid.reshape(*grid.shape[:-2], -1)[..., numbers] = empty
+        return Peaks(self.records, *grids)
+
     @property
     def found(self) -> NDArray[np.bool_]:
         return self.counts[Verdict.SINGLE] > 0
@@ -84,7 +92,6 @@ def join_blocks(peaks: Peaks, blocks: list[Block]) -> Peaks:
     """With the records of all blocks in one list. Each block has counted its own from 0."""
     offsets = np.cumsum([0, *(len(block.records) for block in blocks)])
     joined = np.empty((offsets[-1] + _EMPTY_RECORDS, peaks.records.shape[1]), np.float32, "F")
-    joined[offsets[-1] :] = peaks.records
 
     def join(start: int, stop: int) -> None:
         for (profiles, records), offset in zip(blocks[start:stop], offsets[start:], strict=False):
@@ -93,4 +100,5 @@ def join_blocks(peaks: Peaks, blocks: list[Block]) -> Peaks:
             peaks.first[profiles] = np.where(found, peaks.first[profiles] + offset, NO_PEAK)
 
     in_blocks(join, len(blocks), math.ceil(len(blocks) / thread_count()))
+    joined[offsets[-1] :] = np.nan
     return peaks._replace(records=joined)

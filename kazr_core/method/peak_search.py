@@ -50,9 +50,6 @@ from kazr_core.system.threads import in_blocks
 _ANY_WIDTH = 255  # more than min_bins can be
 
 
-_NOTHING_KNOWN = Known(Peaks.none((0, 0), "all"), np.empty((0, 0), bool))
-
-
 class DealiasingRule(IntEnum):
     """It decides at which bin the search of a periodic spectrum begins."""
 
@@ -120,8 +117,8 @@ def find_peaks(
     The `known` peaks may have been found with another `min_bins`.
     """
     further = FurtherRules.of(settings) if kinds == "all" else None
-    peaks = Peaks.none(spectra.index.shape, kinds)
-    known = known or _NOTHING_KNOWN
+    shape = spectra.index.shape
+    peaks = known.result.without(~known.unchanged) if known else Peaks.none(shape, kinds)
     searches = [_search_of(spectra, s, interpolation, noise, settings) for s in spectra.sections]
     prior, memory = first_prior(spectra.sections[-1].axis), settings.prior_gates
 
@@ -131,7 +128,7 @@ def find_peaks(
         for each in reversed(searches):
             work, detector = _buffers_of(each, settings)
             used, _ = _search_profiles(
-                each, known, start, priors, work, detector, further, block, used
+                each, peaks.records, start, priors, work, detector, further, block, used
             )
         records = block.records[:used]
         return Block(slice(start, stop), records if kinds == "single" else records.copy("F"))
@@ -157,9 +154,7 @@ def retrace(
     begins = int(peaks.window_start[pixel])
     prior = np.full((1, 1), prior_of_window(section.axis, begins))
     out = with_room(Peaks.none(spectra.index.shape, "all"), 1, further)
-    _, searched = _search_profiles(
-        task, _NOTHING_KNOWN, time, prior, work, detector, further, out, 0
-    )
+    _, searched = _search_profiles(task, out.records, time, prior, work, detector, further, out, 0)
     count, start, length = searched
     bins = begins + (start + np.arange(length) - begins) % section.axis.n_bins
     return bins, work.spectrum[:length], work.pieces[:count]
@@ -168,7 +163,7 @@ def retrace(
 @kernel
 def _search_profiles(
     task: _Search,
-    known: Known[Peaks],
+    earlier: NDArray[np.float32],
     first_time: int,
     priors: NDArray[np.float64],
     work: Workspace,
@@ -179,6 +174,7 @@ def _search_profiles(
 ) -> tuple[int, tuple[int, int, int]]:
     """Add one section's peaks to `out`. `priors` holds each profile's latest mean velocities.
 
+    A pixel that `out` has already is kept if it is still valid, with its `earlier` records.
     Returns the number of records, and for `retrace` what the last `_search_pixel` gave.
 
     Where `detector` or `further` is None, numba leaves out its code. So the first plots wait for
@@ -192,13 +188,13 @@ def _search_profiles(
         for gate in range(rows.end_gate - 1, rows.first_gate - 1, -1):
             if math.isnan(noise.threshold[time, gate]):
                 continue
-            first = out.first[time, gate] = used
-            start, valid = 0, _is_still_valid(known, task.rules.min_bins, time, gate)
+            least, most = out.valid_min_bins[0, time, gate], out.valid_min_bins[1, time, gate]
+            first, start, valid = used, 0, least <= task.rules.min_bins <= most
             if from_the_top:
                 start = start_around_prior(rows, latest)
-                valid = valid and known.result.window_start[time, gate] == start
+                valid = valid and out.window_start[time, gate] == start
             if valid:
-                used = _copy_pixel(known.result, time, gate, out, used)
+                used = _copy_records(earlier, time, gate, out, used)
             else:
                 prefetch_spectrum(rows, time, max(gate - 1, rows.first_gate))
                 count, begun, length, floor = _search_pixel(
@@ -206,6 +202,7 @@ def _search_profiles(
                 )
                 out.window_start[time, gate] = start if from_the_top else begun
                 used = _record(task, time, gate, begun, count, floor, further, work, out, used)
+            out.first[time, gate] = first
             if used > first:
                 single = out.records[first]
                 velocity, snr = single[Moment.MEAN_VELOCITY.value], single[Moment.SNR.value]
@@ -296,6 +293,7 @@ def _record(
     rows, pieces = task.rows, work.pieces
     n_averages = np.float64(task.noise.n_averages[time, gate])
     for kind in range(N_KINDS):
+        out.counts[kind, time, gate] = 0
         for i in range(count):
             if pieces[i, VERDICT] == kind:
                 left, record = pieces[i, LEFT], out.records[used]
@@ -315,27 +313,11 @@ def _record(
 
 
 @inline_jit
-def _is_still_valid(known: Known[Peaks], min_bins: int, time: int, gate: int) -> bool:
-    if not known.unchanged.size or not known.unchanged[time, gate]:
-        return False
-    return (
-        known.result.valid_min_bins[0, time, gate]
-        <= min_bins
-        <= known.result.valid_min_bins[1, time, gate]
-    )
-
-
-@inline_jit
-def _copy_pixel(earlier: Peaks, time: int, gate: int, out: Peaks, used: int) -> int:
-    source = np.int64(earlier.first[time, gate])
+def _copy_records(earlier: NDArray[np.float32], time: int, gate: int, out: Peaks, used: int) -> int:
+    count = 0
     for kind in range(N_KINDS):
-        count = out.counts[kind, time, gate] = earlier.counts[kind, time, gate]
-        for _ in range(count):
-            for column in range(out.records.shape[1]):
-                out.records[used, column] = earlier.records[source, column]
-            used, source = used + 1, source + 1
-    out.window_start[time, gate] = earlier.window_start[time, gate]
-    out.noise_mean[time, gate] = earlier.noise_mean[time, gate]
-    for end in range(2):
-        out.valid_min_bins[end, time, gate] = earlier.valid_min_bins[end, time, gate]
-    return used
+        count += out.counts[kind, time, gate]
+    for i in range(count):
+        for column in range(earlier.shape[1]):
+            out.records[used + i, column] = earlier[out.first[time, gate] + i, column]
+    return used + count
