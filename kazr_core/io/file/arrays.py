@@ -119,7 +119,7 @@ class SpectraArray:
             stored = variable.stored((self.row_dimension, self.bin), parts)[within]
             if packed:
                 _reorder(stored, bins.order, rows[part])
-                rows[part][variable.missing(rows[part])] = MISSING_CODE
+                np.copyto(rows[part], MISSING_CODE, where=variable.missing(rows[part]))
             else:
                 values = variable.unpack(stored, np.float64)
                 power = linear_power(values, decibels=self.decibels, signed=self.signed)
@@ -181,10 +181,11 @@ def read_grid(
 
 def _reorder(bins: NDArray[Any], order: NDArray[np.intp], out: NDArray[Any]) -> None:
     """out = bins[:, order], by copying runs of bins, which is several times faster."""
-    for run in np.split(np.arange(order.size), np.flatnonzero(np.abs(np.diff(order)) != 1) + 1):
-        first, last = order[run[0]], order[run[-1]]
-        source = bins[:, min(first, last) : max(first, last) + 1]
-        out[:, run[0] : run[-1] + 1] = source if first <= last else source[:, ::-1]
+    if np.median(np.diff(order)) < 0:
+        # All in one sweep through the memory: reversing row by row takes four times as long.
+        bins, order = bins[::-1, ::-1].copy()[::-1], bins.shape[1] - 1 - order
+    for run in np.split(np.arange(order.size), np.flatnonzero(np.diff(order) != 1) + 1):
+        out[:, run[0] : run[-1] + 1] = bins[:, order[run[0]] : order[run[-1]] + 1]
 
 
 def _spans(wanted: NDArray[np.intp], bins_each: int) -> Iterator[tuple[slice, Any, slice]]:
