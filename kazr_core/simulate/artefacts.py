@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from kazr_core.method.machinery.rows import Power
-from kazr_core.simulate.radar import Line, Radar
+from kazr_core.simulate.radar import Line, Power, Radar
 
 
 def broad_clutter(

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
-from kazr_core.method.machinery.rows import Power
 from kazr_core.spectra import NO_SPECTRUM, Origin, Section, Spectra, VelocityAxis
+
+Power = NDArray[np.float32]
 
 WINDOWS = {
     "Rectangular": (1.0,),

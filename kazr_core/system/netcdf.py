@@ -42,8 +42,8 @@ class _SharedLock:
 
 
 def _xarray_lock() -> AbstractContextManager[Any]:
-    """xarray has no public name for it. While xarray is not imported, nothing else takes it."""
-    if "xarray" not in sys.modules:
+    """xarray has no public name for it. Until xarray has loaded, nothing else takes it."""
+    if not hasattr(sys.modules.get("xarray"), "open_dataset"):
         return nullcontext()
     import xarray
 

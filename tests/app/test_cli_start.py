@@ -38,6 +38,18 @@ def test_a_command_imports_only_what_it_needs(arguments, unwanted):
     assert "typer" in modules and not modules & unwanted
 
 
+def test_the_server_can_read_its_first_hour_before_the_method_has_loaded():
+    code = """
+import sys
+from pathlib import Path
+from kazr_app.catalogue.catalogue import Catalogue
+for radar in Catalogue([Path(sys.argv[1])]).radars.values():
+    assert next(radar.read_pieces(radar.hours()[0], radar.hours()[0] + 1)).count
+print(*sys.modules)
+"""
+    assert not set(python(code, MIXED).stdout.split()) & {"numba", "xarray"}
+
+
 @pytest.mark.parametrize(("earlier", "loaded"), [("sys", False), ("xarray", True)])
 def test_dask_is_hidden_from_xarray_unless_it_is_too_late_for_that(earlier, loaded):
     code = f"""

@@ -1,11 +1,16 @@
-"""The spectra in memory, which all visitors share, and the budget that they are kept within."""
+"""The spectra in memory, which all visitors share, and the budget that they are kept within.
+
+The method is imported late, so that `kazr serve` reads its first hour while numba and xarray load.
+"""
+
+from __future__ import annotations
 
 import gc
 import threading
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 from weakref import WeakKeyDictionary, WeakValueDictionary
 
 import numpy as np
@@ -13,9 +18,10 @@ import numpy as np
 from kazr_app.catalogue.radars import MemoryRadar, RadarEntry, bounds_of
 from kazr_core import InputError, KazrError, Spectra
 from kazr_core.io.series.assemble import assemble
-from kazr_core.pipeline import Pipeline
-from kazr_core.reuse import LivePipeline, memory_of
 from kazr_core.times import HOUR
+
+if TYPE_CHECKING:
+    from kazr_core.pipeline import Pipeline
 
 # Joining hours holds their spectra twice, and results take about as much again as the spectra.
 _SHARE_FOR_SPECTRA = 0.5
@@ -33,7 +39,7 @@ class _Key(NamedTuple):
     stamp: str
 
     @staticmethod
-    def of(radar: RadarEntry, start: np.datetime64, end: np.datetime64 | None) -> "_Key":
+    def of(radar: RadarEntry, start: np.datetime64, end: np.datetime64 | None) -> _Key:
         first, last = bounds_of(start, end)
         return _Key(radar, first, last, radar.stamp(first, last))
 
@@ -65,7 +71,7 @@ class LoadedSpectra:
             if pipeline is None:
                 if len(self._alive) > len(self._recent):
                     gc.collect()  # hours that were let go of can linger in reference cycles
-                pipeline = LivePipeline(self._read(key))
+                pipeline = _pipeline_of(self._read(key))
             with self._lock:
                 self._alive[key] = self._recent[key] = pipeline
                 self._recent.move_to_end(key)
@@ -98,11 +104,8 @@ class LoadedSpectra:
     def trim(self) -> None:
         """Forget what was used longest ago until the rest fits the budget. The newest stays."""
         with self._lock:
-            recent = self._recent
-            while (
-                len(recent) > 1 and sum(memory_of(each) for each in recent.values()) > self._budget
-            ):
-                recent.popitem(last=False)
+            while len(self._recent) > 1 and _memory_of(self._recent.values()) > self._budget:
+                self._recent.popitem(last=False)
 
     def forget(self, radar: RadarEntry) -> None:
         with self._lock:
@@ -112,7 +115,7 @@ class LoadedSpectra:
     def _make_room(self, needed: float) -> bool:
         """Beside all that is being viewed, and the two that were used last."""
         with self._lock:
-            while sum(memory_of(each) for each in self._alive.values()) + needed > self._budget:
+            while _memory_of(self._alive.values()) + needed > self._budget:
                 if len(self._recent) <= 2:
                     return False
                 self._recent.popitem(last=False)
@@ -137,3 +140,15 @@ class LoadedSpectra:
                     "memory. Choose a shorter time, or start the server with a larger --cache-gb."
                 )
         return pieces[0] if len(pieces) == 1 else assemble(pieces)
+
+
+def _pipeline_of(spectra: Spectra) -> Pipeline:
+    from kazr_core.reuse import LivePipeline
+
+    return LivePipeline(spectra)
+
+
+def _memory_of(pipelines: Iterable[Pipeline]) -> int:
+    from kazr_core.reuse import memory_of
+
+    return sum(map(memory_of, pipelines))

@@ -90,8 +90,6 @@ def serve(
 
 def _fill(catalogue: "Catalogue", compiler: "BackgroundCompiler") -> None:
     """Find the first radar, and do ahead of time what the first visitor would wait for."""
-    from kazr_core.reuse import run_deferred
-
     catalogue.watch(partial(_mention_new_failures, catalogue, set()))
     for served in [selection for selection in catalogue.indexes if selection.served]:
         catalogue.open(served, whole=False)
@@ -102,6 +100,8 @@ def _fill(catalogue: "Catalogue", compiler: "BackgroundCompiler") -> None:
     try:
         radar, hour = catalogue.first_readable(catalogue.first_choices)
         settings = catalogue.starting_settings(radar.settings)
+        from kazr_core.reuse import run_deferred  # it has loaded while the hour was read
+
         run_deferred(catalogue.loaded.pipeline(radar, hour), settings, "native")
     except InputError as error:
         complain(str(error))

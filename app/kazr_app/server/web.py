@@ -73,7 +73,9 @@ class WebServer:
         try:
             catalogue = await _in_background(self._new_catalogue)
             filled = _in_background(partial(self._fill, catalogue))
-            await _in_background(partial(import_module, "kazr_app.server.router"))
+            # The method first. Both threads then enter it by one module, whose lock one waits for.
+            for module in ("kazr_core.reuse", "kazr_app.server.router"):
+                await _in_background(partial(import_module, module))
         finally:
             gc.freeze()  # or every collection would walk all that the libraries have loaded
             gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
