@@ -1,16 +1,17 @@
 """How the peaks that a search has found are stored."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method.machinery.rows import Interpolation, Power
+from kazr_core.method.machinery.rows import Interpolation, Power, profiles_per_block
 from kazr_core.method.paper.moments import Moment
 from kazr_core.method.paper.noise import Noise
 from kazr_core.method.paper.peaks import FurtherRules, Kinds, Verdict
-from kazr_core.spectra import Spectra
+from kazr_core.spectra import NO_SPECTRUM, Spectra
 from kazr_core.system.threads import in_blocks, thread_count
 
 NO_PEAK = -1
@@ -24,7 +25,7 @@ class Peaks(NamedTuple):
     """Every peak as one record. A pixel's records are adjacent: single, subs, separates."""
 
     records: NDArray[np.float32]
-    """(record, Moment), stored moment by moment."""
+    """(record, Moment), stored moment by moment. Those of no pixel are NaN."""
     first: NDArray[np.int32]
     """(time, range): the pixel's first record, or NO_PEAK."""
     counts: NDArray[np.int8]
@@ -74,11 +75,8 @@ class Analysis(NamedTuple):
     peaks: Peaks
 
 
-class Block(NamedTuple):
-    """The records of some profiles, which one thread has searched."""
-
-    profiles: slice
-    records: NDArray[np.float32]
+SearchBlock = Callable[[int, int, Peaks, int], int]
+"""Adds the peaks of the profiles from start to stop after so many records. Returns the new sum."""
 
 
 def with_room(peaks: Peaks, n_spectra: int, further: FurtherRules | None) -> Peaks:
@@ -88,16 +86,45 @@ def with_room(peaks: Peaks, n_spectra: int, further: FurtherRules | None) -> Pea
     return peaks._replace(records=np.empty((most, columns), np.float32, "F"))
 
 
-def join_blocks(peaks: Peaks, blocks: list[Block]) -> Peaks:
-    """With the records of all blocks in one list. Each block has counted its own from 0."""
-    offsets = np.cumsum([0, *(len(block.records) for block in blocks)])
+def record_single_peaks(search: SearchBlock, spectra: Spectra, peaks: Peaks) -> Peaks:
+    """A spectrum has at most one, so the blocks can write straight into one list."""
+    before = np.append(0, np.count_nonzero(spectra.index != NO_SPECTRUM, axis=1).cumsum()).tolist()
+    out = with_room(peaks, before[-1], None)
+
+    def record_block(start: int, stop: int) -> None:
+        out.records[search(start, stop, out, before[start]) : before[stop]] = np.nan
+
+    in_blocks(record_block, spectra.time.size, profiles_per_block(spectra))
+    out.records[before[-1] :] = np.nan
+    return out
+
+
+def record_all_peaks(
+    search: SearchBlock, spectra: Spectra, peaks: Peaks, further: FurtherRules
+) -> Peaks:
+    """Room for the most would be mostly empty. So each block has its own list, to be joined."""
+
+    def record_block(start: int, stop: int) -> _Block:
+        out = with_room(peaks, int((spectra.index[start:stop] != NO_SPECTRUM).sum()), further)
+        return _Block(slice(start, stop), out.records[: search(start, stop, out, 0)].copy("F"))
+
+    return _joined(peaks, in_blocks(record_block, spectra.time.size, profiles_per_block(spectra)))
+
+
+class _Block(NamedTuple):
+    profiles: slice
+    records: NDArray[np.float32]
+
+
+def _joined(peaks: Peaks, blocks: list[_Block]) -> Peaks:
+    offsets = np.cumsum([0, *(len(block.records) for block in blocks)]).tolist()
     joined = np.empty((offsets[-1] + _EMPTY_RECORDS, peaks.records.shape[1]), np.float32, "F")
 
     def join(start: int, stop: int) -> None:
         for (profiles, records), offset in zip(blocks[start:stop], offsets[start:], strict=False):
             joined[offset : offset + len(records)] = records
-            found = peaks.counts[Verdict.SINGLE, profiles] > 0
-            peaks.first[profiles] = np.where(found, peaks.first[profiles] + offset, NO_PEAK)
+            first = peaks.first[profiles]
+            first += np.int32(offset) * (first != NO_PEAK)
 
     in_blocks(join, len(blocks), math.ceil(len(blocks) / thread_count()))
     joined[offsets[-1] :] = np.nan

@@ -19,7 +19,6 @@ from kazr_core.method.machinery.rows import (
     Rows,
     load_decluttered,
     prefetch_spectrum,
-    profiles_per_block,
 )
 from kazr_core.method.paper.dealiasing import (
     first_prior,
@@ -42,10 +41,16 @@ from kazr_core.method.paper.peaks import (
     Workspace,
     search,
 )
-from kazr_core.method.peak_records import N_KINDS, Block, Peaks, join_blocks, with_room
+from kazr_core.method.peak_records import (
+    N_KINDS,
+    NO_PEAK,
+    Peaks,
+    record_all_peaks,
+    record_single_peaks,
+    with_room,
+)
 from kazr_core.settings import Settings
 from kazr_core.spectra import Section, Spectra, VelocityAxis
-from kazr_core.system.threads import in_blocks
 
 _ANY_WIDTH = 255  # more than min_bins can be
 
@@ -122,20 +127,18 @@ def find_peaks(
     searches = [_search_of(spectra, s, interpolation, noise, settings) for s in spectra.sections]
     prior, memory = first_prior(spectra.sections[-1].axis), settings.prior_gates
 
-    def search_block(start: int, stop: int) -> Block:
-        block = with_room(peaks, int(np.count_nonzero(spectra.index[start:stop] >= 0)), further)
-        priors, used = np.full((stop - start, memory), prior), 0
+    def search_block(start: int, stop: int, out: Peaks, used: int) -> int:
+        priors = np.full((stop - start, memory), prior)
         for each in reversed(searches):
             work, detector = _buffers_of(each, settings)
             used, _ = _search_profiles(
-                each, peaks.records, start, priors, work, detector, further, block, used
+                each, peaks.records, start, priors, work, detector, further, out, used
             )
-        records = block.records[:used]
-        return Block(slice(start, stop), records if kinds == "single" else records.copy("F"))
+        return used
 
-    return join_blocks(
-        peaks, in_blocks(search_block, spectra.time.size, profiles_per_block(spectra))
-    )
+    if further is None:
+        return record_single_peaks(search_block, spectra, peaks)
+    return record_all_peaks(search_block, spectra, peaks, further)
 
 
 def retrace(
@@ -202,7 +205,7 @@ def _search_profiles(
                 )
                 out.window_start[time, gate] = start if from_the_top else begun
                 used = _record(task, time, gate, begun, count, floor, further, work, out, used)
-            out.first[time, gate] = first
+            out.first[time, gate] = first if used > first else NO_PEAK
             if used > first:
                 single = out.records[first]
                 velocity, snr = single[Moment.MEAN_VELOCITY.value], single[Moment.SNR.value]
