@@ -59,6 +59,7 @@ def serve(
     from kazr_app.server.web import WebServer
     from kazr_core.precompile import BackgroundCompiler
     from kazr_core.system.imports import hide_unused_libraries
+    from kazr_core.system.memory import reuse_freed_memory
 
     def new_catalogue() -> "Catalogue":
         from kazr_app.catalogue.catalogue import Catalogue
@@ -74,6 +75,7 @@ def serve(
         return catalogue
 
     hide_unused_libraries()
+    reuse_freed_memory()
     access = Access(address, read_password(password_file), no_password, tuple(allow_origin or ()))
     check_exist(paths or [])
     sockets = access.listen(port)
