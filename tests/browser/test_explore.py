@@ -92,6 +92,20 @@ def test_zoom_and_selection_outlast_sliders_and_the_newest_request_wins(visit, d
     assert np.diff(x).max() < 2040  # refined to every profile
 
 
+def test_new_texts_and_curves_change_no_style_sheet(visit, demo_server):
+    """Each such change makes the browser go through all the others."""
+    tab = visit(demo_server, "")
+    read_sheets = """() => ["Div", "GlyphRenderer"].flatMap((type) => [...Bokeh.index.all_views()]
+      .filter((view) => view.model.type == type && view.el.isConnected)
+      .flatMap((view) => [...view.shadow_el.querySelectorAll("style")])
+      .map((sheet) => [sheet.mark ??= Math.random(), sheet.textContent]))"""
+    status = tab.page.locator("div.status").first
+    sheets, shares = tab.page.evaluate(read_sheets), status.inner_text()
+    tab.slide("min_bins", 15)
+    assert status.inner_text() != shares
+    assert sheets and tab.page.evaluate(read_sheets) == sheets
+
+
 def test_keys_and_spectrograms_move_the_selection(visit, demo_server, demo):
     tab, moments = visit(demo_server, ""), native(demo)
     tab.slide("max_peaks", 4).click("field1", at("12:41"), 900)

@@ -1,7 +1,21 @@
-// Bokeh writes each axis's style sheet anew in every paint, and the browser then restyles the page.
-// Skipping that raises a drag on the demo from 6.9 to 7.8 repaints a second (medians of four).
+// Whenever any style sheet changes, the browser goes through all the style sheets of the page.
+// Bokeh writes them anew far more often than it needs to.
 addEventListener("DOMContentLoaded", () => {
   const sheet = Bokeh.require("core/dom").InlineStyleSheet.prototype, {_update} = sheet
-  if (!_update) return console.error("This version of Bokeh is not supported by kazr-explorer.")
+  const div = Bokeh.require("models/widgets/div").DivView.prototype, {rerender} = div
+  const glyphs = Bokeh.require("models/renderers/glyph_renderer").GlyphRendererView.prototype
+  if (!_update || !rerender || !glyphs.update_position)
+    return console.error("This version of Bokeh is not supported by kazr-explorer.")
+
+  // Each axis does so in every paint.
   sheet._update = function(css) { if (css !== this.css) _update.call(this, css) }
+
+  // Each glyph renderer moves an empty element to the bounds of its data.
+  glyphs.update_position = function() { this.position.replace(":host { display: none; }") }
+
+  // A Div does so on any change, although all its properties but the text are followed elsewhere.
+  div.rerender = function() {
+    if (!this.markup_el || this.model.render_as_text || !this.has_math_disabled()) rerender.call(this)
+    else this.markup_el.innerHTML = this.model.text
+  }
 })
