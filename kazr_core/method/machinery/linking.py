@@ -5,6 +5,7 @@ then does both again inside each caller. Leaving that out saves 40 % of the time
 `python -m benchmarks.compiling` measures. The methods below replace private ones of numba.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite.binding import Linkage
@@ -13,6 +14,7 @@ from numba.core.compiler import Compiler, CompileResult
 
 # For Python features that no kernel uses. They took 7 % of the time.
 _UNUSED_PASSES = {"with_lifting", "inline_closure_likes", "inline_overloads", "nopython_rewrites"}
+_STACK_WORDS = 70_000  # just over 512 kB, for which Python gets 1 MB
 
 
 class _KernelLibrary(JITCodeLibrary):
@@ -48,6 +50,18 @@ class _HelperLibrary(_KernelLibrary):
         pass
 
 
+def _on_a_large_stack(work: Callable[[Any], CompileResult], function: Any) -> CompileResult:
+    """Python asks the system for stack in small blocks, and returns each as soon as it is empty.
+
+    numba's deep recursion crosses their edges all the time, which took a tenth of the time. A
+    frame that claims to be large gets a large block, with room for those that follow.
+    """
+    return work(function)
+
+
+_on_a_large_stack.__code__ = _on_a_large_stack.__code__.replace(co_stacksize=_STACK_WORDS)
+
+
 class KernelCompiler(Compiler):
     """For a function that Python calls."""
 
@@ -57,7 +71,7 @@ class KernelCompiler(Compiler):
         codegen = self.state.targetctx.codegen()
         self.state.library = self.library_class(codegen, function.__qualname__)
         self.state.library.enable_object_caching()
-        return super().compile_extra(function)
+        return _on_a_large_stack(super().compile_extra, function)
 
     def define_pipelines(self) -> list[Any]:
         (pipeline,) = super().define_pipelines()
