@@ -14,6 +14,7 @@ from numba.core.compiler import Compiler, CompileResult
 
 # For Python features that no kernel uses. They took 7 % of the time.
 _UNUSED_PASSES = {"with_lifting", "inline_closure_likes", "inline_overloads", "nopython_rewrites"}
+_WRAPPER_PREFIX = "_ZN7cpython"  # of the function through which Python calls a kernel
 _STACK_WORDS = 70_000  # just over 512 kB, for which Python gets 1 MB
 
 
@@ -25,6 +26,9 @@ class _KernelLibrary(JITCodeLibrary):
         for function in self._final_module.functions:
             if function.linkage == Linkage.linkonce_odr:  # a helper, which nothing outside calls
                 function.linkage = Linkage.internal
+            elif function.name.startswith(_WRAPPER_PREFIX):  # it only unpacks the arguments
+                function.add_function_attribute("noinline")
+                function.add_function_attribute("optnone")
         passes, builder = self._codegen._module_pass_manager()
         passes.run(self._final_module, builder)
 
