@@ -133,10 +133,11 @@ def test_the_mask_has_a_bit_for_as_many_peaks_as_can_be_asked_for():
 
 
 def test_they_are_written_without_ever_being_whole_in_memory(mixed, tmp_path, monkeypatch):
+    """The threads hold up to 40 MB at a time, however long the file is."""
     monkeypatch.setenv("KAZR_THREADS", "2")
     times = mixed.time.size
-    long = mixed.profiles(np.arange(1500) % times)
-    long = replace(long, time=mixed.time[0] + np.arange(1500) * np.timedelta64(2, "s"))
+    long = mixed.profiles(np.arange(2500) % times)
+    long = replace(long, time=mixed.time[0] + np.arange(2500) * np.timedelta64(2, "s"))
     both = moments_and_spectra(Pipeline(long), Settings(), "native")
     both = both[["power", "velocity", "peak_mask"]]
     both.isel(time=0).load()
