@@ -7,8 +7,9 @@ BIN := $(VENV)/bin
 run: $(VENV)/.runs
 	$(BIN)/kazr serve
 
+# Three processes keep two cores busy, since a browser test often waits.
 test: $(VENV)/.installed
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 # The library without its slowest tests, for use while editing.
 quick: $(VENV)/.installed

@@ -1,7 +1,15 @@
+import gc
+
 import pytest
 
 from kazr_core import open_spectra
 from tests.helpers import MIXED, RAIN
+
+
+def pytest_collection_finish():
+    """As in the server, so that no collection walks all that the libraries have loaded."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")

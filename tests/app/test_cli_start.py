@@ -117,7 +117,7 @@ from kazr_core.reuse import LivePipeline, run_deferred
 from tests.helpers import MIXED
 
 settings = Settings.preset("{preset}")
-pipeline = LivePipeline(open_spectra(MIXED).profiles(slice(2)))
+pipeline = LivePipeline(open_spectra(MIXED).profiles(slice(2)).gates(range(0, 48, 8)))
 
 def first_plots():
     run_deferred(pipeline, settings, "native").reflectivity.load()
