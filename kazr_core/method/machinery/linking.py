@@ -1,7 +1,7 @@
 """Makes numba optimise each kernel once, as a whole.
 
 On its own, numba optimises every function that a kernel calls, and makes machine code for it. It
-then does both again inside each caller. Leaving that out saves 40 % of the time, which
+then does both again inside each caller. Leaving that out saves a third of the time, which
 `python -m benchmarks.compiling` measures. The methods below replace private ones of numba.
 """
 
