@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from kazr_core.method.machinery.rows import Power
 
-_ROOM = 0.5  # of the rows: about five steps of a slider. It takes no memory until it is used
+_ROOM = 0.5  # of the rows; a slider changes about a tenth. It takes no memory until it is used
 
 _Numbers = NDArray[np.integer[Any]]
 _claiming = Lock()
