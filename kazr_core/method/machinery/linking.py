@@ -19,6 +19,12 @@ _STACK_WORDS = 70_000  # just over 512 kB, for which Python gets 1 MB
 
 
 class _KernelLibrary(JITCodeLibrary):
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if function.name.startswith(_WRAPPER_PREFIX):  # it only unpacks the arguments
+                function.attributes.update(("noinline", "optnone"))
+        super().add_ir_module(module)
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
@@ -26,9 +32,6 @@ class _KernelLibrary(JITCodeLibrary):
         for function in self._final_module.functions:
             if function.linkage == Linkage.linkonce_odr:  # a helper, which nothing outside calls
                 function.linkage = Linkage.internal
-            elif function.name.startswith(_WRAPPER_PREFIX):  # it only unpacks the arguments
-                function.add_function_attribute("noinline")
-                function.add_function_attribute("optnone")
         passes, builder = self._codegen._module_pass_manager()
         passes.run(self._final_module, builder)
 
