@@ -89,11 +89,16 @@ class Radar:
 
     def fading(self, rng: np.random.Generator, count: int) -> Fading:
         power, amplitude = np.zeros((2, count, self.n_bins), np.float32)
+        white, taps = np.empty((2, count, self.n_bins), np.float32), self._taps
         for _ in range(self.n_averages):
-            white = rng.standard_normal((2, count, self.n_bins), np.float32) * math.sqrt(0.5)
-            real, imaginary = np.sum([w * np.roll(white, m, 2) for m, w in self._taps.items()], 0)
-            power += real**2 + imaginary**2
-            amplitude += real
+            rng.standard_normal(dtype=np.float32, out=white)
+            white *= math.sqrt(0.5)
+            for start in range(0, count, _ROWS_AT_ONCE):
+                rows = slice(start, start + _ROWS_AT_ONCE)
+                shifted = [w * np.roll(white[:, rows], m, 2) for m, w in taps.items()]
+                real, imaginary = np.sum(shifted, 0)
+                power[rows] += real**2 + imaginary**2
+                amplitude[rows] += real
         power /= self.n_averages
         amplitude /= self.n_averages
         return Fading(power, amplitude)
