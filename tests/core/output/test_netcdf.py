@@ -1,3 +1,5 @@
+import copy
+import functools
 import json
 import re
 import shutil
@@ -8,6 +10,7 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
+from compliance_checker.cf import util as cf_lookups
 from compliance_checker.runner import CheckSuite, ComplianceChecker
 
 from kazr_core import OutputError, Settings, open_spectra, process
@@ -58,7 +61,21 @@ def test_the_file_holds_the_dataset_compressed(written):
         assert all(file[name].filters()["zlib"] for name in moments.data_vars)
 
 
+@pytest.fixture
+def cached_cf_lookups(monkeypatch):
+    """The checker searches the file's coordinates again for each variable: 80 % of its time."""
+
+    def cached(lookup):
+        first = functools.cache(lookup)
+        return lambda file: copy.copy(first(file))
+
+    kinds = ("auxiliary_coordinate", "axis", "latitude", "longitude", "z")
+    for name in (*(f"get_{kind}_variables" for kind in kinds), "get_time_variable"):
+        monkeypatch.setattr(cf_lookups, name, cached(getattr(cf_lookups, name)))
+
+
 @pytest.mark.slow
+@pytest.mark.usefixtures("cached_cf_lookups")
 def test_the_cf_checker_finds_no_error_but_decibels(written, tmp_path):
     CheckSuite.load_all_available_checkers()
     report = tmp_path / "report.json"
