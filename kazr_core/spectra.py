@@ -11,7 +11,8 @@ from kazr_core.settings import Settings
 from kazr_core.times import clock_hours
 
 NO_SPECTRUM = -1
-GRIDS = ("index", "n_averages", "calibration_db", "removed_noise", "saturated")
+MASKS = ("missing", "saturated", "off_zenith", "moving")
+GRIDS = ("index", "n_averages", "calibration_db", "removed_noise", *MASKS)
 
 RadarKind = Literal["arm", "mira", "mrr", "rpg", "generic"]
 
@@ -140,6 +141,13 @@ class Spectra:
     """The channels were formed from H and V sent together, so their ratio is a slanted LDR."""
     saturated: NDArray[np.bool_] | None = None
     """(time, range): where the instrument flags its receiver as saturated. None without flags."""
+    missing: NDArray[np.bool_] | None = None
+    """(time, range): where nothing was measured. Any other pixel without a spectrum was measured,
+    and had no echo. None if nothing is missing."""
+    off_zenith: NDArray[np.bool_] | None = None
+    """(time, range): where the beam leans, so that the wind enters the velocities."""
+    moving: NDArray[np.bool_] | None = None
+    """(time, range): where the radar's own motion, as on a ship, is still in the velocities."""
 
     def __repr__(self) -> str:
         first, last = np.datetime_as_string(self.time[[0, -1]], "s")

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from kazr_core.io.series.averages import fill_in_averages
 from kazr_core.io.series.cross import with_empty_cross
-from kazr_core.spectra import GRIDS, NO_SPECTRUM, Origin, Position, Section, Spectra
+from kazr_core.spectra import GRIDS, MASKS, NO_SPECTRUM, Origin, Position, Section, Spectra
 
 _ROWS_PER_BLOCK = 4096
 
@@ -45,7 +45,7 @@ def _joined(pieces: list[Spectra]) -> Spectra:
     for name in GRIDS:
         parts = [getattr(piece, name) for piece in pieces]
         if any(part is not None for part in parts):
-            unknown = np.False_ if name == "saturated" else np.float32(np.nan)
+            unknown = np.False_ if name in MASKS else np.float32(np.nan)
             grids[name] = np.concatenate(
                 [
                     np.full(piece.index.shape, unknown) if p is None else p
