@@ -279,11 +279,7 @@ class Pipeline(StepCache):
             Quality.WEAK_PEAK: quality.weak_peak(analysis, settings),
             Quality.DEALIASING_GUESSED: self.dealiasing(settings, product, "all").guessed,
         }
-        cleaned = self.cleaned(settings)
-        of_profiles = {
-            Quality.GHOST_REMOVED: cleaned.ghost_removed,
-            Quality.BACKGROUND_REMOVED: cleaned.background_removed,
-        }
+        of_profiles = dict(self.cleaned(settings).flags)
         if settings.declutter and settings.follow_clutter:
             doubtful = self.clutter_gates(settings) == ClutterGate.DOUBTFUL.value
             of_profiles[Quality.POSSIBLE_CLUTTER] = doubtful & (self.spectra.index != NO_SPECTRUM)

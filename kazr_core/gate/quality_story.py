@@ -1,4 +1,4 @@
-"""Why each bit of a gate's quality flag is set."""
+"""Which of the radar's own echoes were removed at a gate, and why each quality bit is set."""
 
 from collections.abc import Iterator
 
@@ -21,7 +21,21 @@ _REASONS = {
     Quality.POSSIBLE_CLUTTER: (
         "A narrow peak at 0 m/s was kept, because it may be weather. It may also be ground clutter."
     ),
+    Quality.CLUTTER_REMOVED: "A narrow echo at 0 m/s may have gone with the ground clutter.",
+    Quality.SPIKE_REMOVED: "A very narrow peak was taken for an insect or for interference.",
+    Quality.OFF_ZENITH: "The beam does not point straight up, so the wind adds to the velocities.",
+    Quality.MOVING_RADAR: "The radar itself moves, and its motion adds to the velocities.",
 }
+
+
+def tell_cleaning(column: Column, gate: int) -> Iterator[str]:
+    cleaned = column.pipeline.cleaned(column.settings)
+    if cleaned.floor_levelled[:, gate].any():
+        yield "The noise floor of this radar is uneven, so it was levelled first."
+    if cleaned.background_removed[:, gate].any():
+        yield "Power that stays at this gate and velocity all hour was removed as background."
+    if cleaned.ghost_removed[:, gate].any():
+        yield "A ghost was removed. That is a faint copy that the receiver makes of the rain."
 
 
 def tell_quality(column: Column, gate: int) -> Iterator[str]:

@@ -9,7 +9,7 @@ from kazr_core.errors import SettingsError
 from kazr_core.gate.column import Column
 from kazr_core.gate.liquid_story import tell_liquid
 from kazr_core.gate.peak_story import tell_depolarisation, tell_peaks
-from kazr_core.gate.quality_story import FIND_WEAK_ECHO, tell_quality
+from kazr_core.gate.quality_story import FIND_WEAK_ECHO, tell_cleaning, tell_quality
 from kazr_core.gate.words import counted
 from kazr_core.method.additions.clutter_peaks import ClutterGate
 from kazr_core.method.additions.matched_filter import needed_sigmas
@@ -68,21 +68,11 @@ def explain(
 
 def tell(column: Column, gate: int) -> list[str]:
     """In the order of the method's steps."""
-    steps = [_cleaning, _clutter if column.product == "native" else _window]
+    steps = [tell_cleaning, _clutter if column.product == "native" else _window]
     if not np.isnan(column.analysis.noise.threshold[0, gate]):
         steps += [_noise, _detection, tell_peaks]
     steps += [tell_quality, tell_liquid, tell_depolarisation]
     return [sentence for step in steps for sentence in step(column, gate)]
-
-
-def _cleaning(column: Column, gate: int) -> Iterator[str]:
-    cleaned = column.pipeline.cleaned(column.settings)
-    if cleaned.floor_levelled[:, gate].any():
-        yield "The noise floor of this radar is uneven, so it was levelled first."
-    if cleaned.background_removed[:, gate].any():
-        yield "Power that stays at this gate and velocity all hour was removed as background."
-    if cleaned.ghost_removed[:, gate].any():
-        yield "A ghost was removed. That is a faint copy that the receiver makes of the rain."
 
 
 def _clutter(column: Column, gate: int) -> Iterator[str]:

@@ -29,9 +29,19 @@ class Quality(IntFlag):
     GHOST_REMOVED = 16
     BACKGROUND_REMOVED = 32
     POSSIBLE_CLUTTER = 64
+    CLUTTER_REMOVED = 128
+    SPIKE_REMOVED = 256
+    OFF_ZENITH = 512
+    MOVING_RADAR = 1024
 
 
-RULES_OUT_LIQUID = Quality.DEALIASING_GUESSED | Quality.SATURATED | Quality.POSSIBLE_CLUTTER
+RULES_OUT_LIQUID = (
+    Quality.DEALIASING_GUESSED
+    | Quality.SATURATED
+    | Quality.POSSIBLE_CLUTTER
+    | Quality.OFF_ZENITH
+    | Quality.MOVING_RADAR
+)
 
 
 def quality_flag(reasons: Mapping[Quality, Mask]) -> NDArray[np.int16]:

@@ -16,6 +16,7 @@ from kazr_core.method.additions.clutter_gates import ClutterGate
 from kazr_core.method.additions.ghosts import Ghosts, find_ghosts, remove_ghosts
 from kazr_core.method.machinery.editing import Indices, Mask
 from kazr_core.method.paper.noise import averages_of
+from kazr_core.method.quality import Quality
 from kazr_core.settings import Settings
 from kazr_core.spectra import Spectra
 from kazr_core.times import clock_hours
@@ -26,12 +27,19 @@ class Cleaned(NamedTuple):
 
     spectra: Spectra
     """Their `n_averages` are those in use, with every correction."""
-    background_removed: Mask
+    flags: dict[Quality, Mask]
     floor_levelled: Mask
-    ghost_removed: Mask
     backgrounds: list[Background]
     """For each clock hour and section. So are the `ghosts`."""
     ghosts: list[Ghosts]
+
+    @property
+    def background_removed(self) -> Mask:
+        return self.flags[Quality.BACKGROUND_REMOVED]
+
+    @property
+    def ghost_removed(self) -> Mask:
+        return self.flags[Quality.GHOST_REMOVED]
 
     @property
     def notes(self) -> list[str]:
@@ -55,9 +63,8 @@ class Cleaned(NamedTuple):
         pixels: Any = profiles if gates is None else np.ix_(profiles, gates)
         return self._replace(
             spectra=spectra if gates is None else spectra.gates(gates),
-            background_removed=self.background_removed[pixels],
+            flags={bit: where[pixels] for bit, where in self.flags.items()},
             floor_levelled=self.floor_levelled[pixels],
-            ghost_removed=self.ghost_removed[pixels],
         )
 
 
@@ -97,4 +104,5 @@ def clean(recorded: Spectra, clutter_gates: NDArray[np.int8] | None, settings: S
                 if ghosts.found:
                     ghost_removed[here] = remove_ghosts(part(hour, number, to_change=True), ghosts)
     spectra = replace(spectra, sections=tuple(sections))
-    return Cleaned(spectra, removed, levelled, ghost_removed, backgrounds, all_ghosts)
+    flags = {Quality.GHOST_REMOVED: ghost_removed, Quality.BACKGROUND_REMOVED: removed}
+    return Cleaned(spectra, flags, levelled, backgrounds, all_ghosts)
