@@ -89,6 +89,30 @@ class SpectraArray:
             self.values, profiles, self.n_gates, bins, self.decibels, n_rows, signed=self.signed
         )
 
+    def blank_profiles(self, profiles: ProfileIndices, read: StoredRows) -> NDArray[np.bool_]:
+        """(profile, 1): those that hold a fill value other than the file's mark for "no echo".
+
+        That mark is known from the profile with the least echo.
+        """
+        n_spectra = np.count_nonzero(read.row_at != NO_SPECTRUM, axis=1)
+        empty, blank = n_spectra == 0, np.zeros((profiles.size, 1), bool)
+        if self._is_one_list or empty.all() or not empty.any():
+            return blank
+        dimensions = (self.time, self.row_dimension, self.bin)
+        least = np.where(empty, self.n_gates + 1, n_spectra).argmin()
+        parts = {self.row_dimension: self.gates if self.index is None else slice(None)}
+        usual = self.variable.stored(dimensions, parts | {self.time: profiles[[least]]})
+        first_row, middle_bin = parts[self.row_dimension].start or 0, usual.shape[2] // 2
+        one_bin = {
+            self.row_dimension: slice(first_row, first_row + 1),
+            self.bin: slice(middle_bin, middle_bin + 1),
+        }
+        marks = self.variable.stored(dimensions, one_bin | {self.time: profiles[empty]})[:, 0]
+        is_fill = ~(self.variable.unpack(marks, np.float64) < _LARGEST_POWER)
+        is_usual = np.where(np.isnan(marks), np.isnan(usual).any(), np.isin(marks, usual))
+        blank[empty] = is_fill & ~is_usual & (marks != 0)  # rpg2nc declares 0 as its fill value
+        return blank
+
     def _unpacked(self, dimensions: tuple[str, ...], parts: Any) -> NDArray[Any]:
         stored = self.variable.stored(dimensions, parts)
         narrow = stored.dtype == np.float32 and self.variable.scaling == (1, 0)

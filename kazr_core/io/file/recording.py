@@ -39,6 +39,8 @@ class Block:
     cross: "Block | None" = None
     notes: tuple[str, ...] = ()
     saturated: ArrayLike | None = None
+    blank: ArrayLike = False
+    """The profiles that are empty by a fault, for a radar that does not store clear sky."""
 
 
 @dataclass(frozen=True)

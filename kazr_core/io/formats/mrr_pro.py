@@ -79,10 +79,12 @@ def _recording(file: File) -> Recording:
             transfer = on_grid("transfer_function")
             transfer[transfer > _INVALID_TRANSFER] = np.nan
             calibration = mrr.raw_calibration_db(on_grid("calibration_constant"), *gates, transfer)
+        stored = array.read(profiles, Bins(axis, np.arange(n_bins)))
         return Block(
-            array.read(profiles, Bins(axis, np.arange(n_bins))),
+            stored,
             _SAMPLING_HZ * interval_s / (2 * n_gates * n_bins),
             calibration,
+            blank=array.blank_profiles(profiles, stored),
         )
 
     identity = re.search(r"ID:\s*([^,]+)", file.text("instrument_name"))

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kazr_core.errors import InputError
+from kazr_core.io.series.missing import with_missing
 from kazr_core.spectra import GRIDS, NO_SPECTRUM, Spectra
 
 _SAME_GATE_M = 1.0  # far less than a gate, which is 30 m on a KAZR
@@ -52,13 +53,14 @@ def with_cross(co: Spectra, other: Spectra, reach: np.timedelta64) -> Spectra:
         for name in GRIDS
         if (grid := getattr(other, name)) is not None
     }
-    grids["index"][(profiles < 0)[:, None] | (gates < 0)] = NO_SPECTRUM
     notes = [_UNVERIFIED]
     if (profiles < 0).any() or (gates < 0).any():
         notes.append("Some profiles or gates are missing from the xpol files, and have no LDR.")
     if co.calibration_db is None or other.calibration_db is None:
         grids["calibration_db"] = co.calibration_db
         notes.append("A channel has no calibration, so LDR takes the two as equally sensitive.")
-    cross = replace(co, sections=(replace(theirs, gates=own.gates, axis=own.axis),), **grids)
+    sections = (replace(theirs, gates=own.gates, axis=own.axis),)
+    cross = replace(replace(co, missing=None), sections=sections, **grids)
+    cross = with_missing(cross, (profiles < 0)[:, None] | (gates < 0))
     origin = replace(co.origin, files=(*co.origin.files, *other.origin.files))
     return replace(co, cross=cross, origin=origin).with_notes(*notes)

@@ -13,6 +13,7 @@ from kazr_core.io.file.limits import check_pixels
 from kazr_core.io.file.recording import Block, ProfileIndices, Recording
 from kazr_core.io.series.averages import allow_for_thinning, measured_averages
 from kazr_core.io.series.dropouts import constant_rows, dropout_depth_db, repair_dropouts
+from kazr_core.io.series.missing import with_missing
 from kazr_core.spectra import NO_SPECTRUM, Section, Spectra
 from kazr_core.system.text import counted
 from kazr_core.times import Times, format_instant, hour_of
@@ -102,21 +103,23 @@ def read_profiles(recording: Recording, profiles: ProfileIndices, notes: Sequenc
         notes.append(f"Left out {lost} gates whose range is missing, or is covered already.")
     if recording.averages_inferred:
         notes += [note for hour in spectra.by_hour() for note in allow_for_thinning(hour)]
-    notes += _repair(spectra)
+    spectra, repairs = _repaired(spectra)
     if expected and not _has_any(spectra):
         raise InputError(
             "its spectra are blank: every value, or most of each spectrum, is missing. "
             "Use a file that was recorded, and archived, with its spectra."
         )
-    notes += [*_drop_constant(spectra), *_uncalibrated(spectra, recording.calibration)]
+    spectra, constants = _without_constant(spectra)
+    notes += [*repairs, *constants, *_uncalibrated(spectra, recording.calibration)]
     if spectra.saturated is not None and spectra.saturated.any():
         notes.append(
             "The radar flags some spectra as saturated, so their power is too low. quality_flag "
             "shows which."
         )
     if crosses := [block.cross for block in blocks if block.cross]:
-        cross = _channel(recording, profiles, crosses)
-        notes += [f"Cross channel: {note}" for note in (*_repair(cross), *_drop_constant(cross))]
+        cross, repairs = _repaired(_channel(recording, profiles, crosses))
+        cross, constants = _without_constant(cross)
+        notes += [f"Cross channel: {note}" for note in (*repairs, *constants)]
         spectra = replace(spectra, cross=cross, slanted=recording.slanted)
     return spectra.with_notes(*notes)
 
@@ -164,15 +167,21 @@ def _channel(recording: Recording, profiles: ProfileIndices, blocks: list[Block]
     )
     if any(block.saturated is not None for block in blocks):
         spectra = replace(spectra, saturated=grid([block.saturated for block in blocks]) > 0)
+    blank = spectra.index == NO_SPECTRUM
+    if recording.noise_removed or not recording.stores_clear_sky:
+        blank &= grid([block.blank for block in blocks], bool).any(axis=1, keepdims=True)
+    spectra = with_missing(spectra, blank)
     order = np.argsort(spectra.time)
     return spectra if (np.diff(order) == 1).all() else spectra.profiles(order)
 
 
-def _repair(spectra: Spectra) -> Iterator[str]:
-    bins = dropped = 0
+def _repaired(spectra: Spectra) -> tuple[Spectra, list[str]]:
+    """With its failed bins interpolated, in place, and without the spectra that are past repair."""
+    bins, unusable = 0, np.zeros(spectra.index.shape, bool)
     for section in spectra.sections:
         if spectra.noise_removed:  # an empty bin is no fault, and an empty row is clear sky
-            _drop(spectra, section, np.flatnonzero(~section.rows.any(axis=1)))
+            index = spectra.index[:, section.columns]
+            index[np.isin(index, np.flatnonzero(~section.rows.any(axis=1)))] = NO_SPECTRUM
             continue
         depth_db = np.full(len(section.rows), dropout_depth_db(1), np.float32)
         for hour in spectra.by_hour():
@@ -182,25 +191,27 @@ def _repair(spectra: Spectra) -> Iterator[str]:
             depth_db[rows[rows != NO_SPECTRUM]] = dropout_depth_db(n_averages)
         repair = repair_dropouts(section, depth_db)
         bins += repair.bins
-        dropped += _drop(spectra, section, repair.unusable_rows)
-    if bins:
-        yield f"Interpolated over {bins:,} missing or dropped-out bins."
-    if dropped:
-        yield f"Left out {dropped:,} spectra with most of their bins missing."
+        unusable[:, section.columns] = _pixels_of(spectra, section, repair.unusable_rows)
+    notes = [f"Interpolated over {bins:,} missing or dropped-out bins."] if bins else []
+    if spectra.missing is not None:
+        blank, whole = int(spectra.missing.sum()), int(spectra.missing.all(axis=1).sum())
+        profiles = f" ({counted(whole, 'whole profile')})" if whole else ""
+        notes.append(f"Skipped {counted(blank, 'blank spectrum', 'blank spectra')}{profiles}.")
+    if unusable.any():
+        notes.append(f"Left out {unusable.sum():,} spectra with most of their bins missing.")
+    return with_missing(spectra, unusable), notes
 
 
-def _drop_constant(spectra: Spectra) -> Iterator[str]:
-    if dropped := sum(_drop(spectra, each, constant_rows(each)) for each in spectra.sections):
-        yield f"Left out {dropped:,} spectra that have one value in every bin."
+def _without_constant(spectra: Spectra) -> tuple[Spectra, list[str]]:
+    constant = np.hstack([_pixels_of(spectra, s, constant_rows(s)) for s in spectra.sections])
+    if not constant.any():
+        return spectra, []
+    note = f"Left out {constant.sum():,} spectra that have one value in every bin."
+    return with_missing(spectra, constant), [note]
 
 
-def _drop(spectra: Spectra, section: Section, rows: NDArray[np.intp]) -> int:
-    if not rows.size:
-        return 0
-    index = spectra.index[:, section.columns]
-    unusable = np.isin(index, rows)
-    index[unusable] = NO_SPECTRUM
-    return int(unusable.sum())
+def _pixels_of(spectra: Spectra, section: Section, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
+    return np.isin(spectra.index[:, section.columns], rows)
 
 
 def _uncalibrated(spectra: Spectra, cause: str | None) -> Iterator[str]:

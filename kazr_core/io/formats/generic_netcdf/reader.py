@@ -165,8 +165,8 @@ class _ChirpReader:
             stored = self._array("cross").read(profiles, self.bins)
             cross = Block(stored, layout.n_averages, calibration if own is None else own)
         stored = co.read(profiles, self.bins)
-        saturated = self._saturated(profiles)
-        return Block(stored, layout.n_averages, calibration, noise, cross, notes, saturated)
+        saturated, blank = self._saturated(profiles), co.blank_profiles(profiles, stored)
+        return Block(stored, layout.n_averages, calibration, noise, cross, notes, saturated, blank)
 
     def _saturated(self, profiles: ProfileIndices) -> NDArray[np.bool_] | None:
         parts: Parts = {self.time_dim: profiles, self.gate_dim: self.gates}

@@ -137,12 +137,14 @@ def _chirp(file: File, mode: Mode, number: int, gates: slice, ranges: NDArray[An
         values = file[name].values((time_dim, gate_dim), {time_dim: profiles, gate_dim: gates})
         return np.nan_to_num(values)
 
-    def spectra(name: str, span: slice) -> NDArray[Any]:
+    def array(name: str) -> SpectraArray:
         own_bins = slice(first, first + n)
-        array = SpectraArray(
+        return SpectraArray(
             file[name], time_dim, gate_dim, bin_dim, decibels=False, gates=gates, bins=own_bins
         )
-        power, dealiased = array.values(span), pixels("anti_alias_correction", span) == 1
+
+    def spectra(name: str, span: slice) -> NDArray[Any]:
+        power, dealiased = array(name).values(span), pixels("anti_alias_correction", span) == 1
         if not dealiased.any():
             return power
         # Put the spectra that the radar dealiased back on the chirp's own periodic axis.
@@ -162,8 +164,12 @@ def _chirp(file: File, mode: Mode, number: int, gates: slice, ranges: NDArray[An
             n_averages = counts[:, [number]] / n
         block = Channels(mode, readers, ranges.size, bins, n).read(profiles, n_averages)
         undone = (pixels("anti_alias_correction", profiles) == 1).any()
-        notes = (*block.notes, _UNDONE) if undone else block.notes
-        return replace(block, notes=notes, saturated=saturated_profiles(file, time_dim, profiles))
+        return replace(
+            block,
+            notes=(*block.notes, _UNDONE) if undone else block.notes,
+            saturated=saturated_profiles(file, time_dim, profiles),
+            blank=array("doppler_spectrum").blank_profiles(profiles, block.stored),
+        )
 
     return Chirp(ranges, bins.axis, read)
 

@@ -71,7 +71,9 @@ def _zspec_chirp(file: File, prefix: str, time_dim: str) -> Chirp:
 
     def read(profiles: ProfileIndices) -> Block:
         saturated = saturated_profiles(file, time_dim, profiles)
-        return Block(array.read(profiles, bins), calibration_db=0.0, saturated=saturated)
+        stored = array.read(profiles, bins)
+        blank = array.blank_profiles(profiles, stored)
+        return Block(stored, calibration_db=0.0, saturated=saturated, blank=blank)
 
     return Chirp(units.metres(gates), bins.axis, read)
 
@@ -131,7 +133,8 @@ def _exported_chirp(file: File, mode: Mode, number: int, time_dim: str) -> Chirp
             n_averages = np.where(counted >= n, counted / n, counted)
         readers = {role: partial(values, name) for role, name in _EXPORTED.items()}
         block = Channels(mode, readers, ranges.size, bins, n).read(profiles, n_averages)
-        return replace(block, saturated=saturated_profiles(file, time_dim, profiles))
+        blank = total.blank_profiles(profiles, block.stored)
+        return replace(block, saturated=saturated_profiles(file, time_dim, profiles), blank=blank)
 
     return Chirp(ranges, bins.axis, read)
 
