@@ -38,9 +38,8 @@ def processed_spectra(
     Notes
     -----
     With P and N the linear values of `power` and `noise_mean`, a bin's reflectivity in dBZ is
-    ``10 log10(P - N) + calibration``. Velocity moments are weighted by P, with the noise left
-    in, as in Williams et al. (2018, Appendix A). With `detect_weak_echo` they are weighted by
-    P - N.
+    ``10 log10(P - N) + calibration``. Velocity moments are weighted by P - N. Without
+    `detect_weak_echo` they are weighted by P, as in Williams et al. (2018, Appendix A).
 
     Where the instrument removed the noise, ``power.attrs["noise"]`` is "removed": the bins that
     it removed are NaN, and N is not to be subtracted.
@@ -53,7 +52,7 @@ def processed_spectra(
     >>> from kazr_core import open_spectra, process, processed_spectra
     >>> spectra = open_spectra("data_samples/simulated-rain.nc")
     >>> here = processed_spectra(spectra).isel(time=2).sel(range=600, method="nearest")
-    >>> weights = 10 ** (here.power.where(here.peak_mask & 1) / 10)
+    >>> weights = 10 ** (here.power.where(here.peak_mask & 1) / 10) - 10 ** (here.noise_mean / 10)
     >>> mean = (weights * here.velocity).sum() / weights.sum()
     >>> ours = process(spectra).mean_velocity.sel(time=here.time, range=here.range)
     >>> bool(abs(mean - ours) < 1e-4)

@@ -21,7 +21,7 @@ from kazr_core.system.text import did_you_mean, parse_toml, read_toml
 Product = Literal["native", "averaged", "shifted"]
 PRODUCTS: tuple[str, ...] = get_args(Product)
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _MOST_COMPLAINTS = 3
 _LONGEST_ECHO = 60
 
@@ -73,7 +73,7 @@ _robustness = partial(_setting, "Robustness", ours=True)
 
 
 class Settings(BaseModel):
-    """How spectra are processed. The defaults are those of Williams et al. (2018).
+    """How spectra are processed. `Settings()` is the method of Williams et al. (2018).
 
     Settings are frozen, and checked when they are made: a wrong name or value raises
     `SettingsError`. Each name carries its unit (`_db`, `_m`, `_s`, `_bins`), and the manual's
@@ -210,7 +210,8 @@ class Settings(BaseModel):
 
     def replace(self, /, **changes: Any) -> Self:
         """A copy with some values changed, and checked."""
-        return type(self)(**(self.model_dump() | changes))
+        checked = type(self)(**(self.model_dump() | changes))
+        return self.model_construct(self.model_fields_set | set(changes), **dict(checked))
 
     @classmethod
     def preset(cls, name: str, base: Self | None = None) -> Self:
@@ -219,15 +220,16 @@ class Settings(BaseModel):
         `robust` turns our additions on. What `base` has changed from the paper stays, since a
         radar's starting settings know more about that radar than a preset does. `williams2018`
         turns our additions off, and undoes the thresholds that a radar starts from only because
-        of them. All else stays, such as the longer window that slow profiles need.
+        of them. Every other value that you set stays, and so does the longer window that slow
+        profiles need.
         """
         if name not in PRESETS:
             raise SettingsError(f"Unknown preset {name!r}; choose {' or '.join(PRESETS)}.")
-        own = differences(base or cls(), cls())
-        if name == "williams2018" and own.keys() & PRESETS["robust"].keys():
-            ours = {item for radar in STARTING_SETTINGS.values() for item in radar.ours.items()}
-            own = {n: v for n, v in own.items() - ours if n not in PRESETS["robust"]}
-        return cls(**{**PRESETS[name], **own})
+        base = base or cls()
+        if name == "williams2018":
+            return cls(**base.model_dump(include=base.model_fields_set - PRESETS["robust"].keys()))
+        own = differences(base, cls())
+        return base.replace(**{n: value for n, value in PRESETS[name].items() if n not in own})
 
     @classmethod
     def load(cls, path: str | PathLike[str], base: Self | None = None) -> Self:
@@ -293,7 +295,7 @@ PRESETS: Mapping[str, Mapping[str, Any]] = {
         "ignore_dips": True,
         "follow_clutter": True,
         "unfold_whole_profile": True,
-        "sideband_db": 40.0,
+        "sideband_db": 0.0,  # thin cloud in heavy rain is as far down as any sideband
         "allow_for_rounding": True,
         "detect_weak_echo": True,
         "average_all_spectra": True,
@@ -310,31 +312,37 @@ class RadarChanges(NamedTuple):
     """What the paper's method needs in order to run on this radar at all."""
     ours: Mapping[str, Any] = {}
 
+    def settings(self, *, paper: bool = False) -> Settings:
+        """Our values do not count as set, so that the preset `williams2018` undoes them."""
+        values = Settings(**{**self.for_paper, **({} if paper else self.ours)})
+        return Settings.model_construct(set(self.for_paper), **dict(values))
 
-# Spike removal stays off: it has been tried on simulated insects alone.
-_ROBUST = {**PRESETS["robust"], "remove_spikes": False}
+
+# An artefact is removed by default only on a kind of radar on which we have measured it.
+_ARTEFACTS = ("remove_spikes", "remove_background", "remove_ghosts")
+_OURS = {name: value for name, value in PRESETS["robust"].items() if name not in _ARTEFACTS}
 MAIN_LOBE_BINS = 4  # of a Hann window; nothing real is narrower
 
-# The paper's 3 bins of clutter, 5 bins a peak and 6 dB a valley suit one radar, with bins of
-# 0.023 m/s and 9 averages. So only ARM's radars start from them, and the others from `robust`.
 STARTING_SETTINGS: Mapping[str, RadarChanges] = {
-    "arm": RadarChanges(),
-    "mira": RadarChanges(ours=_ROBUST),
-    "generic": RadarChanges(ours=_ROBUST),
+    "arm": RadarChanges(ours=_OURS),
+    "mira": RadarChanges(ours=_OURS),
+    "generic": RadarChanges(ours={**_OURS, "remove_ghosts": True}),  # a W-band radar's sidebands
     "mrr": RadarChanges(
         for_paper={
             "average_s": 60,  # profiles are 10 s apart
             "prior_gates": 3,  # for dealiasing from the top, where stray peaks are common
         },
         ours={
-            **_ROBUST,
+            **_OURS,
+            "remove_background": True,
+            "remove_ghosts": True,
             "clutter_max_range_m": 9000,  # the receiver leaves a peak in the top gates too
             "min_bins": MAIN_LOBE_BINS,
         },
     ),
     "rpg": RadarChanges(
         ours={
-            **_ROBUST,
+            **_OURS,
             "min_bins": MAIN_LOBE_BINS,  # its bins are up to three times as wide as the paper's
             # The paper's 6 dB are about 3 σ at 9 averages. At this radar's 50 or so, that is
             # 2.5 dB, and the test of significance asks for more wherever a chirp has fewer.

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
+from kazr_core.io.formats.starting_settings import starting_settings
 from kazr_core.io.opening import open_spectra
 from kazr_core.io.series.stream import ALWAYS
-from kazr_core.settings import Settings
 from kazr_core.simulate.arm_file import cross_path, write_scene
 from kazr_core.simulate.scenes import SCENES
 from kazr_core.spectra import Spectra
@@ -22,7 +22,7 @@ class Demo:
 
     key = "demo"
     name = "Demo (simulated)"
-    settings = Settings()
+    settings = starting_settings("arm")
     span = ALWAYS
 
     def hours(self) -> list[np.datetime64]:

@@ -38,9 +38,9 @@ def test_every_gate_has_the_hour_s_numbers_and_a_story_that_fits(request, case, 
 
 
 def test_clutter_is_told_with_its_numbers(rain):
-    found = process(rain, product="native")
+    found = process(rain, Settings(), "native")
     time, gate = np.argwhere(found.clutter_flag.values == 2)[0]
-    first, *_ = explain(rain, rain.time[time], rain.range[gate], product="native")
+    first, *_ = explain(rain, rain.time[time], rain.range[gate], Settings(), "native")
     assert f"is {found.clutter_drop[time, gate]:.1f} dB, which is more than 3 dB" in first
     assert "replaced 3 bins" in first
     with pytest.raises(SettingsError, match="outside the spectra"):

@@ -215,7 +215,7 @@ def test_no_kernel_reads_or_writes_out_of_bounds():
 
 def test_a_dataset_behaves_like_any_other(mixed, tmp_path):
     shared = Pipeline(mixed)
-    lazy, loaded = shared.run(Settings(), "native"), process(mixed, product="native").load()
+    lazy, loaded = shared.run(Settings(), "native"), process(mixed, Settings(), "native").load()
     for part in (
         {"time": 3},
         {"time": [5, 1], "range": slice(None, None, -3), "peak": 1},

@@ -1,9 +1,13 @@
+import pickle
+
 import numpy as np
 import pydantic
 import pytest
 
 from kazr_core import Settings, SettingsError
+from kazr_core.io.formats.starting_settings import starting_settings
 from kazr_core.setting_labels import change_in_words, describe, why_unused
+from kazr_core.settings import STARTING_SETTINGS
 from tests.helpers import DATA, RAIN
 
 TEXT = "# Oliktok – größer\nvalley_db = 4.5\nmin_bins = 7\ndealias = false\n"
@@ -69,7 +73,7 @@ def test_a_file_overrides_only_what_it_names():
     [
         (b"valley_db = 4,5", r"s\.toml is not valid TOML.*line 1"),
         (b"[peaks]\nvalley_db = 4", r"s\.toml.*top-level keys"),
-        (b"format_version = 4", "format_version 4"),
+        (b"format_version = 5", "format_version 5"),
         (b"\r\n", "is empty"),
         (RAIN.read_bytes(), "records no settings"),
     ],
@@ -97,6 +101,20 @@ def test_a_preset_does_not_undo_what_a_radar_starts_from():
         significance=3.5, prior_gates=3
     )
     assert Settings.preset("williams2018", own).significance == 0
+
+
+@pytest.mark.parametrize("kind", STARTING_SETTINGS)
+def test_every_radar_starts_from_our_method_and_can_go_back_to_the_papers(kind):
+    start = starting_settings(kind)
+    assert start.detect_weak_echo and start.unfold_whole_profile and not start.sideband_db
+    assert Settings.preset("williams2018", start) == starting_settings(kind, paper=True)
+    assert Settings.preset("williams2018", starting_settings("arm")) == Settings()
+
+
+@pytest.mark.parametrize("kind", ["arm", "rpg"])
+def test_the_papers_preset_keeps_a_value_that_was_set_even_if_a_radar_starts_from_it(kind):
+    own = pickle.loads(pickle.dumps(starting_settings(kind).replace(valley_db=2.5)))
+    assert Settings.preset("williams2018", own) == Settings(valley_db=2.5)
 
 
 def test_a_day_with_several_settings_says_so():

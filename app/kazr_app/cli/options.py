@@ -24,8 +24,7 @@ Preset = Annotated[
     Option(
         metavar="NAME",
         help="williams2018 is the method of the paper. robust adds our rules to it. Without a "
-        "preset, each radar has its own starting settings, which kazr info lists. They are the "
-        "paper's only for ARM's radars.",
+        "preset, each radar has its own starting settings, which kazr info lists.",
     ),
 ]
 SettingsFile = Annotated[

@@ -16,10 +16,7 @@ def starting_settings(
 
     A window that would not hold two profiles gives way to a round one that holds three.
     """
-    changes = STARTING_SETTINGS[kind]
-    settings = Settings(**changes.for_paper)
-    if not paper:
-        settings = settings.replace(**changes.ours)
+    settings = STARTING_SETTINGS[kind].settings(paper=paper)
     spacing_s = _CLOCK_JITTER * (interval_s or 0)
     if 2 * spacing_s <= settings.average_s:
         return settings

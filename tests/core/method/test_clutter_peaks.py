@@ -58,13 +58,13 @@ def test_broad_weather_at_rest_is_no_line_even_in_one_profile(width):
 def test_sidebands_are_no_peaks_but_a_faint_cloud_is():
     lines = [*with_sidebands(Line(48, 1, 0.2), 52, 4), Line(15, -1.2, 0.15)]
     spectra = observe(Radar(512, 16), RNG(7), (1, 20), lines)
-    assert (
-        process(spectra, ROBUST.replace(sideband_db=0), "native").separate_peak_count == 3
-    ).all()
-    found = process(spectra, ROBUST, "native")
+    kept = ROBUST.replace(remove_ghosts=False)
+    assert (process(spectra, kept, "native").separate_peak_count == 3).all()
+    dropped = kept.replace(sideband_db=40)
+    found = process(spectra, dropped, "native")
     assert (found.separate_peak_count == 1).all()
     np.testing.assert_allclose(found.separate_mean_velocity[..., 0], -1.2, atol=0.1)
-    assert story(spectra, ROBUST).count("taken for a sideband") == 2
+    assert story(spectra, dropped).count("taken for a sideband") == 2
 
 
 def test_a_floor_of_a_few_whole_counts_gives_no_peaks():

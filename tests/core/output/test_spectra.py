@@ -102,7 +102,7 @@ def test_so_they_are_on_measured_files(name):
 
 
 def test_clutter_is_gone_and_barred_spectra_are_missing(mixed):
-    cleaned, moments = processed_spectra(mixed, product="native"), process(mixed, product="native")
+    cleaned, moments = (each(mixed, Settings(), "native") for each in (processed_spectra, process))
     flag = moments.clutter_flag
     assert {0, 1, 2, 3} <= set(np.unique(flag))
     np.testing.assert_array_equal(cleaned.power.notnull().any("bin"), flag.isin([1, 2]))
