@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from kazr_core.errors import SettingsError
 from kazr_core.method.additions.matched_filter import Smoothed, smooth
 from kazr_core.method.machinery.rows import Interpolation, Power, read_decluttered
 from kazr_core.method.paper.averaging import LEFT_OUT, drop_wrapped
@@ -24,8 +25,10 @@ from kazr_core.pipeline import Pipeline, SearchInput
 from kazr_core.reuse import subset
 from kazr_core.settings import Settings
 from kazr_core.spectra import NO_SPECTRUM, Section, Spectra
+from kazr_core.times import format_instant
 
 _VISIBLE_DB = 0.5  # a smaller change does not show in a plot of the spectrum
+_LONE_PROFILE_S, _LONE_GATE_M = 60.0, 100.0  # how far they reach where no neighbour tells
 
 
 class Peak(NamedTuple):
@@ -255,6 +258,28 @@ class Column:
                 if not section.axis.periodic:
                     drop_wrapped(member, shift)
         return members
+
+
+def gate_at(spectra: Spectra, time: np.datetime64, range_m: float, reach_s: float = 0) -> int:
+    """The nearest gate, if a spectrum lies within one step of that place, or within `reach_s`."""
+    seconds = (spectra.time - time) / np.timedelta64(1, "s")
+    if np.abs(seconds).min() > max(_usual_step(seconds, _LONE_PROFILE_S), reach_s, 1):
+        nearest = format_instant(spectra.time[np.abs(seconds).argmin()])
+        raise SettingsError(
+            f"The time {format_instant(time)} is outside the spectra. The nearest is at {nearest}."
+        )
+    gate = int(np.abs(spectra.range - range_m).argmin())
+    beside = spectra.range[max(gate - 1, 0) : gate + 2]
+    if not abs(spectra.range[gate] - range_m) <= _usual_step(beside, _LONE_GATE_M):
+        lowest, highest = spectra.range[[0, -1]]
+        raise SettingsError(
+            f"The height {range_m:g} m is outside the gates, {lowest:.0f} to {highest:.0f} m."
+        )
+    return gate
+
+
+def _usual_step(positions: NDArray[np.floating], if_lone: float) -> float:
+    return float(np.median(np.diff(positions))) if positions.size > 1 else if_lone
 
 
 def grid_of(

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from kazr_core.gate.column import Column
-from kazr_core.gate.words import counted
+from kazr_core.method.machinery.rows import Power
 from kazr_core.method.paper.peaks import NO_VALLEY, TOP, VERDICT, Verdict
 from kazr_core.method.peak_search import DealiasingRule, retrace
 from kazr_core.output.variables import KIND_NAMES
 from kazr_core.settings import Settings
+from kazr_core.system.text import counted
 
 # A judgement. A less significant peak gets a warning in the text, and no result depends on it.
 _CHANCE_SIGMAS = 4.0
@@ -21,7 +22,7 @@ def tell_peaks(column: Column, gate: int) -> Iterator[str]:
     bins, window, pieces = retrace(*column.analysis, settings, (0, gate))
     velocity = (bins - axis.zero) * axis.bin_width
     found: Counter[Verdict] = Counter()
-    doubtful = _within_chance(column, gate)
+    doubtful, untaken = _within_chance(column, gate), window.copy()
     for code, left, top, right, *valleys in pieces.tolist():
         verdict = Verdict(code)
         found[verdict] += 1
@@ -40,7 +41,7 @@ def tell_peaks(column: Column, gate: int) -> Iterator[str]:
         elif verdict in KIND_NAMES:
             ends = [
                 f" It ends at a valley at {velocity[limit]:.2f} m/s, after which the power rises "
-                f"by {10 * np.log10(window[beyond] / window[limit]):.1f} dB. A valley needs "
+                f"by {_valley_depth_db(untaken, limit, beyond):.1f} dB. A valley needs "
                 f"{settings.valley_db:g} dB."
                 for limit, beyond in zip((left, right), valleys, strict=True)
                 if beyond != NO_VALLEY
@@ -61,7 +62,16 @@ def tell_peaks(column: Column, gate: int) -> Iterator[str]:
                 f"{subject} has only {extent}, and a peak needs {settings.min_bins} bins. The "
                 "search stops there, and does not look at weaker peaks."
             )
+        if verdict != Verdict.SINGLE:
+            untaken[left + 1 : right] = 0
     yield from _ending(found, settings)
+
+
+def _valley_depth_db(power: Power, floor: int, beyond: int) -> float:
+    """From its floor up to the top of the next peak, which lies on the side of `beyond`."""
+    outward = power[floor:] if beyond > floor else power[floor::-1]
+    before_any_lower = np.logical_and.accumulate(outward >= power[floor])
+    return float(10 * np.log10(outward[before_any_lower].max() / power[floor]))
 
 
 def _how_it_ends(column: Column) -> str:

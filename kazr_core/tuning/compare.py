@@ -10,14 +10,8 @@ from numpy.typing import NDArray
 from kazr_core.display.fields import Field
 from kazr_core.settings import Settings
 
-# Any other change to a peak shows in one of these.
-_COMPARED = ("mean_velocity", "spectrum_width", "snr", "sub_peak_count", "separate_peak_count")
-_FURTHER_LIMITS = (
-    "sub_left_velocity",
-    "sub_right_velocity",
-    "separate_left_velocity",
-    "separate_right_velocity",
-)
+_MOMENTS = ("reflectivity", "signal_power", "mean_velocity", "spectrum_width", "skewness")
+_COUNTS = ("sub_peak_count", "separate_peak_count")
 
 
 class Change(IntEnum):
@@ -62,17 +56,16 @@ def comparable(baseline: Settings, current: Settings) -> Settings:
 
 
 def compare(baseline: xr.Dataset, current: xr.Dataset) -> Comparison:
-    def pair(name: str, *slot: int) -> list[NDArray[np.floating]]:
-        part = (slice(None), slice(None), *slot)
-        return [dataset.variables[name][part].values for dataset in (baseline, current)]
+    """A pixel has changed if its number of peaks has, or a moment by more than its error."""
 
-    def differs(name: str, *slot: int) -> NDArray[np.bool_]:
-        before, after = pair(name, *slot)
-        return (before != after) & ~(np.isnan(before) & np.isnan(after))
+    def pair(name: str) -> list[NDArray[np.floating]]:
+        return [dataset.variables[name][:].values for dataset in (baseline, current)]
 
-    power = "reflectivity" if "reflectivity" in current else "signal_power"
-    differences = [differs(name) for name in (power, *_COMPARED)]
-    differences += [differs(name, 0) for name in _FURTHER_LIMITS]
+    def moved(name: str) -> NDArray[np.bool_]:
+        return np.abs(np.subtract(*pair(name))) > np.fmax(*pair(f"{name}_error"))
+
+    differences = [moved(name) for name in _MOMENTS if name in current]
+    differences += [np.not_equal(*pair(name)) for name in _COUNTS]
     before, after = (~np.isnan(velocity) for velocity in pair("mean_velocity"))
     change = np.select(
         [~before & ~after, ~before, ~after, np.any(differences, axis=0)],

@@ -23,6 +23,8 @@ _CLUTTER_PERCENTILE, _CLEAN_PERCENTILE = 0.3, 99.5
 def suggest_for_clutter(survey: Survey, samples: Samples, start: Settings) -> list[Suggestion]:
     """The paper's three thresholds where its test is in use and fits the peak; else our rule."""
     cluttered = samples.cluttered & (survey.at_zero | np.isfinite(survey.drop_db))
+    if not cluttered.any() and survey.cluttered_gates.any():
+        return [cannot_tell("clutter", "there is no sample of it. Draw one, or press Preselect.")]
     if not cluttered.any():
         return _without_clutter(survey, start)
     gates = np.flatnonzero(survey.cluttered_gates | cluttered.any(axis=0))

@@ -70,13 +70,10 @@ def _faults(trial: Trial) -> Iterator[tuple[str, int, str]]:
         yield "remove_background", cases, "there is steady interference or an uneven noise floor"
     if is_off("remove_ghosts"):
         ghosts = sample.cleaned(with_rule("remove_ghosts")).ghost_removed
-        yield "remove_ghosts", int(np.count_nonzero(ghosts)), "there is a ghost of the rain"
+        yield "remove_ghosts", int(np.count_nonzero(ghosts)), "there is a ghost of a strong echo"
     if is_off("unfold_whole_profile"):
         moved = trial.effect_of(unfold_whole_profile=True).dealiased_differently
         yield "unfold_whole_profile", moved, "the whole profile suggests other dealiasing"
-    if is_off("sideband_db"):
-        removed = trial.effect_of(sideband_db=_ROBUST["sideband_db"]).further_removed
-        yield "sideband_db", removed, "a separate peak is as far down as a sideband"
 
 
 def suggest_thresholds(trial: Trial) -> None:
@@ -95,15 +92,18 @@ def suggest_thresholds(trial: Trial) -> None:
         )
         if trial.offer("n_averages", round(scatter.n_averages), evidence):
             stated = round(scatter.n_averages)
-    _scale_to_radar(trial, section, scatter.n_averages if scatter else stated)
-    if scatter:
-        _limit_false_peaks(trial, section, scatter, stated)
+    replay = Replay(section, scatter, stated) if scatter else None
+    _scale_to_radar(trial, section, scatter.n_averages if scatter else stated, replay)
+    if scatter and replay:
+        _limit_false_peaks(trial, section, scatter, replay)
     else:
         why = "the noise was removed" if spectra.noise_removed else "there are too few samples"
         trial.take([cannot_tell("how often chance makes a peak", f"{why}.")])
 
 
-def _scale_to_radar(trial: Trial, section: Section, n_averages: float) -> None:
+def _scale_to_radar(
+    trial: Trial, section: Section, n_averages: float, replay: Replay | None
+) -> None:
     """The paper's thresholds are needlessly strict for wider bins, and for more averages."""
     bin_width, paper_width = section.axis.bin_width, _PAPER.min_bins * _PAPER_RADAR.axis.bin_width
     said = len(trial.suggestions)
@@ -112,7 +112,13 @@ def _scale_to_radar(trial: Trial, section: Section, n_averages: float) -> None:
             f"The paper's {_PAPER.min_bins} bins are {paper_width:.2f} m/s. Bins are "
             f"{bin_width:.3f} m/s here, so the limit is the main lobe of the FFT window."
         )
-        trial.offer("min_bins", MAIN_LOBE_BINS, evidence)
+        sigmas = trial.settings.significance or _ROBUST["significance"]  # which may yet be offered
+        narrower = trial.settings.replace(min_bins=MAIN_LOBE_BINS, significance=sigmas)
+        if replay and (rate := replay.false_peaks(narrower)) > FALSE_PEAK_RATE:
+            why = f"noise then gives a peak in {rate:.2%} of simulated spectra"
+            trial.take([remark(f"Not suggested: min_bins = {MAIN_LOBE_BINS}, because {why}.")])
+        else:
+            trial.offer("min_bins", MAIN_LOBE_BINS, evidence)
     scaled = _PAPER.valley_db * log_scatter(n_averages) / log_scatter(_PAPER_RADAR.n_averages)
     valley_db = max(math.floor(2 * scaled + 0.5) / 2, _SHALLOWEST_VALLEY_DB)
     if trial.settings.valley_db > valley_db + 0.5:
@@ -130,8 +136,8 @@ def _scale_to_radar(trial: Trial, section: Section, n_averages: float) -> None:
         trial.take([remark(evidence)])
 
 
-def _limit_false_peaks(trial: Trial, section: Section, scatter: Scatter, stated: float) -> None:
-    replay, line = Replay(section, scatter, stated), _broad_peak(trial, section)
+def _limit_false_peaks(trial: Trial, section: Section, scatter: Scatter, replay: Replay) -> None:
+    line = _broad_peak(trial, section)
 
     def rates(**changes: float) -> tuple[float, float]:
         settings = trial.settings.replace(**changes)

@@ -36,7 +36,8 @@ class Trial:
         self.suggestions: list[Suggestion] = []
         self.headlines: dict[str, str] = {}
         """For each suggested setting, one line in the words of the sidebar."""
-        self._start = start
+        self._start, count = start, self.sample.spectra.count
+        self._counted_in = f" in a sample of {count:,}" if count < whole.spectra.count else ""
         self._detections: dict[Settings, Detections] = {}
 
     def effect(self, before: Settings, after: Settings) -> Effect:
@@ -56,9 +57,14 @@ class Trial:
                 self.headlines[each.name] = self._headline(each.name, before)
 
     def _headline(self, name: str, before: Settings) -> str:
+        """With what the change gains when it is taken alone, or else after those before it."""
         line = change_in_words(name, self._start, self.settings)
-        gain = self.effect(before, self.settings).gain
-        return f"{line} ({gain})" if gain else line
+        alone = self._start.replace(**{name: getattr(self.settings, name)})
+        if gain := self.effect(self._start, alone).gain:
+            return f"{line} ({gain}{self._counted_in})"
+        if gain := self.effect(before, self.settings).gain:
+            return f"{line} (no gain alone; after the lines above, {gain}{self._counted_in})"
+        return line
 
     def offer(self, name: str, value: float, evidence: str) -> bool:
         """Suggest it, unless it costs more echo than it is worth. Either way, say so."""

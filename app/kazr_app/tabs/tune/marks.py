@@ -16,8 +16,8 @@ from kazr_app.widgets.gate_panel import place_heading
 from kazr_app.widgets.html import small_upload
 from kazr_app.widgets.spectrum import SpectrumPlot
 from kazr_app.widgets.style import line_key, markup
-from kazr_core.gate.words import counted
 from kazr_core.settings import differences_as_text
+from kazr_core.system.text import counted
 from kazr_core.tuning.fit import FEWEST_MARKED, FITTED
 from kazr_core.tuning.marks_file import marks_csv
 
