@@ -51,6 +51,8 @@ class Chirp:
     """As in the file: in any order, and NaN where missing."""
     axis: VelocityAxis
     read: Callable[[ProfileIndices], Block]
+    altitude: float = 0.0
+    """What was taken off the ranges that the file states, to count them from the radar."""
 
 
 @dataclass(frozen=True)
@@ -70,8 +72,6 @@ class Recording:
     """The number of averages rests on the time between profiles, which thinning changes."""
     elevation: NDArray[np.float64] | None = None
     near_field_db: Callable[[NDArray[np.float64]], NDArray[np.float32]] | None = None
-    range_offset: float = 0.0
-    """What was taken off the ranges that the file states."""
     drooping_bins: int = 0
     instrument: str = ""
     """All that tells this radar from others of its kind: serial number, owner, site."""
@@ -97,6 +97,11 @@ class Recording:
     @cached_property
     def range(self) -> NDArray[np.float64]:
         return np.concatenate([chirp.range[gates] for chirp, gates in self.gates])
+
+    @property
+    def stated_ranges(self) -> list[NDArray[np.float64]]:
+        """For each chirp, with the site's altitude where the file includes it."""
+        return [chirp.range[gates] + chirp.altitude for chirp, gates in self.gates]
 
     @property
     def axes(self) -> list[VelocityAxis]:

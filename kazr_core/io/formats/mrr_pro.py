@@ -20,12 +20,13 @@ from kazr_core.times import Times
 
 _SAMPLING_HZ = 500_000
 _INVALID_TRANSFER = 9e9
+_USUAL_GATES = (32, 64, 128, 256)
 _SECOND = np.timedelta64(1, "s")
 
 
 class _GateNumbers(NamedTuple):
     numbers: NDArray[np.float64]
-    """The radar's own, from 1, even where the file holds only some gates."""
+    """The radar's own, from 0 at the antenna, even where the file holds only some gates."""
     spacing_m: float
 
 
@@ -52,23 +53,15 @@ def _recording(file: File) -> Recording:
         # Range and n_spectra were cut alike, and the index still counts the gates of the whole.
         array = replace(array, index=None, gate=array.row_dimension)
         notes.append("index_spectra is out of date, so the spectra are taken in the gates' order.")
-    at_least = max(n_rows, int(np.nanmax(gates.numbers, initial=1)))
+    at_least = max(n_rows, int(np.nanmax(gates.numbers, initial=0)) + 1)
     n_gates = _radar_gates(file, n_bins, at_least, notes)
     axis = VelocityAxis(n_bins, mrr.bin_width(_SAMPLING_HZ, n_gates, n_bins), 0.0)
     notes.append(f"The bin width, {axis.bin_width:.4f} m/s, follows from an assumed wavelength.")
-    if raw:
-        notes.append("The range correction counts the first gate as 1. Some other tools use 0.")
     interval_s = _interval_s(file, time)
     if np.isfinite(interval_s):
         notes.append(f"The number of averages assumes that a profile takes {interval_s:g} s.")
-    offset = float(np.fmax.reduce(ranges - gates.numbers * gates.spacing_m, initial=0))
-    if offset < 0.5:
-        offset = 0.0
-    else:
-        notes.append(
-            f"The file's range includes the site's altitude. {offset:.0f} m were taken off, which "
-            "gives heights above the radar to within a gate."
-        )
+    lowest = np.argsort(ranges)[:1]
+    altitude = float(np.nansum(ranges[lowest] - gates.numbers[lowest] * gates.spacing_m))
 
     def read(profiles: ProfileIndices) -> Block:
         def on_grid(name: str) -> NDArray[np.float64]:
@@ -93,11 +86,10 @@ def _recording(file: File) -> Recording:
     return Recording(
         Origin(radar, "METEK MRR-PRO", notes=tuple(notes), kind="mrr"),
         time,
-        (Chirp(ranges - offset, axis, read),),
+        (Chirp(ranges - altitude, axis, read, altitude),),
         mrr.RAW_CALIBRATION,
         noise_removed=not raw,
         averages_inferred=True,
-        range_offset=offset,
         drooping_bins=mrr.DROOPING_BINS,
         instrument=serial[1] if serial else "",
     )
@@ -110,17 +102,19 @@ def _gates(
     first = variable.number("meters_to_center_of_first_gate")
     spacing = variable.number("meters_between_gates")
     if first is not None and spacing:
-        return _GateNumbers(np.round((ranges - first) / spacing) + 1, spacing)
+        return _GateNumbers(np.round((ranges - first) / spacing), spacing)
     known = np.isfinite(ranges) & (rows >= 0)
     if np.unique(rows[known]).size > 1:
         slope, at_first = np.polyfit(rows[known], ranges[known], 1)
         if slope > 0 and np.allclose(rows[known] * slope + at_first, ranges[known], atol=0.1):
-            return _GateNumbers(np.round((ranges - at_first) / slope) + 1, float(slope))
+            return _GateNumbers(np.round((ranges - at_first) / slope), round(float(slope), 3))
     ascending = np.unique(ranges[np.isfinite(ranges)])
     steps = np.diff(ascending) if ascending.size > 1 else np.append(ascending, np.nan)[:1]
     spacing = spacing or float(np.median(steps))
     lowest = np.append(ascending, np.nan)[0] / spacing
-    first_number = round(lowest) if lowest > 1 and np.isclose(lowest, round(lowest)) else 1
+    # Where gates were cut away, only a range without an altitude tells the number of the first.
+    is_cut = ascending.size not in _USUAL_GATES and np.isclose(lowest, np.round(lowest))
+    first_number = round(lowest) if is_cut else 0
     return _GateNumbers(np.round(ranges / spacing - lowest) + first_number, spacing)
 
 

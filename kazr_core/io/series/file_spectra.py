@@ -101,6 +101,11 @@ def read_profiles(recording: Recording, profiles: ProfileIndices, notes: Sequenc
     notes = [*notes, *(note for block in blocks for note in block.notes)]
     if lost := sum(chirp.range.size for chirp in recording.chirps) - recording.range.size:
         notes.append(f"Left out {lost} gates whose range is missing, or is covered already.")
+    if altitude := recording.chirps[0].altitude:
+        notes.append(
+            f"The file's range includes the site's altitude. {altitude:.0f} m were taken off, "
+            "which gives heights above the radar."
+        )
     if recording.averages_inferred:
         notes += [note for hour in spectra.by_hour() for note in allow_for_thinning(hour)]
     spectra, repairs = _repaired(spectra)
@@ -218,7 +223,8 @@ def _uncalibrated(spectra: Spectra, cause: str | None) -> Iterator[str]:
     if spectra.calibration_db is None:
         return
     lacking = ~np.isfinite(spectra.calibration_db) & (spectra.index != NO_SPECTRUM)
-    if (ranges := spectra.range[lacking.any(axis=0)]).size:
+    # A gate at the antenna has no reflectivity, and that is no fault.
+    if (ranges := spectra.range[lacking.any(axis=0) & (spectra.range != 0)]).size:
         where = f"{ranges.size} gates from {ranges[0]:.0f} to " if ranges.size > 1 else ""
         yield (
             f"Reflectivity is missing at {where}{ranges[-1]:.0f} m, wherever {cause} is missing "

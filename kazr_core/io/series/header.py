@@ -116,10 +116,7 @@ def _header(
         f"{recording.range.size} gates, {bins} bins",
         fingerprint(recording),
         (recording.origin.format, recording.calibration is not None, recording.noise_removed),
-        tuple(
-            ChirpGrid.of(chirp.range[gates] + recording.range_offset, chirp.axis)
-            for chirp, gates in recording.gates
-        ),
+        tuple(map(ChirpGrid.of, recording.stated_ranges, recording.axes)),
         recording.has_cross,
         str(time.min()),
         str(time.max()),
@@ -139,7 +136,7 @@ def fingerprint(recording: Recording) -> str:
     """Links and the names of batch files hold this, so what goes into it must never change."""
     facts = (
         recording.origin.format,
-        np.round((recording.range + recording.range_offset).astype(np.float32), 1).tolist(),
+        np.round(np.concatenate(recording.stated_ranges).astype(np.float32), 1).tolist(),
         [(axis.n_bins, f"{axis.bin_width:.4g}", round(axis.zero, 1)) for axis in recording.axes],
         recording.calibration is not None,
         recording.noise_removed,

@@ -154,10 +154,12 @@ ETA_PER_DBZ = 10 ** (-7.9198)
 MRR_BINS = np.arange(64) * 0.188735
 
 
-def mrr_pro(path, raw=True, altitude=0):
-    gates = {"meters_to_center_of_first_gate": altitude + 50.0, "meters_between_gates": 50.0}
-    n, transfer = np.arange(1, 129), np.linspace(0.1, 1, 128)
-    per_dbz = ETA_PER_DBZ * (transfer * 1e20 / (5163000 * n**2 * 50) if raw else np.ones(128))
+def mrr_pro(path, raw=True, altitude=50.0):
+    """The first gate is number 0, at the antenna, where raw power stands for no reflectivity."""
+    gates = {"meters_to_center_of_first_gate": altitude, "meters_between_gates": 50.0}
+    n, transfer = np.arange(128), np.linspace(0.1, 1, 128)
+    counts = transfer * 1e20 / (5163000 * n.clip(1) ** 2 * 50)
+    per_dbz = ETA_PER_DBZ * (counts if raw else np.ones(128))
     with np.errstate(divide="ignore"):
         decibels = 10 * np.log10(weather(MRR_BINS, per_dbz, noise=raw, averages=305))
     variables = {

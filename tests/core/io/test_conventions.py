@@ -1,5 +1,6 @@
 """What a file states wins over its format's habits: times, units, missing and changing values."""
 
+import warnings
 from functools import partial
 
 import netCDF4
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from kazr_core import InputError, open_spectra
+from kazr_core import InputError, open_spectra, process
 from kazr_core.io.file import units
 from kazr_core.io.file.time_units import decode_times, time_in_text
 from kazr_core.io.formats.layout import as_layout
@@ -110,7 +111,7 @@ def test_gates_that_change_make_parts(sample):
     path = files.rewrite(sample.path, sample.path.with_name("b.nc"), **changed)
     early, late = (s.read() for s in open_streams([path], ALWAYS, as_layout(sample.layout)))
     files.assert_same_pixels(early, sample.whole, sample.whole.count * 4 // 6)
-    assert late.time.size == 2 and late.range[0] < early.range[0]
+    assert late.time.size == 2 and late.range[1] < early.range[1]
 
 
 def test_a_format_is_found_in_a_group(sample):
@@ -218,9 +219,9 @@ def test_smoothed_spectra_are_not_said_to_be_long_averages(averages, said):
 
 
 def test_mrr_pro_heights_are_above_the_radar_under_the_same_key(tmp_path):
-    high = files.mrr_pro(tmp_path / "b.nc", altitude=78)
+    high = files.mrr_pro(tmp_path / "b.nc", altitude=128)
     files.assert_same_pixels(open_spectra(high), open_spectra(files.mrr_pro(tmp_path / "a.nc")))
-    assert any("78 m were taken off" in note for note in open_spectra(high).origin.notes)
+    assert any("128 m were taken off" in note for note in open_spectra(high).origin.notes)
     assert open_streams([high], ALWAYS, None)[0].key == "MRR-PRO.b7d917"
 
 
@@ -228,4 +229,19 @@ def test_an_invalid_transfer_function_is_named(tmp_path):
     path = files.mrr_pro(tmp_path / "a.nc")
     files.rewrite(path, transfer_function=lambda v: np.where(np.arange(128) < 100, v, 1e38))
     (note,) = [note for note in open_spectra(path).origin.notes if "transfer function" in note]
-    assert "28 gates from 5050 to 6400 m" in note
+    assert "28 gates from 5000 to 6350 m" in note
+
+
+@pytest.mark.parametrize("altitude", [0.0, 50.0, 640.0])
+@pytest.mark.parametrize("stated", ["attributes", "index", "nothing"])
+def test_the_first_gate_of_an_mrr_pro_is_at_the_antenna(tmp_path, altitude, stated):
+    path = files.mrr_pro(tmp_path / "a.nc", altitude=altitude)
+    if stated != "attributes":
+        files.rewrite(path, range=("range", altitude + 50.0 * np.arange(128)))
+    if stated == "index":
+        files.rewrite(path, index_spectra=lambda v: v[:, ::-1], spectrum_raw=lambda v: v[:, ::-1])
+    with warnings.catch_warnings(action="error"):
+        found = process(open_spectra(path), product="native").load()
+    np.testing.assert_array_equal(found.range, 50 * np.arange(128))
+    np.testing.assert_allclose(found.reflectivity[:, 1:], files.DBZ, atol=0.02)
+    assert found.reflectivity[:, 0].isnull().all() and "is missing" not in found.reader_notes

@@ -46,13 +46,12 @@ def test_the_known_weather(tmp_path, name, zipped):
     np.testing.assert_array_equal(found.time, expected_times)
     np.testing.assert_allclose(found.mean_velocity, files.VELOCITY, atol=0.005)
     np.testing.assert_allclose(found.spectrum_width, files.WIDTH, atol=0.005)
-    np.testing.assert_allclose(found.reflectivity, files.DBZ, atol=0.02)
+    dbz = np.where((spectra.range == 0) & (name == "MRR-PRO raw"), np.nan, files.DBZ)
+    np.testing.assert_allclose(found.reflectivity, np.tile(dbz, (files.N_TIMES, 1)), atol=0.02)
     assert (found.clutter_flag[:, 0] == 2).all() and (found.clutter_flag[:, 1:] == 1).all()
     np.testing.assert_allclose(found.clutter_drop[:, 0], 6.02, atol=0.02)
     assert (native(spectra, declutter=False).peak_velocity[:, 0].fillna(0) == 0).all()
-    np.testing.assert_allclose(
-        process(spectra, spectra.settings.replace(average_s=60)).reflectivity, files.DBZ, atol=0.02
-    )
+    np.testing.assert_allclose(process(spectra, average_s=60).reflectivity, [dbz], atol=0.02)
 
 
 def test_chirps_keep_their_own_axes_gates_and_noise(tmp_path):

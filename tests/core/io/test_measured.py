@@ -53,6 +53,15 @@ def test_mrr_pro_reflectivity_is_metek_s(name):
         assert abs(10 * np.log10(total) - file["Zea"][:].filled(np.nan)).median() < 0.001
 
 
+def test_mrr_pro_reflectivity_from_raw_spectra_is_metek_s_at_every_gate_with_rain():
+    path = measured("20250308_120000_10min.nc")
+    found = process(open_spectra(path), product="native")
+    with netCDF4.Dataset(path) as file:
+        difference = (found.reflectivity - file["Zea"][:].filled(np.nan)).median("time")
+    assert found.range[:2].values.tolist() == [0, 35]
+    assert (abs(difference[3:40]) < 0.3).all()
+
+
 def test_the_rpg_case_falls_and_has_several_peaks():
     found = process(open_spectra(measured("sample_spectra.nc")), product="native")
     assert 0.2 < found.mean_velocity.median() < 0.8
