@@ -11,7 +11,14 @@ from numpy.typing import NDArray
 from kazr_core.io.file import units
 from kazr_core.io.file.arrays import ONE_GATE, SpectraArray, bin_dimension
 from kazr_core.io.file.bins import Bins
-from kazr_core.io.file.recording import Block, Chirp, ProfileIndices, Recording, in_parts
+from kazr_core.io.file.recording import (
+    Block,
+    Chirp,
+    ProfileIndices,
+    Recording,
+    StoredRows,
+    in_parts,
+)
 from kazr_core.io.file.time_units import ONE_PROFILE, read_times
 from kazr_core.io.file.variables import File, FileVariable
 from kazr_core.io.formats import mrr
@@ -57,6 +64,8 @@ def _recording(file: File) -> Recording:
     n_gates = _radar_gates(file, n_bins, at_least, notes)
     axis = VelocityAxis(n_bins, mrr.bin_width(_SAMPLING_HZ, n_gates, n_bins), 0.0)
     notes.append(f"The bin width, {axis.bin_width:.4f} m/s, follows from an assumed wavelength.")
+    if not raw and "SNR" not in file:
+        notes.append("The noise was removed and the file has no variable SNR, so there is no SNR.")
     interval_s = _interval_s(file, time)
     if np.isfinite(interval_s):
         notes.append(f"The number of averages assumes that a profile takes {interval_s:g} s.")
@@ -77,6 +86,7 @@ def _recording(file: File) -> Recording:
             stored,
             _SAMPLING_HZ * interval_s / (2 * n_gates * n_bins),
             calibration,
+            _removed_noise(stored, on_grid("SNR")) if not raw and "SNR" in file else None,
             blank=array.blank_profiles(profiles, stored),
         )
 
@@ -93,6 +103,12 @@ def _recording(file: File) -> Recording:
         drooping_bins=mrr.DROOPING_BINS,
         instrument=serial[1] if serial else "",
     )
+
+
+def _removed_noise(stored: StoredRows, snr_db: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Per bin. METEK's SNR is the power of all echo over that of the noise in all bins."""
+    echo_per_bin = np.append(stored.rows.mean(axis=1, dtype=np.float64), np.nan)[stored.row_at]
+    return echo_per_bin / 10 ** (np.where(np.abs(snr_db) < 200, snr_db, np.nan) / 10)
 
 
 def _gates(

@@ -66,6 +66,15 @@ def test_chirps_keep_their_own_axes_gates_and_noise(tmp_path):
     assert (spectra.n_averages == 20).all()
 
 
+def test_an_mrr_pro_without_noise_has_the_snr_that_its_file_states(tmp_path):
+    path = files.mrr_pro(tmp_path / "a.nc", raw=False)
+    assert native(open_spectra(path)).snr.isnull().all()
+    stated = np.tile(np.linspace(30, -12, 128), (files.N_TIMES, 1))
+    stated[2, 5] = np.nan
+    found = native(open_spectra(files.rewrite(path, SNR=("time range", stated))))
+    np.testing.assert_allclose(found.snr[:, 1:], stated[:, 1:], atol=0.01)
+
+
 def test_without_rpgpy_the_message_says_what_to_install(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "rpgpy", None)
     with pytest.raises(InputError, match=r"a\.LV0: .*pip install rpgpy"):

@@ -51,6 +51,7 @@ def test_mrr_pro_reflectivity_is_metek_s(name):
     total = 10 ** (found.reflectivity / 10) + (10 ** (found.separate_reflectivity / 10)).sum("peak")
     with netCDF4.Dataset(measured(name)) as file:
         assert abs(10 * np.log10(total) - file["Zea"][:].filled(np.nan)).median() < 0.001
+        assert abs(found.snr - file["SNR"][:].filled(np.nan)).median() < 0.05
 
 
 def test_mrr_pro_reflectivity_from_raw_spectra_is_metek_s_at_every_gate_with_rain():
