@@ -18,7 +18,7 @@ _IDENTITY = re.compile(
 )
 _LATITUDE = re.compile(r"(gps_?)?lat(itude)?", re.IGNORECASE)
 _LONGITUDE = re.compile(r"(gps_?)?lon(g|gitude)?", re.IGNORECASE)
-_ALTITUDE = re.compile(r"(gps_?|site_|station_)?alt(itude)?", re.IGNORECASE)
+_ALTITUDE = re.compile(r"(gps_?|site_|station_|radar_)?alt(itude)?", re.IGNORECASE)
 _POINTING = re.compile(
     r"((antenna|beam|radar|sensor)_?)?(el|elv|elev|elevation|zenith)(_?ang(le)?)?(_deg\w*)?",
     re.IGNORECASE,
@@ -53,7 +53,12 @@ def _position(file: File) -> Position:
     latitude, longitude = _stated(file, _LATITUDE, 90), _stated(file, _LONGITUDE, 360)
     if latitude == longitude == 0:  # a receiver without a fix
         latitude = longitude = None
-    return Position(latitude, longitude, _stated(file, _ALTITUDE, 9000))
+    return Position(latitude, longitude, altitude(file))
+
+
+def altitude(file: File) -> float | None:
+    """Of the radar, in metres above sea level."""
+    return _stated(file, _ALTITUDE, 9000)
 
 
 def _stated(file: File, pattern: re.Pattern[str], largest: float) -> float | None:

@@ -15,6 +15,7 @@ from kazr_core.errors import InputError
 from kazr_core.io.file import units
 from kazr_core.io.file.arrays import ONE_GATE, SpectraArray, bin_dimension
 from kazr_core.io.file.bins import Bins, downward_bins, fft_grid
+from kazr_core.io.file.heights import gate_heights
 from kazr_core.io.file.kinds import LeftOutError
 from kazr_core.io.file.recording import (
     Block,
@@ -31,7 +32,8 @@ from kazr_core.times import Times
 
 _DATASTREAM = re.compile(r"([a-z0-9]+)\.[a-z0]\d(?:\.|$)", re.IGNORECASE)
 _CFRADIAL_PREFIX = "radar_power_spectrum_of_"
-_GEOMETRY = ("range", "velocity_bins", "nyquist_velocity")
+_GATES = ("range", "heights", "height")  # a WACR has heights
+_GEOMETRY = (*_GATES, "velocity_bins", "nyquist_velocity")
 _NO_CALIBRATION = "The file has no {}, so there is signal power in place of reflectivity."
 _CROSS_ALONE = (
     "This is the cross-polar channel, so its reflectivity is only the depolarised part of the "
@@ -101,7 +103,8 @@ def _recordings(
         notes.append(_CROSS_ALONE)
 
     def describe(part: File) -> Recording:
-        ranges, gate_dim = units.metres(part["range"]), part["range"].dimension(ONE_GATE)
+        gates = part.first(*_GATES) or part["range"]
+        (ranges, altitude), gate_dim = gate_heights(part, gates), gates.dimension(ONE_GATE)
         spectra = channels[0][0]
         stated = part.first("velocity_bins")
         usual = "spectrum_n_samples" if stated is None else stated.dimension("")
@@ -128,7 +131,7 @@ def _recordings(
         return Recording(
             Origin(_radar(file), layout, notes=tuple(own_notes), power_unit="dBm"),
             time,
-            (Chirp(ranges, bins.axis, read),),
+            (Chirp(ranges, bins.axis, read, altitude),),
             "the radar constant" if calibrated else None,
             stores_clear_sky=False,
             has_cross=len(channels) > 1,

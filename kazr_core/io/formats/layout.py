@@ -63,6 +63,11 @@ class Layout(BaseModel):
     range_units: Literal["m", "km"] | None = Field(
         None, description='"m" or "km". By default, those of the variable'
     )
+    altitude_m: float | None = Field(
+        None,
+        description="Where range is above sea level: the radar's altitude, which is taken off. By "
+        "default, the file's altitude if the file says that its range is above sea level",
+    )
     velocity: _Names | None = Field(
         None, description='The velocity variable, in any order. By default, "velocity"'
     )

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from kazr_core.io.file import units
 from kazr_core.io.file.arrays import ONE_GATE, SpectraArray
 from kazr_core.io.file.bins import downward_bins
+from kazr_core.io.file.heights import gate_heights
 from kazr_core.io.file.recording import (
     Block,
     Chirp,
@@ -39,7 +40,7 @@ def open_znc(file: File) -> list[Recording]:
 
 def _recording(file: File) -> Recording:
     time_dim, gate_dim = file["time"].dimension(ONE_PROFILE), file["range"].dimension(ONE_GATE)
-    ranges = units.metres(file["range"])
+    ranges, altitude = gate_heights(file, file["range"])
     bins = downward_bins(units.velocities(file["doppler"]), file.constant("NyquistVelocity"))
     elevation = file["elv"].values([time_dim]) if "elv" in file else None
     if elevation is not None:
@@ -82,7 +83,7 @@ def _recording(file: File) -> Recording:
             f"MIRA {file.text('system')}".strip(), "METEK MIRA", notes=tuple(notes), kind="mira"
         ),
         counted_times(file["time"], UNIX_EPOCH, file.first("microsec"), 1e-6),
-        (Chirp(ranges, bins.axis, read),),
+        (Chirp(ranges, bins.axis, read, altitude),),
         None if absent else "RadarConst, npw1 or SNRCorFaCo",
         has_cross=has_cross,
         elevation=elevation,

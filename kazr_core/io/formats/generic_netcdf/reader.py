@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kazr_core.errors import InputError
-from kazr_core.io.file import station, units
+from kazr_core.io.file import station
 from kazr_core.io.file.arrays import ONE_GATE, SpectraArray, linear_power
 from kazr_core.io.file.bins import Bins
+from kazr_core.io.file.heights import gate_heights
 from kazr_core.io.file.recording import (
     Block,
     Chirp,
@@ -125,13 +126,14 @@ def _chirp(
     layout, stated = named.layout, named.variable("range")
     if not (layout.range_units or stated.units):
         notes.append("The range has no units, so metres are assumed.")
-    gate_dim, ranges = stated.dimension(ONE_GATE), units.metres(stated, layout.range_units)[gates]
+    heights, altitude = gate_heights(named.file, stated, layout.range_units, layout.altitude_m)
+    gate_dim, ranges = stated.dimension(ONE_GATE), heights[gates]
     velocities = stated_velocities(named, time_dim, gate_dim, gates, row, notes)
     bins = oriented(velocities, layout, notes)
     reader = _ChirpReader(named, time_dim, gate_dim, gates, ranges, velocities, bins)
     for key in ("spectra", "cross") if layout.cross else ("spectra",):
         reader.check(key, {time_dim: n_times, gate_dim: stated.size})
-    return Chirp(ranges, bins.axis, reader.read)
+    return Chirp(ranges, bins.axis, reader.read, altitude)
 
 
 @dataclass(frozen=True)

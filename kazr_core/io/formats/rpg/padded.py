@@ -13,6 +13,7 @@ from kazr_core.errors import InputError
 from kazr_core.io.file import station, units
 from kazr_core.io.file.arrays import ONE_GATE, SpectraArray, bin_dimension
 from kazr_core.io.file.bins import downward_bins, fft_grid
+from kazr_core.io.file.heights import gate_heights
 from kazr_core.io.file.recording import Block, Chirp, ProfileIndices, Recording, in_parts
 from kazr_core.io.file.time_units import ONE_PROFILE, counted_times
 from kazr_core.io.file.variables import File, FileVariable
@@ -99,7 +100,7 @@ def open_rpg2nc(file: File) -> list[Recording]:
 
 
 def _recording(file: File, format_name: str) -> Recording:
-    ranges = units.metres(file["range_layers"])
+    ranges, altitude = gate_heights(file, file["range_layers"])
     compression = file.constant("compression")
     mode = Mode(
         file.constant("dual_polarisation"),
@@ -109,10 +110,11 @@ def _recording(file: File, format_name: str) -> Recording:
     )
     chirp_at = _chirp_of_each_gate(file, ranges)
     edges = [0, *(np.flatnonzero(np.diff(chirp_at)) + 1), ranges.size]
-    chirps = tuple(
+    chirps = [
         _chirp(file, mode, int(chirp_at[start]), slice(start, end), ranges[start:end])
         for start, end in itertools.pairwise(edges)
-    )
+    ]
+    chirps = [replace(chirp, altitude=altitude) for chirp in chirps]
     time = counted_times(file["time"], EPOCH, file.first("time_ms"), 1e-3)
     return rpg_recording(format_name, file.constant("radar_frequency"), mode, time, chirps)
 

@@ -12,6 +12,7 @@ from kazr_core.errors import InputError
 from kazr_core.io.file import units
 from kazr_core.io.file.arrays import ONE_GATE, SpectraArray, bin_dimension, linear_power
 from kazr_core.io.file.bins import downward_bins, fft_grid
+from kazr_core.io.file.heights import gate_heights
 from kazr_core.io.file.recording import Block, Chirp, ProfileIndices, Recording, in_parts
 from kazr_core.io.file.time_units import ONE_PROFILE, UNIX_EPOCH, counted_times
 from kazr_core.io.file.variables import File
@@ -75,7 +76,8 @@ def _zspec_chirp(file: File, prefix: str, time_dim: str) -> Chirp:
         blank = array.blank_profiles(profiles, stored)
         return Block(stored, calibration_db=0.0, saturated=saturated, blank=blank)
 
-    return Chirp(units.metres(gates), bins.axis, read)
+    ranges, altitude = gate_heights(file, gates)
+    return Chirp(ranges, bins.axis, read, altitude)
 
 
 def open_export(file: File) -> list[Recording]:
@@ -108,7 +110,8 @@ def _exported_array(file: File, number: int, name: str, time_dim: str) -> Spectr
 
 def _exported_chirp(file: File, mode: Mode, number: int, time_dim: str) -> Chirp:
     total = _exported_array(file, number, "VSpec", time_dim)
-    n, ranges = total.variable.sizes[total.bin], units.metres(file[f"C{number}Range"])
+    n = total.variable.sizes[total.bin]
+    ranges, altitude = gate_heights(file, file[f"C{number}Range"])
     if "DoppLen" in file and file["DoppLen"].values().reshape(-1)[number - 1] != n:
         raise InputError(
             f"chirp {number} has {n} velocity bins, which is not what DoppLen says. "
@@ -136,7 +139,7 @@ def _exported_chirp(file: File, mode: Mode, number: int, time_dim: str) -> Chirp
         blank = total.blank_profiles(profiles, block.stored)
         return replace(block, saturated=saturated_profiles(file, time_dim, profiles), blank=blank)
 
-    return Chirp(ranges, bins.axis, read)
+    return Chirp(ranges, bins.axis, read, altitude)
 
 
 def _has_empty_bins(file: File, numbers: list[int], time_dim: str) -> bool:
