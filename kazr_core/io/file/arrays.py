@@ -54,6 +54,11 @@ class SpectraArray:
     def n_gates(self) -> int:
         return len(range((self.index or self.variable).sizes.get(self.gate, 1))[self.gates])
 
+    @property
+    def n_averages(self) -> float | None:
+        """As CfRadial states it. An MRR-PRO writes 0, which states nothing."""
+        return self.variable.number("block_avg_length") or None
+
     @cached_property
     def row_dimension(self) -> str:
         others = {

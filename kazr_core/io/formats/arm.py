@@ -75,9 +75,9 @@ def open_cfradial(file: File) -> list[Recording]:
         notes.append(f"It is assumed that spectrum_index also applies to {crossed[0]}.")
     elif len(names) > 1:
         notes.append(f"The file has several channels, and only {names[0]} was read.")
-    channels = [(file[name], _radar_constant(file, name[-1])) for name in (names[0], *crossed)]
+    channels = [(file[name], _radar_constant(file, name)) for name in (names[0], *crossed)]
     if channels[0][1] is None:
-        notes.append(_NO_CALIBRATION.format("r_calib_radar_constant_h"))
+        notes.append(_NO_CALIBRATION.format("r_calib_radar_constant_copol or _h"))
     return _recordings(file, "ARM CfRadial", file["spectrum_index"], channels, notes)
 
 
@@ -120,7 +120,7 @@ def _recordings(
             )
             return Block(
                 array.read(wanted, bins),
-                file.number("num_spectral_averages"),
+                file.number("num_spectral_averages") or array.n_averages,
                 constant(wanted) + 2 * to_decibels(ranges) if constant else None,
             )
 
@@ -168,8 +168,10 @@ def _time(file: File, notes: list[str]) -> Times:
     return offset_times(base, file["time"]) if base and too_early else time
 
 
-def _radar_constant(file: File, polarisation: str) -> _Constant | None:
-    names = (f"r_calib_radar_constant_{each}" for each in (polarisation, "h"))
+def _radar_constant(file: File, spectra: str) -> _Constant | None:
+    """Newer files name it by the channel, and older ones by the polarisation."""
+    channel = "crosspol" if "crosspolar" in spectra or co_polar_radar(_radar(file)) else "copol"
+    names = (f"r_calib_radar_constant_{each}" for each in (channel, spectra[-1], "h"))
     name = next((name for name in names if file.constant(name) is not None), None)
     if name is None:
         return None
@@ -178,10 +180,8 @@ def _radar_constant(file: File, polarisation: str) -> _Constant | None:
 
     def constant(profiles: ProfileIndices) -> NDArray[np.float64]:
         values = table.measured((time_dim, entry), {time_dim: profiles})
-        if values.shape[1] == 1:
-            return values
-        if "r_calib_index" not in file:  # any entry may be meant, so they must agree
-            return np.where(np.ptp(values, axis=1) == 0, values[:, 0], np.nan)[:, None]
+        if values.shape[1] == 1 or "r_calib_index" not in file:  # CfRadial 2 then means entry 0
+            return values[:, :1]
         chosen = file["r_calib_index"].values((time_dim, entry), {time_dim: profiles})
         is_chosen = chosen == np.arange(values.shape[1])
         picked = np.where(is_chosen, values, 0).sum(axis=1)

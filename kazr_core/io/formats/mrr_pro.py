@@ -67,7 +67,7 @@ def _recording(file: File) -> Recording:
     if not raw and "SNR" not in file:
         notes.append("The noise was removed and the file has no variable SNR, so there is no SNR.")
     interval_s = _interval_s(file, time)
-    if np.isfinite(interval_s):
+    if np.isfinite(interval_s) and array.n_averages is None:
         notes.append(f"The number of averages assumes that a profile takes {interval_s:g} s.")
     lowest = np.argsort(ranges)[:1]
     altitude = float(np.nansum(ranges[lowest] - gates.numbers[lowest] * gates.spacing_m))
@@ -84,7 +84,7 @@ def _recording(file: File) -> Recording:
         stored = array.read(profiles, Bins(axis, np.arange(n_bins)))
         return Block(
             stored,
-            _SAMPLING_HZ * interval_s / (2 * n_gates * n_bins),
+            array.n_averages or _SAMPLING_HZ * interval_s / (2 * n_gates * n_bins),
             calibration,
             _removed_noise(stored, on_grid("SNR")) if not raw and "SNR" in file else None,
             blank=array.blank_profiles(profiles, stored),
@@ -99,7 +99,7 @@ def _recording(file: File) -> Recording:
         (Chirp(ranges - altitude, axis, read, altitude),),
         mrr.RAW_CALIBRATION,
         noise_removed=not raw,
-        averages_inferred=True,
+        averages_inferred=array.n_averages is None,
         drooping_bins=mrr.DROOPING_BINS,
         instrument=serial[1] if serial else "",
     )

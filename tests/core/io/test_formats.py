@@ -91,6 +91,43 @@ def test_unstated_averages_are_estimated_and_the_user_is_told(tmp_path):
     )
 
 
+@pytest.mark.parametrize(
+    ("name", "channel", "constant"),
+    [
+        ("gecopol.nc", "copolar_h", -14),
+        ("gexpol.nc", "copolar_h", -11),
+        ("ge.nc", "crosspolar_v", -11),
+    ],
+)
+def test_newer_kazr_files_name_a_table_of_constants_for_each_channel(
+    tmp_path, name, channel, constant
+):
+    path = files.rewrite(
+        files.arm_cfradial(tmp_path / name, channel),
+        drop=["r_calib_radar_constant_h"],
+        r_calib_radar_constant_copol=("r_calib", [-14.0, -30]),
+        r_calib_radar_constant_crosspol=("r_calib", [-11.0, -30]),
+    )
+    np.testing.assert_allclose(native(open_spectra(path)).reflectivity, 24 + constant, atol=0.02)
+
+
+@pytest.mark.parametrize(("stated", "taken"), [(18, 18), (0, pytest.approx(20, rel=0.25))])
+@pytest.mark.parametrize(
+    ("build", "name", "layout"),
+    [
+        (files.arm_cfradial, "radar_power_spectrum_of_copolar_h", None),
+        (files.foreign, "power", files.LAYOUT),
+    ],
+)
+def test_cfradial_states_the_averages_as_block_avg_length(
+    tmp_path, build, name, layout, stated, taken
+):
+    path = build(tmp_path / "a.nc")
+    dimensions, values, own = files.read(path)[0][name]
+    files.rewrite(path, **{name: (dimensions, values, own | {"block_avg_length": stated})})
+    assert open_spectra(path, layout=layout).n_averages[0, 0] == taken
+
+
 def test_arm_s_covariance_is_mentioned_and_left_out(tmp_path):
     files.arm_legacy(tmp_path / "olikazrspeccmaskgecopolM1.a0.nc")
     cross = files.arm_legacy(tmp_path / "olikazrspeccmaskgecrossM1.a0.nc", name="spectra_magnitude")

@@ -155,6 +155,7 @@ class _ChirpReader:
 
     def read(self, profiles: ProfileIndices) -> Block:
         layout, co = self.named.layout, self._array("spectra")
+        n_averages = layout.n_averages or co.n_averages
         calibration, noise, cross = self._calibration("calibration_db", profiles), None, None
         sample = evidence.sample(co, profiles, _PROFILES_CHECKED)
         doubts = plausibility.value_doubts(sample, self.velocities.values, layout, calibration)
@@ -165,10 +166,10 @@ class _ChirpReader:
         if layout.cross:
             own = self._calibration("cross_calibration_db", profiles)
             stored = self._array("cross").read(profiles, self.bins)
-            cross = Block(stored, layout.n_averages, calibration if own is None else own)
+            cross = Block(stored, n_averages, calibration if own is None else own)
         stored = co.read(profiles, self.bins)
         saturated, blank = self._saturated(profiles), co.blank_profiles(profiles, stored)
-        return Block(stored, layout.n_averages, calibration, noise, cross, notes, saturated, blank)
+        return Block(stored, n_averages, calibration, noise, cross, notes, saturated, blank)
 
     def _saturated(self, profiles: ProfileIndices) -> NDArray[np.bool_] | None:
         parts: Parts = {self.time_dim: profiles, self.gate_dim: self.gates}
