@@ -71,6 +71,8 @@ class Recording:
     averages_inferred: bool = False
     """The number of averages rests on the time between profiles, which thinning changes."""
     elevation: NDArray[np.float64] | None = None
+    transmitter_off: NDArray[np.bool_] | None = None
+    """For each profile, where the file states the transmitted power."""
     near_field_db: Callable[[NDArray[np.float64]], NDArray[np.float32]] | None = None
     drooping_bins: int = 0
     instrument: str = ""

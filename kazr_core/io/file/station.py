@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kazr_core.io.file.recording import Recording
+from kazr_core.io.file.transmitter import transmitter_off
 from kazr_core.io.file.units import metres_in
 from kazr_core.io.file.variables import File, FileVariable
 from kazr_core.spectra import Position
@@ -41,6 +42,7 @@ def with_station(recording: Recording, file: File) -> Recording:
         instrument=_listed([recording.instrument, *stated.values()]),
         identity=_listed([recording.instrument, *identifiers]),
         elevation=elevation(file, recording.time.size) if pointing is None else pointing,
+        transmitter_off=transmitter_off(file, recording.time.size),
     )
 
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from kazr_core.io.series.averages import fill_in_averages
 from kazr_core.io.series.cross import with_empty_cross
+from kazr_core.io.series.wild_profiles import without_wild_profiles
 from kazr_core.spectra import GRIDS, MASKS, NO_SPECTRUM, Origin, Position, Section, Spectra
 
 _ROWS_PER_BLOCK = 4096
@@ -21,6 +22,7 @@ def assemble(pieces: list[Spectra]) -> Spectra:
     if (np.diff(spectra.time) < np.timedelta64(0, "ns")).any():
         order = np.argsort(spectra.time)
         spectra, notes = spectra.profiles(order), _interleaved(pieces, order)
+    spectra = without_wild_profiles(spectra)
     notes += [note for hour in spectra.by_hour() for note in fill_in_averages(hour)]
     return spectra.with_notes(*notes)
 

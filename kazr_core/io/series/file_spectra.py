@@ -13,7 +13,7 @@ from kazr_core.io.file.limits import check_pixels
 from kazr_core.io.file.recording import Block, ProfileIndices, Recording
 from kazr_core.io.series.averages import allow_for_thinning, measured_averages
 from kazr_core.io.series.dropouts import constant_rows, dropout_depth_db, repair_dropouts
-from kazr_core.io.series.missing import with_missing
+from kazr_core.io.series.missing import with_missing, without_profiles
 from kazr_core.spectra import NO_SPECTRUM, Section, Spectra
 from kazr_core.system.text import counted
 from kazr_core.times import Times, format_instant, hour_of
@@ -96,6 +96,7 @@ def new_times(time: Times, taken: Times) -> NDArray[np.bool_]:
 def read_profiles(recording: Recording, profiles: ProfileIndices, notes: Sequence[str]) -> Spectra:
     """In order of time, and with NaN for an unknown number of averages."""
     blocks = [chirp.read(profiles) for chirp, _ in recording.gates]
+    by_time = profiles[np.argsort(recording.time[profiles])]
     spectra = _channel(recording, profiles, blocks)
     expected = not recording.noise_removed and (recording.stores_clear_sky or _has_any(spectra))
     notes = [*notes, *(note for block in blocks for note in block.notes)]
@@ -126,6 +127,9 @@ def read_profiles(recording: Recording, profiles: ProfileIndices, notes: Sequenc
         cross, constants = _without_constant(cross)
         notes += [f"Cross channel: {note}" for note in (*repairs, *constants)]
         spectra = replace(spectra, cross=cross, slanted=recording.slanted)
+    if recording.transmitter_off is not None and (off := recording.transmitter_off[by_time]).any():
+        spectra = without_profiles(spectra, off)
+        notes.append(f"Skipped {counted(int(off.sum()), 'profile')} with the transmitter off.")
     return spectra.with_notes(*notes)
 
 

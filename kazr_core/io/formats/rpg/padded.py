@@ -32,6 +32,7 @@ _VARIABLES = {  # by rpg2nc's name: that of LV0, and the dimensions
     "time_ms": ("MSec", ("time",)),
     "elevation": ("Elev", ("time",)),
     "quality_flag": ("QF", ("time",)),
+    "transmitter_power": ("TransPow", ("time",)),
     "range_layers": ("RAlts", ("range",)),
     "chirp_start_indices": ("RngOffs", ("chirp",)),
     "n_samples_in_chirp": ("SpecN", ("chirp",)),
