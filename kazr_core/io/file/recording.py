@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from kazr_core.errors import InputError
 from kazr_core.io.file.limits import MOST_PARTS
+from kazr_core.io.file.platform import Motion
 from kazr_core.io.file.variables import File
 from kazr_core.spectra import Origin, Packing, VelocityAxis
 from kazr_core.times import Times
@@ -73,6 +74,8 @@ class Recording:
     elevation: NDArray[np.float64] | None = None
     transmitter_off: NDArray[np.bool_] | None = None
     """For each profile, where the file states the transmitted power."""
+    motion: Motion | None = None
+    """None for a radar that stands still."""
     near_field_db: Callable[[NDArray[np.float64]], NDArray[np.float32]] | None = None
     drooping_bins: int = 0
     instrument: str = ""

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from kazr_core.io.file.platform import LATITUDE, LONGITUDE, motion
 from kazr_core.io.file.recording import Recording
 from kazr_core.io.file.transmitter import transmitter_off
 from kazr_core.io.file.units import metres_in
@@ -17,8 +18,6 @@ _IDENTITY = re.compile(
     r"|institution|customer(_name)?|owner",
     re.IGNORECASE,
 )
-_LATITUDE = re.compile(r"(gps_?)?lat(itude)?", re.IGNORECASE)
-_LONGITUDE = re.compile(r"(gps_?)?lon(g|gitude)?", re.IGNORECASE)
 _ALTITUDE = re.compile(r"(gps_?|site_|station_|radar_)?alt(itude)?", re.IGNORECASE)
 _POINTING = re.compile(
     r"((antenna|beam|radar|sensor)_?)?(el|elv|elev|elevation|zenith)(_?ang(le)?)?(_deg\w*)?",
@@ -43,6 +42,7 @@ def with_station(recording: Recording, file: File) -> Recording:
         identity=_listed([recording.instrument, *identifiers]),
         elevation=elevation(file, recording.time.size) if pointing is None else pointing,
         transmitter_off=transmitter_off(file, recording.time.size),
+        motion=motion(file, recording.time.size),
     )
 
 
@@ -52,7 +52,7 @@ def _listed(texts: list[str]) -> str:
 
 def _position(file: File) -> Position:
     """The middle one, if the radar moved."""
-    latitude, longitude = _stated(file, _LATITUDE, 90), _stated(file, _LONGITUDE, 360)
+    latitude, longitude = _stated(file, LATITUDE, 90), _stated(file, LONGITUDE, 360)
     if latitude == longitude == 0:  # a receiver without a fix
         latitude = longitude = None
     return Position(latitude, longitude, altitude(file))

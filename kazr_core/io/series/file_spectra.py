@@ -11,6 +11,7 @@ from kazr_core.errors import InputError
 from kazr_core.io.file.kinds import LeftOutError
 from kazr_core.io.file.limits import check_pixels
 from kazr_core.io.file.recording import Block, ProfileIndices, Recording
+from kazr_core.io.series.attitude import tilt_deg, with_tilt, without_motion
 from kazr_core.io.series.averages import allow_for_thinning, measured_averages
 from kazr_core.io.series.dropouts import constant_rows, dropout_depth_db, repair_dropouts
 from kazr_core.io.series.missing import with_missing, without_profiles
@@ -36,8 +37,7 @@ def usable_profiles(recording: Recording) -> tuple[ProfileIndices, list[str]]:
     notes += _clock_notes(recording.time[usable])
     if recording.elevation is not None:
         elevation = np.broadcast_to(recording.elevation, usable.shape)
-        is_an_angle = (elevation >= -95) & (elevation <= 360)  # others mark a missing one
-        tilted = usable & is_an_angle & (np.abs(elevation - 90) > _MOST_TILT_DEG)
+        tilted = usable & (tilt_deg(elevation) > _MOST_TILT_DEG)
         if tilted.sum() == usable.sum():
             raise LeftOutError(
                 f"the radar does not point up (elevation {np.median(elevation[tilted]):.0f}°). "
@@ -96,7 +96,6 @@ def new_times(time: Times, taken: Times) -> NDArray[np.bool_]:
 def read_profiles(recording: Recording, profiles: ProfileIndices, notes: Sequence[str]) -> Spectra:
     """In order of time, and with NaN for an unknown number of averages."""
     blocks = [chirp.read(profiles) for chirp, _ in recording.gates]
-    by_time = profiles[np.argsort(recording.time[profiles])]
     spectra = _channel(recording, profiles, blocks)
     expected = not recording.noise_removed and (recording.stores_clear_sky or _has_any(spectra))
     notes = [*notes, *(note for block in blocks for note in block.notes)]
@@ -127,10 +126,22 @@ def read_profiles(recording: Recording, profiles: ProfileIndices, notes: Sequenc
         cross, constants = _without_constant(cross)
         notes += [f"Cross channel: {note}" for note in (*repairs, *constants)]
         spectra = replace(spectra, cross=cross, slanted=recording.slanted)
-    if recording.transmitter_off is not None and (off := recording.transmitter_off[by_time]).any():
-        spectra = without_profiles(spectra, off)
-        notes.append(f"Skipped {counted(int(off.sum()), 'profile')} with the transmitter off.")
-    return spectra.with_notes(*notes)
+    by_time = profiles[np.argsort(recording.time[profiles])]
+    return _with_radar_state(spectra.with_notes(*notes), recording, by_time)
+
+
+def _with_radar_state(spectra: Spectra, recording: Recording, profiles: ProfileIndices) -> Spectra:
+    """By what the file says of the transmitter, the beam and the platform in each profile."""
+    if recording.transmitter_off is not None and (off := recording.transmitter_off[profiles]).any():
+        note = f"Skipped {counted(int(off.sum()), 'profile')} with the transmitter off."
+        spectra = without_profiles(spectra, off).with_notes(note)
+    if recording.elevation is not None:
+        elevation = np.broadcast_to(recording.elevation, recording.time.shape)
+        spectra = with_tilt(spectra, elevation[profiles])
+    if (motion := recording.motion) is not None:
+        heave = None if motion.heave is None else motion.heave[profiles]
+        spectra = without_motion(spectra, motion._replace(heave=heave))
+    return spectra
 
 
 def _has_any(spectra: Spectra) -> bool:

@@ -8,7 +8,12 @@ from dataclasses import replace
 from kazr_core.io.formats.arm import co_polar_radar
 from kazr_core.io.formats.layout import Layout
 from kazr_core.io.series.header import FileHeader, digest
-from kazr_core.io.series.instruments import Instrument, tell_apart, without_wild_positions
+from kazr_core.io.series.instruments import (
+    Instrument,
+    marked_under_way,
+    tell_apart,
+    without_wild_positions,
+)
 from kazr_core.io.series.stream import Stream
 
 
@@ -64,7 +69,7 @@ def _stream(
     return Stream(
         f"{first.radar} ({', '.join(details)})" if details else first.radar,
         own_keys[0] if shared else plain_keys[0],
-        tuple(headers),
+        marked_under_way(headers),
         layout,
         (*own_keys, *plain_keys),
         instrument.stated,

@@ -79,6 +79,8 @@ class FileHeader:
     """Of the profiles in each of those hours."""
     intervals_s: tuple[float | None, ...]
     """Between the profiles in each of those hours."""
+    under_way: bool = False
+    """The file before or after it was made somewhere else."""
 
     def can_join(self, other: "FileHeader") -> bool:
         """Whether the gates and bins agree, to within what a header's last digits can differ."""

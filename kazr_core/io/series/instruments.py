@@ -9,15 +9,16 @@ from dataclasses import astuple, dataclass, field, replace
 
 import numpy as np
 
+from kazr_core.io.file.platform import METRES_A_DEGREE
 from kazr_core.io.series.header import FileHeader
 from kazr_core.spectra import Position
 
-_METRES_A_DEGREE = 111_200
 _ONE_PLACE_M = 10  # a judgement: positions this close are one radar's
 _GPS_SCATTER_M = 300  # generous, since only radars that run at once must be told apart so finely
 _SHIP_M_S = 15  # 29 knots
 _OVERLAP_S = 1  # files that overlap by more may be those of two radars
 _HOUR_S = 3600
+_LONGEST_PAUSE_S = 600  # a judgement: too short to pack a radar and set it up elsewhere
 _LONGEST_LEG_M = 700_000  # a ship's day; farther is another site, however long it took
 
 
@@ -83,6 +84,16 @@ def without_wild_positions(headers: Sequence[FileHeader]) -> list[FileHeader]:
     return repaired
 
 
+def marked_under_way(headers: Sequence[FileHeader]) -> tuple[FileHeader, ...]:
+    """One radar's files, in order of time. An RPG states only one position in each."""
+    moved = set()
+    for one, other in itertools.pairwise(h for h in headers if _is_placed(h.position)):
+        far = _distance_m(one.position, other.position) > _GPS_SCATTER_M
+        if far and _gap_s(one, other) <= _LONGEST_PAUSE_S:
+            moved |= {one, other}
+    return tuple(replace(h, under_way=True) if moved and h in moved else h for h in headers)
+
+
 def _roughly(position: Position) -> tuple[float, float]:
     return round(position.latitude or 0, 2), round(position.longitude or 0, 2)
 
@@ -135,7 +146,7 @@ def _distance_m(one: Position, other: Position) -> float:
         math.sin((other_north - north) / 2) ** 2
         + math.cos(north) * math.cos(other_north) * math.sin((other_east - east) / 2) ** 2
     )
-    return math.degrees(2 * math.asin(min(math.sqrt(haversine), 1))) * _METRES_A_DEGREE
+    return math.degrees(2 * math.asin(min(math.sqrt(haversine), 1))) * METRES_A_DEGREE
 
 
 def _label(found: list[Instrument]) -> None:

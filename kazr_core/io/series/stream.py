@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kazr_core.errors import InputError
+from kazr_core.io.file.platform import Motion
 from kazr_core.io.file.recording import Recording
 from kazr_core.io.formats.detect import open_recordings
 from kazr_core.io.formats.layout import Layout
@@ -24,7 +25,7 @@ from kazr_core.io.series.file_spectra import (
 )
 from kazr_core.io.series.header import FileHeader, fingerprint, usual_interval_s
 from kazr_core.settings import Settings
-from kazr_core.spectra import Position, RadarKind, Spectra
+from kazr_core.spectra import RadarKind, Spectra
 from kazr_core.times import HOUR, Times, format_instant
 
 _MOST_SKEW_S = 2.0
@@ -203,7 +204,7 @@ class Stream:
                 recording = recordings[min(header.part, len(recordings) - 1)]
                 if fingerprint(recording) != header.fingerprint:
                     raise InputError("it changed after it was indexed. Start again.")
-                pieces.add(_placed(recording, header.position), choose, spans[0].stride)
+                pieces.add(_placed(recording, header), choose, spans[0].stride)
         return assemble(pieces.spectra) if pieces.spectra else None
 
     def _as_cross_of(self, co: Spectra, spans: Sequence[Span]) -> Spectra:
@@ -220,10 +221,13 @@ class Stream:
         return NoProfilesError(f"No profile lies between start and end.{held}")
 
 
-def _placed(recording: Recording, position: Position) -> Recording:
-    if position == recording.origin.position:
+def _placed(recording: Recording, header: FileHeader) -> Recording:
+    """With what the other files of its stream show of where it was made."""
+    if header.under_way and recording.motion is None:
+        recording = replace(recording, motion=Motion())
+    if header.position == recording.origin.position:
         return recording
-    return recording.with_origin(position=position).with_notes(
+    return recording.with_origin(position=header.position).with_notes(
         "The stated position is far from that of the other files, and is ignored."
     )
 
