@@ -15,6 +15,7 @@ from kazr_core.io.series.attitude import tilt_deg, with_tilt, without_motion
 from kazr_core.io.series.averages import allow_for_thinning, measured_averages
 from kazr_core.io.series.dropouts import constant_rows, dropout_depth_db, repair_dropouts
 from kazr_core.io.series.missing import with_missing, without_profiles
+from kazr_core.io.series.saturation import with_saturation_of_strong_echo
 from kazr_core.spectra import NO_SPECTRUM, Section, Spectra
 from kazr_core.system.text import counted
 from kazr_core.times import Times, format_instant, hour_of
@@ -116,6 +117,10 @@ def read_profiles(recording: Recording, profiles: ProfileIndices, notes: Sequenc
         )
     spectra, constants = _without_constant(spectra)
     notes += [*repairs, *constants, *_uncalibrated(spectra, recording.calibration)]
+    if any(
+        block.saturated is not None and np.shape(block.saturated)[-1:] == (1,) for block in blocks
+    ):
+        spectra = with_saturation_of_strong_echo(spectra)
     if spectra.saturated is not None and spectra.saturated.any():
         notes.append(
             "The radar flags some spectra as saturated, so their power is too low. quality_flag "

@@ -106,6 +106,20 @@ def test_the_instrument_s_saturation_flags(tmp_path, build, flag, expected):
     assert "saturated" in notes(spectra)
 
 
+@pytest.mark.parametrize("rain", [False, True])
+def test_a_flag_for_a_whole_profile_marks_only_echo_that_can_saturate(tmp_path, rain):
+    gain = np.where(rain & (np.arange(5) < 2), 10, 1e-4)[:, None]
+    path = files.rewrite(
+        files.rpg_export(tmp_path / "a.nc"),
+        QualFlag=("Time", np.ones(6)),
+        C1VSpec=lambda v: np.where(v > 0, v * gain, v),
+        C2VSpec=lambda v: np.full_like(v, -999),
+    )
+    spectra = open_spectra(path)
+    np.testing.assert_array_equal(spectra.saturated, LOWEST_TWO & rain)
+    assert ("saturated" in notes(spectra)) == rain
+
+
 def test_a_file_without_flags_joins_one_that_has_them(tmp_path):
     files.rewrite(
         files.mira(tmp_path / "a.znc"),
