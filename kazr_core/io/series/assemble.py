@@ -33,12 +33,7 @@ def _interleaved(pieces: list[Spectra], order: NDArray[np.intp]) -> list[str]:
     turns = np.column_stack([owner[:-1], owner[1:]])[np.diff(owner) != 0]
     pairs, counts = np.unique(turns, axis=0, return_counts=True)
     one, other = (", ".join(pieces[i].origin.files) for i in sorted(pairs[counts.argmax()]))
-    if counts.max() < 2:
-        return [f"The times of {one} and {other} overlap. Check the radar's clock."]
-    return [
-        f"The times of {one} and {other} interleave, so their profiles were merged. Check the "
-        "radar's clock. If these are two radars, open each on its own."
-    ]
+    return [f"The times of {one} and {other} overlap. Check the radar's clock."]
 
 
 def _joined(pieces: list[Spectra]) -> Spectra:

@@ -14,7 +14,13 @@ from kazr_core.io.series.instruments import (
     tell_apart,
     without_wild_positions,
 )
+from kazr_core.io.series.simultaneous import separate_series
 from kazr_core.io.series.stream import Stream
+
+_AT_ONCE = (
+    "Other files hold different spectra for the same time, so they are another radar or mode, "
+    "or a clock was wrong. Each series is handled on its own."
+)
 
 
 def group_streams(headers: Iterable[FileHeader], layout: Layout | None) -> list[Stream]:
@@ -31,9 +37,18 @@ def group_streams(headers: Iterable[FileHeader], layout: Layout | None) -> list[
                 f"handled on its own. This one has {geometry}."
             )
         instruments = tell_apart(without_wild_positions(group))
-        streams += [
-            _stream(each, len(instruments) > 1, details, notes, layout) for each in instruments
-        ]
+        for instrument in instruments:
+            shared = len(instruments) > 1
+            for headers, label in separate_series(instrument.headers, layout):
+                own = replace(instrument, headers=headers)
+                if not label:
+                    streams.append(_stream(own, shared, details, notes, layout))
+                    continue
+                own.label = f"{instrument.label}, {label}" if shared else label
+                stream = _stream(own, True, details, [*notes, _AT_ONCE], layout)
+                # The plain key may be that of days in which both series are mixed.
+                aliases = tuple(key for key in stream.aliases if key.endswith(digest(own.label)))
+                streams.append(replace(stream, aliases=aliases))
     return _paired(streams)
 
 

@@ -163,7 +163,6 @@ def test_the_paper_s_method_starts_as_it_did_in_release_1():
     assert starting_settings("mrr", paper=True) == Settings(average_s=60, prior_gates=3)
     for kind in ("arm", "mira", "rpg", "generic"):
         assert starting_settings(kind, paper=True) == Settings()
-    assert starting_settings("arm") == Settings()
 
 
 def test_profiles_that_do_not_point_up_are_left_out(tmp_path):

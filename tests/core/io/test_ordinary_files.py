@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from kazr_core import InputError, SettingsError, open_spectra, process
+from kazr_core import InputError, Settings, SettingsError, open_spectra, process
 from kazr_core.io.file.time_units import decode_times
 from kazr_core.settings import PRODUCTS
 from tests.core.io import files
@@ -115,7 +115,7 @@ def test_crossing_the_hour_or_midnight(variant, mixed, later_s):
     spectra = open_spectra(variant(replace={"base_time": lambda v, _: (np.int32(v + later_s),)}))
     for product in PRODUCTS:
         ours, clean = (
-            process(s, product=product).drop_vars(
+            process(s, Settings(), product).drop_vars(
                 ["continuity_flag", "time_bounds"], errors="ignore"
             )
             for s in (spectra, mixed)

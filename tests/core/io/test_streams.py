@@ -3,6 +3,7 @@
 import os
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -77,15 +78,60 @@ def test_a_radar_may_move_as_a_ship_does(tmp_path, degrees_an_hour, instruments)
     assert len({each.label for each in tell_apart(headers)}) == instruments
 
 
-def test_files_that_interleave_are_merged_aloud(tmp_path):
-    def notes(later_s):
-        files.arm_legacy(tmp_path / "b.nc", start=files.UNIX_START + later_s)
-        return " ".join(
-            open_spectra([files.arm_legacy(tmp_path / "a.nc"), tmp_path / "b.nc"]).origin.notes
-        )
+def unnamed(path, later_s=0, faster_bins=0):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    files.arm_legacy(path, start=files.UNIX_START + later_s)
+    return files.rewrite(path, spectra=lambda v: np.roll(v, -faster_bins, axis=1))
 
-    assert "a.nc and b.nc interleave" in notes(5)
-    assert "interleave" not in notes(55) + notes(30)
+
+def names_by_stream(folder):
+    streams = scan([folder]).streams
+    assert len({each.key for each in streams}) == len({each.name for each in streams})
+    return sorted([str(p.relative_to(folder)) for p in each.paths] for each in streams)
+
+
+@pytest.mark.parametrize("later_s", [0, 1, 5, 20])
+def test_two_unnamed_radars_are_never_averaged_together(tmp_path, later_s):
+    unnamed(tmp_path / "a.nc"), unnamed(tmp_path / "b.nc", later_s, faster_bins=32)
+    with pytest.raises(InputError, match=r"files a\.nc.*files b\.nc"):
+        open_spectra(tmp_path)
+    read = [stream.read() for stream in scan([tmp_path]).streams]
+    velocities = [float(process(each).mean_velocity[:, 1:].mean()) for each in read]
+    assert velocities == pytest.approx([2, 3.5], abs=0.02)
+    assert all("different spectra for the same time" in " ".join(s.origin.notes) for s in read)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [("roof_{}.nc", "field_{}.nc"), ("a/{}.nc", "b/{}.nc"), ("mrr81_{}.nc", "mrr91_{}.nc")],
+)
+def test_each_of_their_files_goes_with_those_named_like_it(tmp_path, names):
+    for minute, skews in enumerate([(0, 1), (3, 1), (0, 2)]):
+        for bins, name, skew_s in zip((0, 32), names, skews, strict=True):
+            unnamed(tmp_path / name.format(minute), 60 * minute + skew_s, bins)
+    expected = sorted([str(Path(name.format(minute))) for minute in range(3)] for name in names)
+    assert names_by_stream(tmp_path) == expected
+
+
+def test_one_clock_that_was_wrong_leaves_the_radar_its_key(tmp_path):
+    paths = [unnamed(tmp_path / f"{n}.nc", later_s) for n, later_s in enumerate([0, 60, 65])]
+    assert names_by_stream(tmp_path) == [["0.nc", "1.nc"], ["2.nc"]]
+    assert scan([tmp_path]).streams[0].key == scan(paths[:1]).streams[0].key
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"spectra": lambda v: v.round(2) + 1.5},
+        {"time_offset": ("time", files.SECONDS + 45)},
+        {"time_offset": ("time", 21 + files.SECONDS / 10)},
+    ],
+    ids=["copy", "packed and calibrated again", "clock set back", "fills a gap"],
+)
+def test_what_is_still_one_series(tmp_path, changes):
+    files.rewrite(unnamed(tmp_path / "a.nc"), tmp_path / "b.nc", **changes)
+    assert names_by_stream(tmp_path) == [["a.nc", "b.nc"]]
 
 
 @pytest.mark.parametrize(("interval", "window"), [(2, 15), (4, 15), (7, 15), (20, 60), (600, 1800)])
