@@ -6,10 +6,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from kazr_core.errors import InputError
 from kazr_core.times import HOUR, Times, clock_hours, format_instant, hour_of
 
-_MOST_WINDOWS = 2_200_000  # a year of the paper's
+_MOST_SPARE_WINDOWS = 6000  # a day of the paper's
 _NEARBY_WINDOWS = 2  # to each side, so that a dropout may touch two windows
 _LONGEST_FILLED_GAP = 24 * HOUR  # or one wrong time stamp would make years of empty windows
 
@@ -57,15 +56,20 @@ def _is_long(after: Any, before: Any) -> Any:
 def _all_starts(time: Times, seconds: float) -> Times:
     breaks = np.flatnonzero(_is_long(time[:-1], time[1:]))
     firsts, lasts = time[np.append(0, breaks + 1)], time[np.append(breaks, -1)]
-    if (lasts - firsts).sum() / np.timedelta64(1, "s") > _MOST_WINDOWS * seconds:
-        raise InputError(
-            f"The profiles run from {time[0].astype('datetime64[D]')} to "
-            f"{time[-1].astype('datetime64[D]')}, which is too long for one axis of averaging "
-            "windows. Narrow it with start and end, or use kazr batch."
-        )
+    n_windows = (lasts - firsts).sum() / np.timedelta64(1, "s") / seconds
+    if n_windows > _MOST_SPARE_WINDOWS + 2 * time.size:
+        return _sparse_starts(time, seconds)
     runs = [window_starts(first, last, seconds) for first, last in zip(firsts, lasts, strict=True)]
     gaps = [empty_windows(time[at], time[at + 1], seconds) for at in breaks]
     return np.sort(np.concatenate(runs + gaps))
+
+
+def _sparse_starts(time: Times, seconds: float) -> Times:
+    """One empty window stands for each gap, so that memory follows the number of profiles."""
+    hour, length = hour_of(time), np.timedelta64(round(seconds * 1e6), "us")
+    starts = hour + (time - hour) // length * length
+    following = np.minimum(starts + length, hour + HOUR)
+    return np.union1d(starts, following[following < starts[-1]]).astype("datetime64[ns]")
 
 
 def make_windows(time: Times, seconds: float) -> Windows:

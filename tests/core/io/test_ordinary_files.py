@@ -12,7 +12,7 @@ from kazr_core import InputError, Settings, SettingsError, open_spectra, process
 from kazr_core.io.file.time_units import decode_times
 from kazr_core.settings import PRODUCTS
 from tests.core.io import files
-from tests.helpers import MIXED, NOON, native
+from tests.helpers import MIXED, NOON, native, spectra_from
 
 
 @pytest.fixture
@@ -191,6 +191,20 @@ def test_a_wild_time_stamp_is_kept_and_makes_no_years_of_empty_windows(variant, 
     assert spectra.time.size == mixed.time.size
     assert "lie over a day from the others" in " ".join(spectra.origin.notes)
     assert process(spectra).time.size == process(mixed).time.size + 2
+
+
+@pytest.mark.parametrize("average_s", [7, 15])
+def test_a_few_profiles_a_day_make_no_month_of_empty_windows(average_s):
+    seconds = (86400 * np.arange(30)[:, None] + [3597, 3599]).ravel()
+    line = np.exp(-0.5 * ((np.arange(64) - 45) / 2) ** 2)
+    spectra = spectra_from((1e-3 + line) * np.linspace(1, 2, 60)[:, None, None], seconds)
+    found = process(spectra, product="averaged", average_s=average_s)
+    assert found.time.size < 2 * spectra.time.size
+    for day in spectra.by_hour()[::14]:
+        alone = process(day, product="averaged", average_s=average_s)
+        assert alone.reflectivity.notnull().all()
+        np.testing.assert_array_equal(found.reflectivity.sel(time=alone.time), alone.reflectivity)
+    assert found.reflectivity.sel(time="2016-06-19T13").isnull().values.tolist() == [[True]]
 
 
 @pytest.mark.parametrize(
