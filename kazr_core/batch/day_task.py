@@ -10,12 +10,13 @@ import xarray as xr
 
 from kazr_core.batch.day_files import DayFiles
 from kazr_core.batch.finished import FinishedHour, RowRange, read_finished
-from kazr_core.batch.ledger import Ledger, LedgerEntry, ledger_attributes, name_hours
+from kazr_core.batch.ledger import Ledger, LedgerEntry, ledger_attributes
 from kazr_core.batch.merge import HourRequest, merge_hours
 from kazr_core.batch.quicklook import draw_quicklook
 from kazr_core.errors import InputError
 from kazr_core.output.chunks import ChunkSource
 from kazr_core.output.empty import why_no_moments
+from kazr_core.output.hourly_settings import name_hours
 from kazr_core.output.netcdf import LISTED_ATTRIBUTES, writing
 
 

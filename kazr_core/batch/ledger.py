@@ -3,9 +3,8 @@
 import json
 import os
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
-from itertools import groupby
 from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import quote
@@ -13,6 +12,7 @@ from urllib.parse import quote
 import numpy as np
 from pydantic import BaseModel
 
+from kazr_core.output.hourly_settings import name_hours, settings_text
 from kazr_core.settings import FORMAT_VERSION, Settings
 from kazr_core.spectra import Position
 
@@ -93,35 +93,13 @@ def ledger_attributes(ledger: Ledger) -> dict[str, Any]:
         "history": "\n".join(f"Processed by kazr-explorer {maker}" for maker in makers),
         "software_version": ", ".join(versions),
         "format_version": np.int32(FORMAT_VERSION),
-        "settings": _settings_text(ledger),
+        "settings": settings_text({hour: each.parsed_settings for hour, each in ledger.items()}),
         LEDGER: json.dumps(entries),
     }
 
 
 def hours_by_settings(ledger: Ledger) -> dict[Settings, list[str]]:
     return _hours_by(ledger, lambda entry: entry.parsed_settings)
-
-
-def name_hours(hours: Iterable[str]) -> str:
-    """Such as "hour 09" or "hours 09, 12-15"."""
-    numbers = sorted(int(hour[-2:]) for hour in hours)
-    runs = [
-        [f"{number:02d}" for _, number in run]
-        for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])
-    ]
-    listing = ", ".join(run[0] if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs)
-    return f"hours {listing}" if len(numbers) > 1 else f"hour {listing}"
-
-
-def _settings_text(ledger: Ledger) -> str:
-    """Where hours differ, a table for each group: no one set may load as that of the day."""
-    groups = hours_by_settings(ledger)
-    if len(groups) == 1:
-        return next(iter(groups)).to_toml()
-    return "\n".join(
-        f'[by_hour."{name_hours(hours)}"]\n{settings.to_toml()}'
-        for settings, hours in groups.items()
-    )
 
 
 def _hours_by(ledger: Ledger, key: Callable[[LedgerEntry], _Key]) -> dict[_Key, list[str]]:

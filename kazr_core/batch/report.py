@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from kazr_core.batch.day_task import DayResult
-from kazr_core.batch.ledger import LedgerEntry, hours_by_settings, name_hours
+from kazr_core.batch.ledger import LedgerEntry, hours_by_settings
 from kazr_core.batch.merge import HourRequest
 from kazr_core.batch.plan import BatchRequest, DayPlan
+from kazr_core.output.hourly_settings import name_hours
 from kazr_core.settings import differences
 from kazr_core.version import VERSION
 

@@ -25,21 +25,29 @@ from kazr_core.output.coordinates import (
     time_units,
     window_length,
 )
+from kazr_core.output.hourly_settings import settings_text
 from kazr_core.output.stored import position_in
+from kazr_core.settings import Settings
 from kazr_core.spectra import Position
 from kazr_core.system.atomic import atomic_path, netcdf_write_errors
 from kazr_core.system.netcdf import NETCDF_LOCK, open_netcdf
+from kazr_core.times import hour_of
 
 LISTED_ATTRIBUTES = ("input_files", "reader_notes")
 """These hold one item a line, and gather the items of every hour."""
 
 
 def write_netcdf(hours: Iterable[xr.Dataset], path: Path, inputs: Iterable[Path] = ()) -> None:
-    """Write results of one radar, product and settings, which come in order of time."""
+    """Write results of one radar and product, which come in order of time."""
+    settings = {}
     with writing(path, inputs) as writer:
         for hour in hours:
             writer.append(hour)
+            settings[str(hour_of(hour["time"].values)[0])] = hour.attrs["settings"]
             del hour  # or it would stay in memory while the next one is made
+        if len(set(settings.values())) > 1:
+            parsed = {hour: Settings.from_toml(text) for hour, text in settings.items()}
+            writer.attributes["settings"] = settings_text(parsed)
 
 
 @contextmanager

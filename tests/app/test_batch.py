@@ -11,8 +11,10 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 import pytest
+import xarray as xr
 from matplotlib.figure import Figure
 
+from kazr_core import open_spectra
 from kazr_core.batch.day_task import finish_day
 from kazr_core.batch.plan import BatchRequest, plan
 from kazr_core.batch.report import BatchReport
@@ -77,6 +79,21 @@ def test_a_quicklook_shows_where_data_are_missing_and_has_the_same_scales_every_
         assert today.images[0].get_clim() == tomorrow.images[0].get_clim()
         gaps = [24 * (gap.get_bbox().intervalx - today.get_xlim()[0]) for gap in today.patches]
         np.testing.assert_allclose(gaps, [(0, 12), (12.25, 12.5), (13, 14), (15, 24)], atol=0.01)
+
+
+@pytest.mark.usefixtures("no_quicklooks", "few_variables")
+def test_process_and_batch_choose_the_same_windows_when_the_profile_rate_changes(tmp_path):
+    archive, output = tmp_path / "in", tmp_path / "moments.nc"
+    for hour, step in enumerate([1, 4, 4]):
+        write_profiles(archive / f"{hour}.nc", hour * PER_HOUR + step * np.arange(12))
+    assert kazr("batch", archive, "-o", tmp_path / "out").returncode == 0
+    assert kazr("process", archive, "-o", output).returncode == 0
+    day, moments = xr.load_dataset(the_day(tmp_path / "out")), xr.load_dataset(output)
+    xr.testing.assert_equal(moments, day)
+    lengths = moments.time_bounds.diff("bound").where(moments.reflectivity.count("range") > 0)
+    assert set(lengths.dropna("time").dt.total_seconds().values.ravel()) == {30, 120}
+    assert moments.settings == day.settings and 'by_hour."hours 13-14"' in moments.settings
+    assert "choose it for each hour" in open_spectra(archive).origin.notes[-1]
 
 
 @pytest.mark.usefixtures("no_quicklooks", "few_variables")

@@ -79,8 +79,8 @@ def test_every_route_gives_the_same_numbers(tmp_path, seed):
     settings = Settings.preset(preset).replace(**changes)
     settings.save(tmp_path / "settings.toml")
 
-    def python(path, start, end, settings):
-        return process(open_spectra(path, start, end, layout=layout), settings, product)
+    def python(path, start, end, settings, **changes):
+        return process(open_spectra(path, start, end, layout=layout), settings, product, **changes)
 
     def command(*words):
         done = kazr(*words, cwd=pieces)
@@ -118,7 +118,7 @@ def test_every_route_gives_the_same_numbers(tmp_path, seed):
         python(tmp_path / "whole.nc", *whole_hours, settings),
     )
     faults["starting settings"] = differing(
-        command("process", *usual, "-o", "moments.nc"),
-        python(tmp_path / "whole.nc", start, end, None),
+        command("process", *usual, "--set", "average_s=60", "-o", "moments.nc"),
+        python(tmp_path / "whole.nc", start, end, None, average_s=60),
     )
     assert {route: names for route, names in faults.items() if names} == {}

@@ -1,6 +1,5 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -54,11 +53,13 @@ def process(
         remark("The radar, the gates or the FFT length change, so each part gets its own file.")
     make = moments_and_spectra if spectra else Pipeline.run
     content = "moments and spectra" if spectra else "moments"
+
+    def process_hour(hour: Spectra) -> "Dataset":
+        """From its own starting settings, as in kazr batch."""
+        return make(Pipeline(hour), choose(hour.settings), product)
+
     for stream, path in zip(streams, paths, strict=True):
-        settings = choose(stream.settings_for(stream.hours(span)))
-        pipelines = map(Pipeline, _hour_by_hour(stream, span))
-        results = map(partial(make, settings=settings, product=product), pipelines)
-        write_netcdf(_remarking(results), path, inputs)
+        write_netcdf(_remarking(map(process_hour, _hour_by_hour(stream, span))), path, inputs)
         say(f"Wrote {path}: {product} {content} of {stream.name}.")
 
 

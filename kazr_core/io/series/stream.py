@@ -188,6 +188,12 @@ class Stream:
             raise self.nothing_in_span()
         hours = sorted({hour for each in spans for hour in self.hours(each)})
         spectra = with_starting_settings(spectra, self.interval_s(hours)).with_notes(*self.notes)
+        if len({self.settings_for([hour]) for hour in hours}) > 1:
+            spectra = spectra.with_notes(
+                "The time between profiles changes. All these hours start from average_s = "
+                f"{spectra.settings.average_s:g}, while kazr process and kazr batch choose it for "
+                "each hour. Set average_s to get the same windows everywhere."
+            )
         if self.cross:
             try:
                 spectra = self.cross._as_cross_of(spectra, spans)
