@@ -1,16 +1,20 @@
 """Marks on disk: our CSV, and pyPEAKO's netCDF."""
 
 import csv
+import io
 import math
 import re
 from collections import defaultdict
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 import netCDF4
 import numpy as np
+import pandas as pd
 
 from kazr_core.errors import SettingsError
+from kazr_core.io.file.units import metres_a_second_in, metres_in
 from kazr_core.system.netcdf import NETCDF_LOCK, begins_as_netcdf
 from kazr_core.system.paths import user_path
 from kazr_core.system.text import decode_text
@@ -22,11 +26,15 @@ COLUMNS = ("time", "range_m", "velocity_m_s")
 _MOST_BYTES, _MOST_VALUES = 200_000_000, 50_000_000
 _PEAKO_NONE = -999
 _UNIX_SECONDS = (5e8, 4e9)  # from 1985 to 2096
+_FASTEST_M_S = 100
+_SPARE_CELLS = 3  # for empty cells after the last heading
 _SPREADSHEET_TIME = re.compile(
-    r"(?P<first>\d{1,4})(?P<mark>[-/.])(?P<second>\d\d?)(?P=mark)(?P<third>\d{1,4}),? +"
-    r"(?P<hour>\d\d?)(?P<minutes>:\d\d)(?P<seconds>:\d\d([.,]\d+)?)? *(?P<half>[ap]m)?",
+    r"(?P<date>\d{1,4}[-/.]\d\d?[-/.]\d{1,4}),? +\d\d?:\d\d(?P<seconds>:\d\d([.,]\d+)?)? *([ap]m)?",
     re.IGNORECASE,
 )
+_QUANTITY = re.compile(r"(?P<digits>[-+]?[\d.,'\u2019\s]*+([eE][-+]?\d+)?) *(?P<unit>.*)")
+_EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = re.compile(r"[1-9]\d{0,2}(?P<mark>[.,'\u2019\s])\d{3}((?!(?P=mark))[.,]\d*)?$")
 
 
 def marks_csv(marks: Marks) -> str:
@@ -61,80 +69,117 @@ def parse_marks(content: bytes, name: str) -> Marks:
 
 
 def _from_csv(content: bytes) -> Marks:
-    lines = decode_text(content).split("\n")
-    heading = next((i for i, line in enumerate(lines) if COLUMNS[1] in line.lower()), None)
-    if heading is None:
-        raise SettingsError(f"it needs a line of headings: {','.join(COLUMNS)}.")
-    lines[heading] = lines[heading].lstrip("# ")  # as numpy.savetxt writes it
-    separator = max(",;\t|", key=lines[heading].count)
-    if separator not in lines[heading]:  # NumPy's default
-        separator = " "
-    rows = csv.reader(lines[heading:], delimiter=separator, skipinitialspace=True)
+    table, separator = _table(decode_text(content))
+    decimal = _decimal_mark(table, separator)
     marks: defaultdict[Place, tuple[float, ...]] = defaultdict(tuple)
-    try:
-        names = [name.strip().lower() for name in next(rows)]
-        if absent := [name for name in COLUMNS if names.count(name) != 1]:
-            raise SettingsError(f"it needs just one column {absent[0]}.")
-        for row in rows:
-            cells = [cell.strip() for cell in row]
-            if not any(cells) or cells[0].startswith("#"):
-                continue
-            if any(cells[len(names) :]):
-                raise SettingsError("it has more cells than headings. Write numbers with a point.")
-            cells += [""] * len(names)
-            time, range_m, velocity = (cells[names.index(name)] for name in COLUMNS)
-            place = Place(_time(time, separator), _number(range_m, separator, COLUMNS[1]))
-            marks[place] += _peaks(velocity, separator)
-    except (SettingsError, csv.Error) as error:
-        raise SettingsError(f"line {heading + rows.line_num}: {str(error)[:200]}") from None
+    for line, time, range_m, velocity in table.itertuples():
+        try:
+            marks[Place(_time(time), _metres(range_m, decimal))] += _peaks(velocity)
+        except SettingsError as error:
+            raise SettingsError(f"line {line}: {str(error)[:200]}") from None
     return {place: tuple(dict.fromkeys(peaks)) for place, peaks in marks.items()}
 
 
-def _peaks(text: str, separator: str) -> tuple[float, ...]:
-    if text.lower() in ("", "nan", "na", "n/a", "#n/a", "none", "null", "--"):
+def _table(text: str) -> tuple[pd.DataFrame, str]:
+    """Our columns as text, by the number of the line; and what separates them."""
+    heading = re.search(rf"^[# ]*(.*{COLUMNS[1]}.*)", text, re.IGNORECASE | re.MULTILINE)
+    if heading is None:
+        raise SettingsError(f"it needs a line of headings: {','.join(COLUMNS)}.")
+    lines_above = text.count("\n", 0, heading.start())
+    try:
+        separator = csv.Sniffer().sniff(heading[1][:1000], ",;\t| ").delimiter
+        table = pd.read_csv(
+            io.StringIO(text[heading.start(1) :]),
+            sep=separator,
+            names=range(heading[1][:1000].count(separator) + 1 + _SPARE_CELLS),
+            dtype=str,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+        )
+    except (csv.Error, pd.errors.ParserError) as error:
+        raise SettingsError(
+            f"it is no table with the columns {','.join(COLUMNS)} ({str(error).strip()[-100:]})."
+        ) from None
+    table = table.fillna("").map(str.strip).set_axis(table.index + lines_above + 1)
+    names, rows = table.iloc[0].str.lower().tolist(), table.iloc[1:]
+    if absent := [name for name in COLUMNS if names.count(name) != 1]:
+        raise SettingsError(f"line {table.index[0]}: it needs just one column {absent[0]}.")
+    rows = rows[(rows != "").any(axis=1) & ~rows[0].str.startswith("#")]
+    if (too_long := (rows.iloc[:, -_SPARE_CELLS:] != "").any(axis=1)).any():
+        raise SettingsError(
+            f"line {too_long.idxmax()}: it has more cells than headings. Write numbers with a "
+            "point, and without a thousands separator."
+        )
+    return rows[[names.index(name) for name in COLUMNS]].set_axis(COLUMNS, axis=1), separator
+
+
+def _time(text: str) -> np.datetime64:
+    """Unix seconds as NumPy and pyPEAKO keep them, ISO text, or a spreadsheet's own spelling."""
+    with suppress(ValueError):
+        if _UNIX_SECONDS[0] < (seconds := float(text.replace(",", "."))) < _UNIX_SECONDS[1]:
+            return np.datetime64(round(seconds * 1e3), "ms").astype("datetime64[ns]")
+    if not (spelt := _SPREADSHEET_TIME.fullmatch(text)):
+        return parse_instant(text, "time")
+    advice = "Give the column the format yyyy-mm-dd hh:mm:ss.000, and save it again."
+    if not spelt["seconds"]:
+        raise SettingsError(f"the time {text} has lost its seconds. {advice}")
+    # No country puts the day after the year, or writes month.day.
+    orders = [False] if text[:4].isdigit() else [True] if "." in spelt["date"] else [True, False]
+    readings = {pd.to_datetime(text, dayfirst=o, format="mixed", errors="coerce") for o in orders}
+    if len(readings) > 1 or not re.search(r"\d{4}", spelt["date"]):
+        raise SettingsError(f"the time {text} does not show which number is the day. {advice}")
+    return parse_instant(text if pd.isna(time := readings.pop()) else time, "time")
+
+
+def _peaks(text: str) -> tuple[float, ...]:
+    if text.lower() in ("", "na", "none", "--"):
         return ()
-    velocity = _number(text, separator, COLUMNS[2])
+    digits, factor = _digits_and_unit(text, COLUMNS[2], metres_a_second_in)
+    velocity = factor * _number(digits.replace(",", "."), text, COLUMNS[2])  # never thousands
+    if _FASTEST_M_S < abs(velocity) < -_PEAKO_NONE:
+        raise SettingsError(f"{text} is too fast for a peak. Is it the end of a range like 1,500?")
     return (velocity,) if abs(velocity) < -_PEAKO_NONE else ()
 
 
-def _time(text: str, separator: str) -> np.datetime64:
-    """ISO text, Unix seconds as NumPy and pyPEAKO keep them, or a spreadsheet's own spelling."""
-    with suppress(SettingsError):
-        if _UNIX_SECONDS[0] < (seconds := _number(text, separator, "time")) < _UNIX_SECONDS[1]:
-            return np.datetime64(round(seconds * 1e3), "ms").astype("datetime64[ns]")
-    if match := _SPREADSHEET_TIME.fullmatch(text):
-        text = _as_iso(match)
-    return parse_instant(text, "time")
+def _metres(text: str, decimal: str | None) -> float:
+    """`decimal` is the file's decimal mark, if its other numbers show it."""
+    digits, factor = _digits_and_unit(text, COLUMNS[1], metres_in)
+    if _EITHER_WAY.fullmatch(digits) and factor == 1:
+        if decimal is None:
+            raise SettingsError(
+                f"{COLUMNS[1]} {text} may have a thousands separator or a decimal mark. Write it "
+                "without a separator, or with another number of decimals."
+            )
+        digits = digits if decimal in digits else re.sub("[.,]", "", digits)
+    elif grouped := _GROUPED.match(digits) if factor == 1 else None:
+        digits = digits.replace(grouped["mark"], "")
+    return factor * _number(digits.replace(",", "."), text, COLUMNS[1])
 
 
-def _as_iso(match: re.Match[str]) -> str:
-    advice = "Give the column the format yyyy-mm-dd hh:mm:ss.000, and save it again."
-    first, second, third, hour = (int(match[name]) for name in ("first", "second", "third", "hour"))
-    if not match["seconds"]:
-        raise SettingsError(f"the time {match[0]} has lost its seconds. {advice}")
-    if len(match["first"]) == 4:
-        year, month, day = first, second, third
-    elif len(match["third"]) == 4 and (match["mark"] == "." or first > 12 or first == second):
-        day, month, year = first, second, third
-    elif len(match["third"]) == 4 and second > 12:
-        month, day, year = first, second, third
-    else:
-        raise SettingsError(f"the time {match[0]} does not show which number is the day. {advice}")
-    if match["half"]:
-        hour = hour % 12 + (12 if match["half"].lower() == "pm" else 0)
-    return f"{year:04}-{month:02}-{day:02}T{hour:02}{match['minutes']}{match['seconds']}"
+def _decimal_mark(table: pd.DataFrame, separator: str) -> str | None:
+    ranges = table[COLUMNS[1]]
+    clear = pd.concat([ranges[~ranges.str.contains(r"[.,]\d{3}(?!\d)")], table[COLUMNS[2]]])
+    marks = clear.str.extract(r"([.,])\d+\D*$")[0].dropna().unique()
+    if not len(marks) and separator == "," and not ranges.str.contains(",").any():
+        return "."
+    return marks[0] if len(marks) == 1 else None
 
 
-def _number(text: str, separator: str, column: str) -> float:
-    """Where commas do not separate cells, a spreadsheet may use them as decimal points."""
-    plain = text.replace("\N{MINUS SIGN}", "-")
-    try:
-        number = float(plain if separator == "," else plain.replace(",", "."))
-    except ValueError:
-        number = math.nan
-    if not math.isfinite(number):
+def _digits_and_unit(
+    text: str, column: str, size_of: Callable[[str], float | None]
+) -> tuple[str, float]:
+    match = _QUANTITY.fullmatch(text.replace("\N{MINUS SIGN}", "-"))
+    factor = match and (size_of(match["unit"]) if match["unit"] else 1)
+    if not match or not factor or re.search("sl|sea", match["unit"].lower()):
         raise SettingsError(f"{column} must be a number, not {text[:40]!r}.")
-    return number
+    return match["digits"].strip(), factor
+
+
+def _number(digits: str, text: str, column: str) -> float:
+    with suppress(ValueError):
+        if math.isfinite(number := float(digits)):
+            return number
+    raise SettingsError(f"{column} must be a number, not {text[:40]!r}.")
 
 
 def _from_peako(content: bytes) -> Marks:

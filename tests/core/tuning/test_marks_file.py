@@ -49,3 +49,51 @@ def test_as_spreadsheets_spell_times(text):
 def test_a_time_that_could_be_another_is_refused(text, cause):
     with pytest.raises(SettingsError, match=f"line 2: .*{cause}"):
         parse_marks(with_time(text), "m.csv")
+
+
+def with_numbers(range_m, velocity, separator=";"):
+    cells = ["2016-06-19T15:00:07.250", f'"{range_m}"', f'"{velocity}"']
+    return "\n".join(map(separator.join, [["time", "range_m", "velocity_m_s"], cells])).encode()
+
+
+@pytest.mark.parametrize("separator", [",", ";"])
+@pytest.mark.parametrize(
+    ("range_m", "velocity"),
+    [
+        ("1,500.00", "1.25"),
+        ("1.500,00", "1,25"),
+        ("1 500", "1.250"),
+        ("1'500.0", "1.25"),
+        ("1,500", "1.250"),
+        ("1.500", "1,250"),
+        ("1500 m", "1.25 m/s"),
+        ("1.500 km", "125cm s-1"),
+        ("1.5e3", "+1.25"),
+    ],
+)
+def test_thousands_separators_and_units(range_m, velocity, separator):
+    marks = parse_marks(with_numbers(range_m, velocity, separator), "m.csv")
+    assert marks == {Place(TIME, 1500.0): (1.25,)}
+
+
+@pytest.mark.parametrize(("velocity", "separator"), [("2.0", ";"), ("2", ",")])
+def test_three_decimals_are_no_thousands(velocity, separator):
+    marks = parse_marks(with_numbers("447.125", velocity, separator), "m.csv")
+    assert marks == {Place(TIME, 447.125): (2,)}
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (with_numbers("1,500", "2"), "may have a thousands separator or a decimal mark"),
+        (with_numbers("1500 s", "2"), "range_m must be a number"),
+        (with_numbers("1500 m MSL", "2"), "range_m must be a number"),
+        (with_numbers("15 00", "2"), "range_m must be a number"),
+        (with_numbers("1500", "2 m"), "velocity_m_s must be a number"),
+        (with_numbers("1,500.00", "2", ",").replace(b'"', b""), "more cells than headings"),
+        (with_numbers("1,500.00", "", ",").replace(b'"', b""), "too fast"),
+    ],
+)
+def test_a_number_that_could_be_another_is_refused(content, cause):
+    with pytest.raises(SettingsError, match=f"line 2: .*{cause}"):
+        parse_marks(content, "m.csv")
