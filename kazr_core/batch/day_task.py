@@ -23,6 +23,10 @@ from kazr_core.output.netcdf import LISTED_ATTRIBUTES, writing
 class DayResult(NamedTuple):
     written: bool
     ledger: Ledger
+    replaced: Ledger
+    """What the day said before of the hours that were made again."""
+    miscounted: bool
+    """It has hours of an MRR-PRO whose gates an earlier version counted wrongly."""
     waiting: list[str]
     """New hours that could not go in."""
     incompatible: list[str]
@@ -69,7 +73,11 @@ def finish_day(
         for h, made in waiting.items()
         if not all(map(made[-1].can_share_file_with, hours.values()))
     ]
-    return DayResult(written, ledger, list(waiting), incompatible, dropped, no_moments)
+    replaced = {h: old.entry for h, old in existing.in_day.items() if hours.get(h, old) is not old}
+    miscounted = any(each.has_miscounted_gates for each in hours.values())
+    return DayResult(
+        written, ledger, replaced, miscounted, list(waiting), incompatible, dropped, no_moments
+    )
 
 
 def _check_not_damaged(hours: Mapping[str, FinishedHour]) -> None:

@@ -77,7 +77,13 @@ class FinishedHour:
             self.same_radar_as(other)
             and ours.attributes["power_unit"] == theirs.attributes["power_unit"]
             and same_gates(ours.range, theirs.range)
+            and self.has_miscounted_gates == other.has_miscounted_gates
         )
+
+    @property
+    def has_miscounted_gates(self) -> bool:
+        """Before format version 4, an MRR-PRO's first gate was number 1 and not 0."""
+        return self.entry.format_version < 4 and "MRR-PRO" in self.file.attributes["source"]
 
     def has_all_of(self, other: "FinishedHour") -> bool:
         """Whether every profile that went into `other` went into this too."""
@@ -88,7 +94,12 @@ class FinishedHour:
         if other.damaged and other.entry.profiles is None:
             return other.input_names <= self.input_names
         if other.profiles is not None:
-            return not other.profiles.lacking_from(self.profiles).any()
+            # If no file has changed, a profile that is blank now was judged to be no measurement.
+            same_files = not other.entry.pieced and set() < {*other.entry.inputs} <= {
+                *self.entry.inputs
+            }
+            wanted = other.profiles.blanked() if same_files else other.profiles
+            return not wanted.lacking_from(self.profiles).any()
         # It must have the same files, and in each window as many profiles as show in the results.
         needed = other._values("spectra_count").max(axis=1)
         needed[[0, -1]] = np.maximum(needed[[0, -1]], 1)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import tomllib
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
@@ -44,6 +45,10 @@ class LedgerEntry(BaseModel, frozen=True):
     def parsed_settings(self) -> Settings:
         return Settings.from_toml(self.settings, name="its ledger")
 
+    @property
+    def format_version(self) -> int:
+        return int(tomllib.loads(self.settings)["format_version"])
+
 
 Ledger = Mapping[str, LedgerEntry]
 _Key = TypeVar("_Key", bound=Hashable)
@@ -84,7 +89,7 @@ def read_ledger(attributes: Mapping[str, Any]) -> dict[str, LedgerEntry]:
 
 def ledger_attributes(ledger: Ledger) -> dict[str, Any]:
     """The ledger, and the attributes that would be untrue if they spoke for one hour alone."""
-    versions = _hours_by(ledger, lambda entry: entry.version)
+    versions = hours_by_version(ledger)
     makers = list(versions)
     if len(versions) > 1:
         makers = [f"{version}: {name_hours(hours)}" for version, hours in versions.items()]
@@ -100,6 +105,10 @@ def ledger_attributes(ledger: Ledger) -> dict[str, Any]:
 
 def hours_by_settings(ledger: Ledger) -> dict[Settings, list[str]]:
     return _hours_by(ledger, lambda entry: entry.parsed_settings)
+
+
+def hours_by_version(ledger: Ledger) -> dict[str, list[str]]:
+    return _hours_by(ledger, lambda entry: entry.version)
 
 
 def _hours_by(ledger: Ledger, key: Callable[[LedgerEntry], _Key]) -> dict[_Key, list[str]]:

@@ -48,6 +48,9 @@ class ProfileRecord(NamedTuple):
         there = np.abs(other.time[at] - self.time) <= _SAME_TIME
         return ~there | (other.channels[at] < self.channels)
 
+    def blanked(self) -> "ProfileRecord":
+        return self._replace(channels=np.zeros_like(self.channels))
+
     def where(self, chosen: NDArray[np.bool_]) -> "ProfileRecord":
         return ProfileRecord(self.time[chosen], self.channels[chosen])
 

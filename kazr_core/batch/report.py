@@ -5,12 +5,18 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from kazr_core.batch.day_task import DayResult
-from kazr_core.batch.ledger import LedgerEntry, hours_by_settings
+from kazr_core.batch.ledger import LedgerEntry, hours_by_settings, hours_by_version
 from kazr_core.batch.merge import HourRequest
 from kazr_core.batch.plan import BatchRequest, DayPlan
 from kazr_core.output.hourly_settings import name_hours
-from kazr_core.settings import differences
+from kazr_core.settings import SETTINGS, Settings, differences, differences_as_text
 from kazr_core.version import VERSION
+
+_AGAIN = "Run again with all inputs of that day, and it is made anew."
+_MISCOUNTED = (
+    "Versions before 1.3 put an MRR-PRO's heights one gate too high, and overstated the "
+    f"reflectivity of its raw spectra. {_AGAIN}"
+)
 
 
 @dataclass(frozen=True)
@@ -59,7 +65,7 @@ def report_day(
         problems += _on_waiting_hours(plan, result)
     else:  # this run asked nothing of the day
         remarks += _on_waiting_hours(plan, result)
-    remarks += _on_the_day(result)
+    remarks += [*_on_upgraded_hours(result), *_on_the_day(result)]
     return BatchReport(
         days_written=result.written,
         remarks=tuple(f"{plan.day.path.name}: {text}" for text in remarks),
@@ -77,7 +83,29 @@ def _on_waiting_hours(plan: DayPlan, result: DayResult) -> Iterator[str]:
     if result.incompatible:
         what = f"left out the new {name_hours(result.incompatible)}."
         why = "The finished hours have other heights or units, or are from another radar."
+        if result.miscounted:
+            why = f"The finished hours have other heights. {_MISCOUNTED}"
         yield f"{what} {why} To keep both, {way_on}"
+
+
+def _on_upgraded_hours(result: DayResult) -> Iterator[str]:
+    """Another version may have had other rules, and may have started from other settings."""
+    for version, hours in hours_by_version(result.replaced).items():
+        old, new = (each[hours[0]] for each in (result.replaced, result.ledger))
+        if version != new.version:
+            what = f"made {name_hours(hours)} again, in place of the results of version {version}."
+            if options := _options_for(old.parsed_settings, new.parsed_settings):
+                what += f" Those had other settings. To get them back, run again with {options}."
+            yield what
+
+
+def _options_for(wanted: Settings, used: Settings) -> str:
+    changes = differences_as_text(wanted, used)
+    is_paper_s = not any(SETTINGS[name].ours for name in differences(wanted, Settings()))
+    if changes and is_paper_s:
+        rest = differences_as_text(wanted, Settings.preset("williams2018", used))
+        return " ".join(["--preset williams2018", *(f"--set {n}={v}" for n, v in rest.items())])
+    return " ".join(f"--set {name}={value}" for name, value in changes.items())
 
 
 def _on_the_day(result: DayResult) -> Iterator[str]:
@@ -86,6 +114,11 @@ def _on_the_day(result: DayResult) -> Iterator[str]:
     if len(groups := hours_by_settings(result.ledger)) > 1:
         listing = "; ".join(map(name_hours, groups.values()))
         yield f"the settings differ between its hours ({listing})."
+    if len(versions := hours_by_version(result.ledger)) > 1:
+        listing = "; ".join(f"{each}: {name_hours(hours)}" for each, hours in versions.items())
+        yield f"its hours are from different versions, whose rules may differ ({listing}). {_AGAIN}"
+    if result.miscounted and not result.incompatible:
+        yield _MISCOUNTED
     if result.no_moments:
         yield result.no_moments
 

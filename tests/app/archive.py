@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from kazr_core import open_spectra, process
+from kazr_core import Settings, open_spectra, process
 from kazr_core.pipeline import Pipeline
 from kazr_core.system.cache import cache_folder
 from tests.command import kazr
@@ -106,7 +106,8 @@ class Site:
 
     def run(self, *options):
         usual = ("-o", self.output, "--product", self.product, "--set", "average_s=60")
-        return kazr("batch", self.archive, *usual, *options)
+        # The paper's mean has only the spectra with echo, so spectra_count shows each profile.
+        return kazr("batch", self.archive, *usual, "--preset", "williams2018", *options)
 
     @property
     def day(self):
@@ -121,7 +122,8 @@ class Site:
         return profiles_in(*self.output.glob(".*.hours/*.part"))
 
     def assert_day_is_made_of(self, paths, **settings):
-        assert_equals_process(self.day, paths, self.product, **{"average_s": 60} | settings)
+        settings = Settings(**{"average_s": 60} | settings).model_dump()
+        assert_equals_process(self.day, paths, self.product, **settings)
 
 
 def ledger(day):

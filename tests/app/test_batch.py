@@ -160,7 +160,16 @@ def test_inputs_and_the_output_folder_may_have_any_name(tmp_path):
 def test_stray_files_are_only_mentioned_and_a_day_with_no_moments_is_pointed_out(tmp_path):
     write_whole_hours(tmp_path / "in", [0])
     (tmp_path / "in" / "README.md").write_text("Notes")
-    result = kazr("batch", tmp_path / "in", "-o", tmp_path / "out", "--set", "average_s=5")
+    result = kazr(
+        "batch",
+        tmp_path / "in",
+        "-o",
+        tmp_path / "out",
+        "--preset",
+        "williams2018",
+        "--set",
+        "average_s=5",
+    )
     assert result.returncode == 0 and f"Skipped {tmp_path / 'in' / 'README.md'}" in result.stderr
     assert "average_s" in result.stderr and "--product native" in result.stderr
 

@@ -341,7 +341,7 @@ def test_a_resumed_run_puts_in_the_waiting_hours_whatever_it_was_asked(tmp_path)
     site.output, today = tmp_path / "killed", [site.shelve(path) for path in today]
     assert site.run().returncode == 0
     for day, paths in zip(sorted(site.output.glob("*.nc")), (today, [tomorrow]), strict=True):
-        assert_equals_process(day, paths, average_s=60)
+        assert_equals_process(day, paths, **Settings(average_s=60).model_dump())
 
 
 @pytest.mark.parametrize("difference", ["heights", "power unit"])

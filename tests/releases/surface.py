@@ -15,7 +15,7 @@ from tests.helpers import DATA, MIXED
 CALLS = (
     *("open_spectra", "process", "explain", "Settings.replace", "Settings.save"),
     *("Settings.to_toml", "Settings.load", "Settings.from_toml", "Settings.preset"),
-    *("processed_spectra", "suggest", "advise", "explore"),
+    *("processed_spectra", "advise", "explore"),
 )
 
 

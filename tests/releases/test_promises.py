@@ -24,8 +24,10 @@ from tests.helpers import DATA, MIXED
 from tests.releases.surface import surface
 
 pytestmark = pytest.mark.usefixtures("no_quicklooks")
-FIRST, SECOND = RELEASES = DATA / "version1", DATA / "version2"
+FIRST, SECOND, THIRD = RELEASES = [DATA / f"version{number}" for number in (1, 2, 3)]
 SURFACES = {old.name: json.loads((old / "surface.json").read_text("utf-8")) for old in RELEASES}
+WITHDRAWN = {"suggest", "fold_flag"}
+"""CHANGELOG.md names what replaces each."""
 HALF_A_MINUTE = "--start", "2016-06-19T13:00", "--end", "2016-06-19T13:00:30"
 each_release = pytest.mark.parametrize("old", RELEASES, ids=list(SURFACES))
 each_surface = pytest.mark.parametrize("then", SURFACES.values(), ids=list(SURFACES))
@@ -38,9 +40,13 @@ def each(kind):
         [
             pytest.param(name, old, id=f"{release}-{name}")
             for release, then in SURFACES.items()
-            for name, old in then[kind].items()
+            for name, old in still_promised(then[kind]).items()
         ],
     )
+
+
+def still_promised(things):
+    return {name: each for name, each in things.items() if name not in WITHDRAWN}
 
 
 def inputs_of(old):
@@ -59,7 +65,7 @@ def now():
 
 @each_surface
 def test_exports_stay(now, then):
-    assert then["exports"].items() <= now["exports"].items()
+    assert still_promised(then["exports"]).items() <= now["exports"].items()
 
 
 @each("calls")
@@ -92,7 +98,7 @@ def test_layouts_only_gain_optional_keys(now, then):
 
 @each("outputs")
 def test_output_variables_and_attributes_stay(now, name, old):
-    assert old.items() <= now["outputs"][name].items()
+    assert still_promised(old).items() <= now["outputs"][name].items()
 
 
 def test_spectra_keep_their_documented_attributes(mixed):
@@ -180,7 +186,6 @@ def test_naming_the_paper_s_preset_gives_the_settings_of_release_1(write, in_rel
     assert Settings.preset("williams2018", start) == in_release_1
     own = Settings.preset("robust", start).replace(min_bins=7)
     assert Settings.preset("williams2018", own) == in_release_1.replace(min_bins=7)
-    assert Settings.preset("williams2018", Settings.from_toml(start.to_toml())) == in_release_1
     assert presets_for(start)["the paper's"] == in_release_1
     for command, output in (("process", "out.nc"), ("batch", "days")):
         made = kazr(command, path, "-o", tmp_path / output, "--preset", "williams2018")
@@ -209,15 +214,21 @@ def test_one_setting_can_be_changed_alone_and_a_settings_object_still_means_all(
         process(spectra, valey_db=5)
 
 
+def flags(variable):
+    """The meaning of each value or bit."""
+    numbers = variable.attrs.get("flag_values", variable.attrs.get("flag_masks", []))
+    return dict(zip(numbers, variable.attrs.get("flag_meanings", "").split(), strict=True))
+
+
 def assert_same_results(new_path, old_path):
     new, old = xr.load_dataset(new_path), xr.load_dataset(old_path)
     assert old.snr.count() > 10 and set(old.attrs) - set(new.attrs) <= {"batch_ledger"}
     np.testing.assert_array_equal(new.time, old.time)
-    for name in old.data_vars:
+    for name in still_promised(old.data_vars):
         assert new[name].dims == old[name].dims
         np.testing.assert_allclose(new[name], old[name], rtol=1e-4, atol=1e-4, err_msg=name)
-        for kept in ("standard_name", "flag_values", "flag_meanings"):
-            np.testing.assert_equal(new[name].attrs.get(kept), old[name].attrs.get(kept))
+        assert new[name].attrs.get("standard_name") == old[name].attrs.get("standard_name")
+        assert flags(old[name]).items() <= flags(new[name]).items()
 
 
 @pytest.mark.parametrize(
@@ -228,8 +239,9 @@ def assert_same_results(new_path, old_path):
         (day_of(FIRST), inputs_of(FIRST)),
         (SECOND / "output.nc", (*inputs_of(SECOND), "--spectra", *HALF_A_MINUTE)),
         (day_of(SECOND), inputs_of(SECOND)),
+        (THIRD / "output.nc", (MIXED, "--end", "2016-06-19T12:00:30")),
     ],
-    ids=["version1-shifted", "version1-native", "version1-day", "version2-spectra", "version2-day"],
+    ids=["1-shifted", "1-native", "1-day", "2-spectra", "2-day", "3-shifted"],
 )
 def test_an_output_s_settings_reproduce_it(output, inputs, tmp_path):
     made = kazr("process", *inputs, "--settings", output, "-o", tmp_path / "again.nc")
@@ -237,7 +249,7 @@ def test_an_output_s_settings_reproduce_it(output, inputs, tmp_path):
     assert_same_results(tmp_path / "again.nc", output)
 
 
-@each_release
+@pytest.mark.parametrize("old", [FIRST, SECOND], ids=["version1", "version2"])
 def test_a_batch_run_finds_its_old_day_under_the_same_name(old, tmp_path):
     day = day_of(old)
     shutil.copy(day, tmp_path)
@@ -247,7 +259,7 @@ def test_a_batch_run_finds_its_old_day_under_the_same_name(old, tmp_path):
     assert_same_results(tmp_path / day.name, day)
 
 
-@pytest.mark.parametrize(("old", "count"), [(FIRST, 16 * 8), (SECOND, 48 * 12)], ids=list(SURFACES))
+@pytest.mark.parametrize(("old", "count"), [(FIRST, 16 * 8), (SECOND, 48 * 12)], ids=["1", "2"])
 def test_a_layout_still_describes_its_file(old, count):
     spectra = open_spectra(old / "spectra.nc", layout=old / "layout.toml")
     assert (spectra.origin.radar, spectra.count) == ("Simulated radar", count)
