@@ -1,8 +1,9 @@
 """Dealiasing from the whole profile: which Nyquist interval does each peak really lie in?
 
 The Viterbi algorithm finds the path through the profile's single peaks with the lowest cost. A
-velocity that weather seldom has adds to the cost, and adjacent gates that agree lower it. In a
-second pass, disagreeing with the profiles before and after adds to the cost too.
+velocity that an echo of that strength and width seldom has adds to the cost, and adjacent gates
+that agree lower it. In a second pass, disagreeing with the profiles before and after adds to the
+cost too.
 """
 
 import math
@@ -42,6 +43,13 @@ _LARGEST_DROP_M_S, _TOO_FAST_COST = 9.0, 1.5  # for each m/s beyond it; no drop 
 _FASTEST_SNOW_M_S, _RAIN_COST = 2.0, 0.03  # for each m/s beyond it, where only rain can be
 _HIGHEST_MELTING_M, _RAIN_ALOFT_COST = 5000.0, 0.3  # added up there, since rain is rare so high
 _NARROWEST_RAIN_M_S, _NARROW_RAIN_COST = 0.25, 0.3  # added for a narrower peak; rain is broad
+# Where adjacent gates also have the same width and power, they are one echo, which cannot jump.
+_SAME_ECHO_REWARD, _SAME_ECHO_M_S, _SAME_ECHO_DB, _SAME_ECHO_WIDTHS = 2000.0, 1.0, 6.0, 1.5
+# From the first value to the second, an echo becomes surely cloud or drizzle, or surely rain.
+_CLOUD_DBZ, _CLOUD_WIDTH_M_S = (0.0, -10.0), (0.9, 0.5)
+_RAIN_DBZ, _RAIN_WIDTH_M_S = (15.0, 25.0), (0.5, 0.8)
+_SLOWEST_RAIN_M_S = 4.0  # Marshall-Palmer rain of 20 dBZ falls at 5 m/s
+_DOWNDRAUGHT_COST = 0.6  # for each m/s that cloud or rain is faster than it can fall
 
 # The dealiasing is a guess if another path costs less than this much more. The larger margin
 # holds at a gate whose own costs hardly favour the choice.
@@ -74,6 +82,8 @@ class _Gates(NamedTuple):
     bin_width: NDArray[np.float64]
     zero: NDArray[np.float64]
     periodic: NDArray[np.bool_]
+    calibration_db: Grid
+    """(time, range), or empty."""
 
     @staticmethod
     def of(spectra: Spectra) -> "_Gates":
@@ -86,7 +96,17 @@ class _Gates(NamedTuple):
         height = np.array(spectra.range, np.float64)
         depth = np.gradient(height) if height.size > 1 else np.full(1, _GATE_M)
         axes = each("n_bins", np.intp), each("bin_width", float), each("zero", float)
-        return _Gates(height, depth, *axes, each("periodic", bool))
+        calibration = spectra.calibration_db
+        if calibration is None:
+            calibration = np.empty((0, 0), np.float32)
+        return _Gates(height, depth, *axes, each("periodic", bool), calibration)
+
+
+class _Echo(NamedTuple):
+    """What tells how fast a peak's particles can fall. Either may be NaN."""
+
+    dbz: float
+    width: float
 
 
 def is_on(settings: Settings) -> bool:
@@ -157,16 +177,33 @@ def move_peaks(spectra: Spectra, peaks: Peaks, intervals: NDArray[np.int8]) -> P
 
 
 @inline_jit
-def _implausibility(velocity: float, width: float, height: float) -> float:
-    """The cost of a velocity that weather seldom has."""
+def _echo_of(record: Grid, gates: _Gates, time: int, gate: int) -> _Echo:
+    offset = gates.calibration_db[time, gate] if gates.calibration_db.size else math.nan
+    dbz, width = record[Moment.SIGNAL_POWER.value] + offset, record[Moment.SPECTRUM_WIDTH.value]
+    return _Echo(np.float64(dbz), np.float64(width))
+
+
+@inline_jit
+def _ramp(value: float, ends: tuple[float, float]) -> float:
+    """From 0 at the first end to 1 at the second. 0 for NaN."""
+    share = (value - ends[0]) / (ends[1] - ends[0])
+    return min(share, 1.0) if share > 0 else 0.0
+
+
+@inline_jit
+def _implausibility(velocity: float, echo: _Echo, height: float) -> float:
+    """The cost of a velocity that such an echo seldom has."""
+    cloud = _ramp(echo.dbz, _CLOUD_DBZ) * _ramp(echo.width, _CLOUD_WIDTH_M_S)
+    rain = _ramp(echo.dbz, _RAIN_DBZ) * _ramp(echo.width, _RAIN_WIDTH_M_S)
     aloft = min(height / _HIGHEST_MELTING_M, 1.0)
-    rain_cost = _RAIN_COST + _RAIN_ALOFT_COST * aloft * aloft
-    if width < _NARROWEST_RAIN_M_S:
+    rain_cost = _RAIN_COST + _RAIN_ALOFT_COST * aloft * aloft * (1 - rain)
+    if echo.width < _NARROWEST_RAIN_M_S:
         rain_cost += _NARROW_RAIN_COST
+    too_fast_cost = _TOO_FAST_COST + (_DOWNDRAUGHT_COST - _TOO_FAST_COST) * rain
     return (
-        _UPDRAUGHT_COST * max(-velocity - _UPDRAUGHT_M_S, 0.0)
-        + rain_cost * max(velocity - _FASTEST_SNOW_M_S, 0.0)
-        + _TOO_FAST_COST * max(velocity - _LARGEST_DROP_M_S, 0.0)
+        _UPDRAUGHT_COST * max(rain * _SLOWEST_RAIN_M_S - velocity - _UPDRAUGHT_M_S, 0.0)
+        + max(rain_cost, cloud * _DOWNDRAUGHT_COST) * max(velocity - _FASTEST_SNOW_M_S, 0.0)
+        + too_fast_cost * max(velocity - _LARGEST_DROP_M_S, 0.0)
     )
 
 
@@ -192,12 +229,14 @@ def _viterbi(
                 expected_here = np.float64(expected[time, gate]) if expected.size else math.nan
                 record = peaks.records[peaks.first[time, gate]]
                 intervals = _candidates(
-                    record, gates, gate, expected_here, velocity[count], own[count]
+                    record, gates, time, gate, expected_here, velocity[count], own[count]
                 )
                 out.intervals[time, gate] = intervals
                 if count:
+                    lower = echo[count - 1]
+                    alike = _are_alike(peaks.records[peaks.first[time, lower]], record)
                     _transition_costs(
-                        gates, echo[count - 1], gate, velocity, count, transitions[count]
+                        gates, lower, gate, alike, velocity, count, transitions[count]
                     )
                 count += 1
 
@@ -243,6 +282,7 @@ def _cheapest_onward(transition: NDArray[np.float64], ahead: tuple[float, float,
 def _candidates(
     record: Grid,
     gates: _Gates,
+    time: int,
     gate: int,
     expected: float,
     velocity: NDArray[np.float64],
@@ -250,12 +290,12 @@ def _candidates(
 ) -> int:
     """Fill in each candidate's velocity and cost. Return how many intervals give the first."""
     mean = np.float64(record[Moment.MEAN_VELOCITY.value])
-    width = np.float64(record[Moment.SPECTRUM_WIDTH.value])
+    echo = _echo_of(record, gates, time, gate)
     period = gates.n_bins[gate] * gates.bin_width[gate]
     first = (math.floor((_USUAL_M_S - mean) / period + 0.5) if gates.periodic[gate] else 0) - 1
     for candidate in range(_CANDIDATES):
         velocity[candidate] = mean + (first + candidate) * period
-        each = _implausibility(velocity[candidate], width, gates.height[gate])
+        each = _implausibility(velocity[candidate], echo, gates.height[gate])
         if not math.isnan(expected):
             each += _DISAGREEMENT_COST * min(abs(velocity[candidate] - expected), period)
         allowed = gates.periodic[gate] or first + candidate == 0
@@ -264,10 +304,18 @@ def _candidates(
 
 
 @inline_jit
+def _are_alike(one: Grid, other: Grid) -> bool:
+    power, width = Moment.SIGNAL_POWER.value, Moment.SPECTRUM_WIDTH.value
+    similar_width = 1 / _SAME_ECHO_WIDTHS < one[width] / other[width] < _SAME_ECHO_WIDTHS
+    return similar_width and abs(one[power] - other[power]) < _SAME_ECHO_DB
+
+
+@inline_jit
 def _transition_costs(
     gates: _Gates,
     lower: int,
     upper: int,
+    alike: bool,
     velocity: NDArray[np.float64],
     i: int,
     transition: NDArray[np.float64],
@@ -276,10 +324,13 @@ def _transition_costs(
     gap = (gates.height[upper - 1] - gates.height[lower]) / _GAP_M
     reward = _CONTINUITY_REWARD / (1 + gap * gap)
     per_m_s = 2 / (gates.n_bins[upper] * gates.bin_width[upper])
+    same_echo = _SAME_ECHO_REWARD if alike and upper == lower + 1 else 0.0
     for below in range(_CANDIDATES):
         for candidate in range(_CANDIDATES):
-            near = max(1 - abs(velocity[i, candidate] - velocity[i - 1, below]) * per_m_s, 0.0)
+            jump = abs(velocity[i, candidate] - velocity[i - 1, below])
+            near = max(1 - jump * per_m_s, 0.0)
             transition[below, candidate] = -reward * (near * near) * (near * near)
+            transition[below, candidate] -= same_echo if jump < _SAME_ECHO_M_S else 0.0
 
 
 @kernel
@@ -316,7 +367,7 @@ def _move(peaks: Peaks, intervals: NDArray[np.int8], gates: _Gates, start: int, 
                     _shift(peaks.records[i], intervals[time, gate], gates, gate)
             if gates.periodic[gate]:
                 single, others = peaks.records[first], peaks.records[separates:end]
-                middle = _place_beside(single, others, gates, gate)
+                middle = _place_beside(single, others, gates, time, gate)
                 position = middle / gates.bin_width[gate] + gates.zero[gate]
                 # A quarter bin, since the middle is a whole or a half bin but for rounding.
                 begins = math.floor(position - (gates.n_bins[gate] - 1) / 2 + 0.25)
@@ -334,7 +385,7 @@ def _shift(record: Grid, intervals: int, gates: _Gates, gate: int) -> None:
 
 
 @inline_jit
-def _place_beside(single: Grid, separates: Grid, gates: _Gates, gate: int) -> float:
+def _place_beside(single: Grid, separates: Grid, gates: _Gates, time: int, gate: int) -> float:
     """Move each separate peak to its side of the single one; return the middle of them all."""
     period, height = gates.n_bins[gate] * gates.bin_width[gate], gates.height[gate]
     left, right = Moment.LEFT_VELOCITY.value, Moment.RIGHT_VELOCITY.value
@@ -343,10 +394,10 @@ def _place_beside(single: Grid, separates: Grid, gates: _Gates, gate: int) -> fl
         if peak[left] < single[left]:
             _shift(peak, 1, gates, gate)
         mean = np.float64(peak[Moment.MEAN_VELOCITY.value])
-        width = np.float64(peak[Moment.SPECTRUM_WIDTH.value])
-        after = _gap_cost(peak[left] - single[right]) + _implausibility(mean, width, height)
+        echo = _echo_of(peak, gates, time, gate)
+        after = _gap_cost(peak[left] - single[right]) + _implausibility(mean, echo, height)
         before = _gap_cost(single[left] + period - peak[right])
-        if after <= before + _implausibility(mean - period, width, height):
+        if after <= before + _implausibility(mean - period, echo, height):
             highest = max(highest, peak[right])
     for peak in separates:
         if peak[right] > highest:
