@@ -16,6 +16,7 @@ from kazr_core.method.machinery.rows import (
     copy,
     interpolate_across,
     load,
+    power_at,
     prefetch_spectrum,
     profiles_per_block,
 )
@@ -38,6 +39,9 @@ _MAX_LEAKAGE = 0.15  # of a bin's power: half of its scatter at 9 averages
 # notch near 6 m/s. They fall this fast, in any air, and smaller drops fill the slower bins.
 _LARGE_DROPS_M_S = 4.0, 11.0
 _SMALLER_DROPS_M_S = 4.0  # how far these bins reach
+# A target shows in one gate, and at least 6 dB weaker in the next. Cloud fills a layer of gates.
+_LAYER_GATES, _LAYER_SHARE = 3, 0.3
+_LAYER_FALL = 2.5  # within the reach; the broad weather around an insect has less
 _STEEP_STEP = 0.4  # -4 dB, which is two standard deviations of a step at 9 averages
 
 
@@ -103,7 +107,10 @@ def _search(
                 if _mark_candidates(padded, reach, fall, candidates) <= lowest_top:
                     break
                 top = strongest(candidates, 0.0)
-                while candidates[top] > lowest_top and _is_rain(rows, spectrum, top, threshold):
+                while candidates[top] > lowest_top and (
+                    _is_rain(rows, spectrum, top, threshold)
+                    or _is_in_layer(rows, time, gate, top, reach, candidates[top])
+                ):
                     candidates[top] = 0
                     top = strongest(candidates, 0.0)
                 if candidates[top] <= lowest_top:
@@ -127,6 +134,30 @@ def _is_rain(rows: Rows, spectrum: Power, top: int, threshold: float) -> bool:
     for k in range(top - slower, top):
         with_echo += spectrum[k % n] > threshold
     return 2 * with_echo > slower
+
+
+@inline_jit
+def _is_in_layer(rows: Rows, time: int, gate: int, top: int, reach: int, power: float) -> bool:
+    """Whether the gates next to this one have a similar narrow peak, as very calm cloud does."""
+    count = 1
+    for step in (-1, 1):
+        other = gate + step
+        while count < _LAYER_GATES and rows.first_gate <= other < rows.end_gate:
+            row = rows.row_at[time, other]
+            if row == NO_SPECTRUM or not _has_peak(rows, row, top, reach, _LAYER_SHARE * power):
+                break
+            count, other = count + 1, other + step
+    return count == _LAYER_GATES
+
+
+@inline_jit
+def _has_peak(rows: Rows, row: int, near: int, reach: int, least: float) -> bool:
+    n = rows.n_bins
+    for k in range(near - 2 * reach, near + 2 * reach + 1):
+        beside = max(power_at(rows, row, (k - reach) % n), power_at(rows, row, (k + reach) % n))
+        if power_at(rows, row, k % n) > max(least, _LAYER_FALL * beside):
+            return True
+    return False
 
 
 @inline_jit
