@@ -22,7 +22,7 @@ from kazr_core.method.additions.depolarisation import (
 )
 from kazr_core.method.additions.profile_dealiasing import Dealiasing
 from kazr_core.method.additions.spikes import find_spikes, spike_count
-from kazr_core.method.machinery.rows import Interpolation, Spikes
+from kazr_core.method.machinery.rows import ClutterFlag, Interpolation, Spikes
 from kazr_core.method.paper.averaging import (
     Members,
     ShiftPlan,
@@ -56,14 +56,14 @@ from kazr_core.spectra import NO_SPECTRUM, Spectra
 from kazr_core.system.steps import Names, StepCache, step
 
 # The settings that each step depends on. A step runs again only when one of them changes.
-AVERAGES = Names({"n_averages", "allow_for_rounding"})
+AVERAGES = Names({"n_averages", "allow_for_rounding", "detect_weak_echo"})
 CLEANING = AVERAGES | {"remove_background", "remove_ghosts"}
 NOISE = CLEANING | {"ignore_dips"}
 SPIKES = NOISE | {"remove_spikes", "spike_reach_m_s", "noise_margin_db"}
 DROP = NOISE | {"declutter", "clutter_max_range_m", "clutter_bins", "noise_margin_db"}
 CLUTTER = SPIKES | DROP | {"follow_clutter", "clutter_drop_db", "min_bins", "skip_narrow_runs"}
 SINGLE_PEAKS = CLUTTER | {"dealias", "unfold_whole_profile", "prior_gates", "significance"}
-SINGLE_PEAKS |= {"detect_weak_echo", "false_alarm_percent"}
+SINGLE_PEAKS |= {"false_alarm_percent"}
 FURTHER_PEAKS = Names({"valley_db", "max_peaks", "sideband_db"})
 MEANS = SINGLE_PEAKS | {"average_s", "average_all_spectra"}
 
@@ -275,25 +275,32 @@ class Pipeline(StepCache):
     def doubts(self, settings: Settings, product: str) -> dict[Quality, NDArray[np.bool_]]:
         """Ours: where each bit of the quality flag is set."""
         analysis = self.analysis(settings, product)
-        doubts = {
-            Quality.WEAK_PEAK: quality.weak_peak(analysis, settings),
-            Quality.DEALIASING_GUESSED: self.dealiasing(settings, product, "all").guessed,
+        doubts = {Quality.WEAK_PEAK: quality.weak_peak(analysis, settings)}
+        if settings.dealias:
+            doubts[Quality.DEALIASING_GUESSED] = self.dealiasing(settings, product, "all").guessed
+        of_profiles = self._doubts_of_profiles(settings)
+        if product == "native":
+            return doubts | of_profiles
+        edges, few = self.windows(settings).edges, quality.few_spectra(self.members(settings))
+        doubts |= {bit: window_sums(where, edges) > 0 for bit, where in of_profiles.items()}
+        return doubts | {Quality.FEW_SPECTRA: analysis.peaks.found & few}
+
+    def _doubts_of_profiles(self, settings: Settings) -> dict[Quality, NDArray[np.bool_]]:
+        """Those that a mean inherits from its spectra."""
+        spectra, interpolation = self.spectra, self.clutter(settings).interpolation
+        masks = {
+            **self.cleaned(settings).flags,
+            Quality.CLUTTER_REMOVED: interpolation.flag >= ClutterFlag.INTERPOLATED.value,
+            Quality.SATURATED: spectra.saturated,
+            Quality.OFF_ZENITH: spectra.off_zenith,
+            Quality.MOVING_RADAR: spectra.moving,
         }
-        of_profiles = dict(self.cleaned(settings).flags)
+        if settings.remove_spikes:
+            masks[Quality.SPIKE_REMOVED] = spike_count(spectra, interpolation) > 0
         if settings.declutter and settings.follow_clutter:
             doubtful = self.clutter_gates(settings) == ClutterGate.DOUBTFUL.value
-            of_profiles[Quality.POSSIBLE_CLUTTER] = doubtful & (self.spectra.index != NO_SPECTRUM)
-        if product == "native":
-            doubts |= of_profiles
-        else:
-            edges = self.windows(settings).edges
-            doubts |= {bit: window_sums(where, edges) > 0 for bit, where in of_profiles.items()}
-            doubts[Quality.FEW_SPECTRA] = analysis.peaks.found & quality.few_spectra(
-                self.members(settings)
-            )
-        if analysis.spectra.saturated is not None:
-            doubts[Quality.SATURATED] = analysis.spectra.saturated
-        return doubts
+            masks[Quality.POSSIBLE_CLUTTER] = doubtful & (spectra.index != NO_SPECTRUM)
+        return {bit: where for bit, where in masks.items() if where is not None}
 
     def notes(self, settings: Settings, product: str) -> list[str]:
         """What a user should know about this result, beside the notes of the reader."""

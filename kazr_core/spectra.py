@@ -12,7 +12,11 @@ from kazr_core.times import clock_hours
 
 NO_SPECTRUM = -1
 MASKS = ("missing", "saturated", "off_zenith", "moving")
-GRIDS = ("index", "n_averages", "calibration_db", "removed_noise", *MASKS)
+GRIDS = ("index", "n_averages", "measured_averages", "calibration_db", "removed_noise", *MASKS)
+
+# Of the noise power in neighbouring bins. For bins k apart, it is raised to the power k².
+HANN_CORRELATION = 4 / 9
+MRR_CORRELATION = 0.72  # measured on an MRR-2 and an MRR-PRO
 
 RadarKind = Literal["arm", "mira", "mrr", "rpg", "generic"]
 
@@ -63,6 +67,8 @@ class Section:
     Power is positive, except that it is 0 where the instrument removed the noise. A cross-polar
     channel without its noise also has negative bins, which keep its sums free of bias."""
     packing: Packing | None = None
+    correlation: float = HANN_CORRELATION
+    """Of the noise power in neighbouring bins. The radar's FFT window causes it."""
 
     @property
     def columns(self) -> slice:
@@ -101,7 +107,7 @@ class Origin:
     """The unit of 10 log10 of a bin: dBm, dBZ, or dB where it is arbitrary."""
     position: Position = Position()
     kind: RadarKind = "arm"
-    """Chooses the starting settings, and nothing else."""
+    """Chooses the starting settings, and the FFT window where no noise shows it."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -120,7 +126,7 @@ class Spectra:
     sections: tuple[Section, ...]
     """From the lowest gates up; together they cover every gate once."""
     n_averages: NDArray[np.float32]
-    """(time, range): how many spectra the radar averaged."""
+    """(time, range): how many spectra the radar averaged, by its own account."""
     origin: Origin
     calibration_db: NDArray[np.float32] | None = None
     """(time, range): dBZ minus 10 log10 of summed power. None for an uncalibrated channel."""
@@ -148,6 +154,8 @@ class Spectra:
     """(time, range): where the beam leans, so that the wind enters the velocities."""
     moving: NDArray[np.bool_] | None = None
     """(time, range): where the radar's own motion, as on a ship, is still in the velocities."""
+    measured_averages: NDArray[np.float32] | None = None
+    """(time, range): what `n_averages` are worth, if the scatter of the noise shows otherwise."""
 
     def __repr__(self) -> str:
         first, last = np.datetime_as_string(self.time[[0, -1]], "s")
@@ -205,10 +213,6 @@ class Spectra:
             cross=self.cross.gates(which) if self.cross else None,
             **self._grids(slice(None), which),
         )
-
-    def one_gate(self, gate: int) -> Self:
-        """Every profile at one gate. The rows are shared, not copied."""
-        return self.gates(np.array([gate]))
 
     def _grids(self, profiles: Any, gates: Any) -> dict[str, Any]:
         return {

@@ -230,7 +230,9 @@ class Column:
             return None
         power = self._at_gate(self.processed_power, gate)
         floor = peaks.noise_mean[0, gate] * margin_factor(self.settings, spectra)
-        return smooth(power, floor, noise.n_averages[0, gate])
+        if np.isnan(floor):
+            return None
+        return smooth(power, floor, noise.n_averages[0, gate], spectra.section_at(gate).correlation)
 
     def _at_gate(self, values: Callable[[Section], Power], gate: int) -> Power:
         """One gate's bins, in the order of their dealiased velocities."""

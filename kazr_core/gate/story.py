@@ -5,12 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from kazr_core.errors import SettingsError
-from kazr_core.gate.column import Column
+from kazr_core.gate.column import Column, gate_at
 from kazr_core.gate.liquid_story import tell_liquid
 from kazr_core.gate.peak_story import tell_depolarisation, tell_peaks
 from kazr_core.gate.quality_story import FIND_WEAK_ECHO, tell_cleaning, tell_quality
-from kazr_core.gate.words import counted
 from kazr_core.method.additions.clutter_peaks import ClutterGate
 from kazr_core.method.additions.matched_filter import needed_sigmas
 from kazr_core.method.machinery.rows import ClutterFlag
@@ -18,7 +16,8 @@ from kazr_core.method.paper.clutter import decluttered_gates
 from kazr_core.pipeline import check_product
 from kazr_core.settings import Settings
 from kazr_core.spectra import NO_SPECTRUM, Spectra
-from kazr_core.times import HOUR, Instant, format_instant, hour_of, parse_instant
+from kazr_core.system.text import counted
+from kazr_core.times import Instant, parse_instant
 
 
 def explain(
@@ -57,12 +56,8 @@ def explain(
     """
     check_product(product)
     instant = parse_instant(time, "time")
-    first, last = hour_of(spectra.time[[0, -1]])
-    if not first <= instant < last + HOUR:
-        held = " to ".join(map(format_instant, spectra.time[[0, -1]]))
-        raise SettingsError(f"time {format_instant(instant)} is outside the spectra, {held}.")
-    gate = int(np.abs(spectra.range - range_m).argmin())
     settings = (settings or spectra.settings).replace(**changes)
+    gate = gate_at(spectra, instant, range_m, 0 if product == "native" else settings.average_s)
     return tell(Column.at(spectra, settings, product, instant), gate)
 
 
@@ -78,7 +73,11 @@ def tell(column: Column, gate: int) -> list[str]:
 def _clutter(column: Column, gate: int) -> Iterator[str]:
     settings, flag = column.settings, column.values("clutter_flag")[gate]
     if flag == ClutterFlag.NO_SPECTRUM:
-        yield "Empty: the radar stored no spectrum here, usually because it saw no signal."
+        missing = column.pipeline.cleaned(settings).spectra.missing
+        if missing is not None and missing[0, gate]:
+            yield "Empty: there is no usable measurement here."
+        else:
+            yield "Empty: the radar stored no spectrum here, because it saw no signal."
         return
     if not settings.declutter:
         yield "Clutter removal is off."
@@ -112,6 +111,8 @@ def _followed_clutter(column: Column, gate: int) -> str:
         return "Clean: in this hour, this gate has no peak that stays at 0 m/s."
     if kind == ClutterGate.MOVING:
         return "Clean: this gate has a peak near 0 m/s, but it moves with the air, as cloud does."
+    if kind == ClutterGate.WIDE:
+        return "Clean: this gate has a peak near 0 m/s, but it is too wide for clutter."
     if kind == ClutterGate.DOUBTFUL:
         return "Clean: this gate has a peak near 0 m/s, but too little shows that it is clutter."
     if np.isnan(height):
@@ -176,8 +177,13 @@ def _noise(column: Column, gate: int) -> Iterator[str]:
     n_averages = column.analysis.noise.n_averages[0, gate]
     stated = column.settings.n_averages or column.spectra.n_averages[0, gate]
     scatter = f"Each bin is a mean of {n_averages:g} values."
-    if column.product == "native" and n_averages < np.float32(stated):
-        scatter = f"The noise scatters like a mean of only {n_averages:.0f} values."
+    if column.product == "native" and n_averages != np.float32(stated):
+        scatter = f"The noise scatters like a mean of {n_averages:.0f} values, not {stated:g}."
+    elif column.settings.n_averages:
+        scatter = f"The settings assume that each bin is a mean of {n_averages:g} values."
+    if np.isnan(mean):
+        yield f"The echo fills the spectrum, and no gate above shows the noise. {scatter}"
+        return
     yield (
         f"The noise mean is {mean:.1f} {unit}, and the threshold {threshold:.1f} {unit}. {scatter}"
     )
@@ -188,7 +194,8 @@ def _detection(column: Column, gate: int) -> Iterator[str]:
     settings, smoothed = column.settings, column.smoothed(gate)
     if smoothed is None:
         return
-    needed = needed_sigmas(settings.false_alarm_percent / 100, smoothed.power.size)
+    correlation = column.spectra.section_at(gate).correlation
+    needed = needed_sigmas(settings.false_alarm_percent / 100, smoothed.power.size, correlation)
     found, high_enough = column.analysis.peaks.found[0, gate], smoothed.sigmas >= needed
     height = (
         f"When it is smoothed over {smoothed.bins} bins, the spectrum rises {smoothed.sigmas:.1f} "

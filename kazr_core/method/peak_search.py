@@ -20,6 +20,7 @@ from kazr_core.method.machinery.rows import (
     load_decluttered,
     prefetch_spectrum,
 )
+from kazr_core.method.machinery.scans import count_up_to
 from kazr_core.method.paper.dealiasing import (
     first_prior,
     prior_of_window,
@@ -52,6 +53,8 @@ from kazr_core.method.peak_records import (
 from kazr_core.settings import Settings
 from kazr_core.spectra import Section, Spectra, VelocityAxis
 
+_NO_GATE = -1
+_SHARE_OF_A_FLOOR = 0.2  # of the bins. In the valley of an echo, the noise test takes about 0.15
 _ANY_WIDTH = 255  # more than min_bins can be
 
 
@@ -81,6 +84,8 @@ class _Search(NamedTuple):
     rules: PeakRules
     dealiasing: int
     drooping_bins: int
+    range_correction: NDArray[np.float64]
+    """(range,): the factor that the stored power, and so its noise, already has."""
 
 
 def _search_of(
@@ -96,16 +101,18 @@ def _search_of(
         interpolation,
         noise,
         margin,
-        PeakRules.of(settings),
+        PeakRules.of(settings, section.correlation),
         dealiasing.value,
         spectra.drooping_bins,
+        np.maximum(spectra.range, 1.0) ** (2 if spectra.origin.power_unit == "dBZ" else 0),
     )
 
 
 def _buffers_of(task: _Search, settings: Settings) -> tuple[Workspace, Detector | None]:
     n_bins = task.rows.n_bins
     if settings.detect_weak_echo and not task.noise.removed:
-        return Workspace.of(n_bins, True), Detector.of(settings, n_bins, task.margin)
+        detector = Detector.of(settings, n_bins, task.rows.correlation, task.margin)
+        return Workspace.of(n_bins, True), detector
     return Workspace.of(n_bins, False), None
 
 
@@ -188,6 +195,7 @@ def _search_profiles(
     from_the_top = task.dealiasing == DealiasingRule.FROM_THE_TOP.value
     for profile in range(priors.shape[0]):
         time, latest = first_time + profile, priors[profile]
+        clear_gate = _NO_GATE  # the nearest one above whose spectrum shows its noise floor
         for gate in range(rows.end_gate - 1, rows.first_gate - 1, -1):
             if math.isnan(noise.threshold[time, gate]):
                 continue
@@ -197,12 +205,18 @@ def _search_profiles(
                 start = start_around_prior(rows, latest)
                 valid = valid and out.window_start[time, gate] == start
             if valid:
-                used = _copy_records(earlier, time, gate, out, used)
+                used, clear_gate = _copy_records(earlier, time, gate, out, used), gate
             else:
                 prefetch_spectrum(rows, time, max(gate - 1, rows.first_gate))
                 count, begun, length, floor = _search_pixel(
                     task, time, gate, start, work, detector, further
                 )
+                if detector is not None:
+                    if math.isnan(floor.mean):
+                        floor = _floor_from_above(task, time, gate, clear_gate, work.spectrum, out)
+                        work.valid_min_bins[1] = 0  # it depends on another pixel, so is never kept
+                    else:
+                        clear_gate = gate
                 out.window_start[time, gate] = start if from_the_top else begun
                 used = _record(task, time, gate, begun, count, floor, further, work, out, used)
             out.first[time, gate] = first if used > first else NO_PEAK
@@ -238,14 +252,15 @@ def _search_pixel(
         if detector is None:
             start = emptiest_bin(work.spectrum, threshold)
         else:
-            start = quietest_bin(work.spectrum, threshold, noise_mean, n_averages, work.remaining)
+            samples = n_averages / detector.bins_per_sample
+            start = quietest_bin(work.spectrum, threshold, noise_mean, samples, work.remaining)
         rotate(work.spectrum, start, work.remaining)
-    window, floor = work.spectrum[:length], Floor(noise_mean, noise.removed, False)
+    window, floor = work.spectrum[:length], Floor(noise_mean, noise.removed, False, True)
     work.valid_min_bins[0], work.valid_min_bins[1] = 0, _ANY_WIDTH
     if detector is not None:
         _mark_usable(task, time, gate, start, detector.usable)
         beside = find_echoes(window, threshold, noise_mean, n_averages, detector, work)
-        floor = Floor(beside, False, True)
+        floor = Floor(beside, False, True, True)
     count = search(
         window,
         threshold,
@@ -259,15 +274,28 @@ def _search_pixel(
 
 
 @inline_jit
+def _floor_from_above(
+    task: _Search, time: int, gate: int, clear_gate: int, spectrum: Power, out: Peaks
+) -> Floor:
+    """The noise under an echo that fills the spectrum."""
+    most = np.float64(task.noise.mean[time, gate])
+    if clear_gate == _NO_GATE:
+        noise_bins = count_up_to(spectrum, task.noise.threshold[time, gate])
+        return Floor(most, False, True, bool(noise_bins > _SHARE_OF_A_FLOOR * spectrum.size))
+    scale = task.range_correction[gate] / task.range_correction[clear_gate]
+    return Floor(min(out.noise_mean[time, clear_gate] * scale, most), False, True, True)
+
+
+@inline_jit
 def _mark_usable(task: _Search, time: int, gate: int, start: int, usable: Power) -> None:
     """Interpolated bins, and those that droop at the ends of the axis, do not scatter as noise."""
     for k in range(usable.size):
         usable[k] = 1
     interpolation, zero = task.interpolation, np.int64(task.rows.zero_bin - start)
     _rule_out(usable, -task.drooping_bins - 1 - start, task.drooping_bins - start)
-    _rule_out(
-        usable, zero - interpolation.reach[0, time, gate], zero + interpolation.reach[1, time, gate]
-    )
+    before, after = interpolation.reach[0, time, gate], interpolation.reach[1, time, gate]
+    if before:  # with its edges, which can hold the last of the clutter
+        _rule_out(usable, zero - before - 1, zero + after + 1)
     if interpolation.spikes.number.size:
         anchors = interpolation.spikes.anchors[time, gate]
         for spike in range(interpolation.spikes.number[time, gate]):
@@ -304,12 +332,10 @@ def _record(
                 velocity = (start + left - rows.zero) * rows.bin_width
                 weight = measure(peak, top, velocity, rows.bin_width, rows.n_bins, floor, record)
                 if further is not None:  # only then has the record room for errors
-                    estimate_errors(
-                        peak, weight, rows.bin_width, rows.n_bins, n_averages, floor, record
-                    )
+                    estimate_errors(peak, weight, rows, n_averages, floor, record)
                 out.counts[kind, time, gate] += 1
                 used += 1
-    out.noise_mean[time, gate] = floor.mean
+    out.noise_mean[time, gate] = floor.mean if floor.known else math.nan
     for end in range(2):
         out.valid_min_bins[end, time, gate] = work.valid_min_bins[end]
     return used

@@ -143,12 +143,13 @@ class Radar:
         stored = ~np.isnan(power[..., 0])
         index = np.full(stored.shape, NO_SPECTRUM, np.int32)
         index[stored] = np.arange(stored.sum())
+        rows = power[stored].astype(np.float32)
         offsets = (np.arange(n_times) * interval_s * 1e9).astype("timedelta64[ns]")
         return Spectra(
             np.datetime64("2000-01-01", "ns") + offsets,
             gate_ranges(n_gates),
             index,
-            (Section(range(n_gates), self.axis, power[stored].astype(np.float32)),),
+            (Section(range(n_gates), self.axis, rows, correlation=self.correlation),),
             np.full(stored.shape, self.n_averages, np.float32),
             Origin("simulated radar", "simulator", simulated=True),
         )

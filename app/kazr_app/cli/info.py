@@ -14,6 +14,7 @@ from kazr_core.io.opening import guess_layout, parse_span, streams_in
 from kazr_core.io.series.archive import scan
 from kazr_core.io.series.stream import Span, Stream
 from kazr_core.settings import differences
+from kazr_core.spectra import Section
 
 
 def info(
@@ -72,7 +73,8 @@ def _facts(spectra: Spectra) -> Iterator[tuple[str, str]]:
         yield "Gates", f"{ranges.size} from {ranges[0]:.0f} to {ranges[-1]:.0f} m"
         low, high = axis.velocities[[0, -1]]
         yield "Velocity", f"{axis.n_bins} bins from {low:.2f} to {high:.2f} m/s, positive downward"
-        yield "Averages", f"{np.median(spectra.n_averages[:, section.columns]):g}"
+        yield "Averages", _averages(spectra, section)
+        yield "Correlation", f"{section.correlation:.2f} between the noise of neighbouring bins"
     yield "Noise", "removed by the instrument" if spectra.noise_removed else "included"
     yield "Calibration", "none" if spectra.calibration_db is None else "dBZ"
     if spectra.cross:
@@ -82,3 +84,12 @@ def _facts(spectra: Spectra) -> Iterator[tuple[str, str]]:
         yield "Starts with", assignment(name, value)
     for note in origin.notes:
         yield "Note", note
+
+
+def _averages(spectra: Spectra, section: Section) -> str:
+    stated = np.median(spectra.n_averages[:, section.columns])
+    if spectra.measured_averages is not None:
+        measured = np.median(spectra.measured_averages[:, section.columns])
+        if measured != stated:
+            return f"{stated:g}, which scatter like {measured:.3g}"
+    return f"{stated:g}"

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from kazr_core.io.series.averages import fill_in_averages
 from kazr_core.io.series.cross import with_empty_cross
+from kazr_core.io.series.noise_model import with_noise_model
 from kazr_core.io.series.wild_profiles import without_wild_profiles
 from kazr_core.spectra import GRIDS, MASKS, NO_SPECTRUM, Origin, Position, Section, Spectra
 
@@ -24,7 +25,7 @@ def assemble(pieces: list[Spectra]) -> Spectra:
         spectra, notes = spectra.profiles(order), _interleaved(pieces, order)
     spectra = without_wild_profiles(spectra)
     notes += [note for hour in spectra.by_hour() for note in fill_in_averages(hour)]
-    return spectra.with_notes(*notes)
+    return with_noise_model(spectra.with_notes(*notes))
 
 
 def _interleaved(pieces: list[Spectra], order: NDArray[np.intp]) -> list[str]:

@@ -21,7 +21,7 @@ from kazr_core.method.machinery.editing import (
     sum_spectra,
 )
 from kazr_core.method.machinery.rows import Power
-from kazr_core.method.machinery.scatter import LOCAL_BINS, LOCAL_INDEPENDENT_BINS
+from kazr_core.method.machinery.scatter import LOCAL_BINS, local_samples
 from kazr_core.spectra import NO_SPECTRUM, Spectra, VelocityAxis
 
 MIN_MINUTES = 5  # half of an MRR-PRO's usual file
@@ -191,7 +191,8 @@ def _variance(spectra: Spectra, times: Indices, gates: Indices, floor: Power) ->
     # Wilson and Hilferty: the cube root of averaged noise is close to normal.
     root = np.cbrt(running_mean(power))
     other = np.roll(root, LOCAL_BINS + 2, axis=1)  # the nearest that no FFT window correlates
-    expected = np.sqrt(2 / (9 * LOCAL_INDEPENDENT_BINS * spectra.n_averages[times, gates]))
+    samples = local_samples(spectra.sections[0].correlation)
+    expected = np.sqrt(2 / (9 * samples * spectra.n_averages[times, gates]))
     sigmas = 2 * (root - other) / (root + other) / expected[:, None]
     # Even the clearest spectra may hold weather in some bins, and weather only adds.
     variance = float(np.quantile(_robust_std(sigmas, axis=0), 0.25)) ** 2

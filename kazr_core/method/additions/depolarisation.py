@@ -19,6 +19,7 @@ from kazr_core.method.machinery.rows import (
     load_decluttered,
     profiles_per_block,
 )
+from kazr_core.method.machinery.scatter import bins_per_sample
 from kazr_core.method.paper.moments import Moment, decibels
 from kazr_core.method.paper.noise import Noise
 from kazr_core.method.peak_records import Peaks
@@ -28,7 +29,6 @@ from kazr_core.system.threads import in_blocks
 Grid = NDArray[np.float32]
 
 _DETECTION_SIGMAS = 4.0  # noise alone passes in 3 of 100,000 peaks, if its scatter is as stated
-_BINS_PER_SAMPLE = 1.94  # a Hann window makes so many bins worth one independent one
 
 
 class CrossChannel(NamedTuple):
@@ -81,7 +81,7 @@ def _measure(
     scratch: Power,
     out: Depolarisation,
 ) -> None:
-    co, cross = scratch[0], scratch[1]
+    co, cross, per_sample = scratch[0], scratch[1], bins_per_sample(co_rows.correlation)
     for time in range(start, stop):
         for gate in range(rows.first_gate, rows.end_gate):
             counts = peaks.counts[:, time, gate]
@@ -99,7 +99,7 @@ def _measure(
             level = floor if floor else np.float64(noise.mean[time, gate])
             if math.isnan(level):  # the two receivers are alike
                 level = np.float64(co_noise.mean[time, gate])
-            scatter = level * math.sqrt(_BINS_PER_SAMPLE / noise.n_averages[time, gate])
+            scatter = level * math.sqrt(per_sample / noise.n_averages[time, gate])
             first = peaks.first[time, gate]
             for i in range(first, first + counts[0] + counts[1] + counts[2]):
                 record = peaks.records[i]
@@ -113,7 +113,7 @@ def _measure(
                 bins = width + width * width / max(floor_bins, 1.0)
                 detectable = _DETECTION_SIGMAS * scatter * math.sqrt(bins)
                 if math.isnan(level):  # no noise is stated, but the negative bins show half of it
-                    variance = 2 * negative_squares * _BINS_PER_SAMPLE
+                    variance = 2 * negative_squares * per_sample
                     detectable = _DETECTION_SIGMAS * math.sqrt(variance)
                 offset = gain_db[time, gate] - record[Moment.SIGNAL_POWER.value]
                 if signal > detectable:

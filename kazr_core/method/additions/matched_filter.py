@@ -15,10 +15,9 @@ from numpy.typing import NDArray
 from kazr_core.method.machinery.compiled import inline_jit, kernel
 from kazr_core.method.machinery.rows import Power, buffers
 from kazr_core.method.machinery.scans import bits_of, power_of, strongest
-from kazr_core.method.machinery.scatter import NEIGHBOUR_CORRELATIONS
+from kazr_core.method.machinery.scatter import window_variance
 
 _WIDEST_SHARE = 1 / 4  # of the spectrum; a wider mean could not be told from the noise floor
-_WINDOW_VARIANCE = 1 / 3  # bins²: how far a Hann window has spread the noise already
 
 
 class Filters(NamedTuple):
@@ -31,8 +30,8 @@ class Filters(NamedTuple):
     margin: int
 
     @staticmethod
-    def of(n_bins: int) -> "Filters":
-        independent = np.array([_independent_bins(weights) for weights in _weights(n_bins)])
+    def of(n_bins: int, correlation: float) -> "Filters":
+        independent = np.array([_independent_bins(w, correlation) for w in _weights(n_bins)])
         margin = 2 ** (independent.size - 1)
         smoothed = buffers(independent.size + 1, n_bins + 2 * margin)
         smoothed.fill(0)
@@ -46,14 +45,14 @@ def _weights(n_bins: int) -> list[NDArray[np.float64]]:
     return [triangle / triangle.sum() for triangle in triangles]
 
 
-def _independent_bins(weights: NDArray[np.float64]) -> float:
+def _independent_bins(weights: NDArray[np.float64], correlation: float) -> float:
     variance = weights @ weights
-    for lag, correlation in enumerate(NEIGHBOUR_CORRELATIONS, 1):
-        variance += 2 * correlation * (weights[lag:] @ weights[:-lag])
+    for lag in (1, 2, 3):
+        variance += 2 * correlation ** (lag * lag) * (weights[lag:] @ weights[:-lag])
     return float(1 / variance)
 
 
-def needed_sigmas(false_alarm_rate: float, n_bins: int) -> float:
+def needed_sigmas(false_alarm_rate: float, n_bins: int, correlation: float) -> float:
     """The height that smoothed noise reaches, at any bin and level, in this share of spectra.
 
     By Rice's formula, noise that is smoothed over s bins (one standard deviation) rises through
@@ -61,7 +60,7 @@ def needed_sigmas(false_alarm_rate: float, n_bins: int) -> float:
     upper limit.
     """
     variances = [w @ (np.arange(w.size) - w.size // 2) ** 2 for w in _weights(n_bins)]
-    widths = np.sqrt(np.add(variances, _WINDOW_VARIANCE))
+    widths = np.sqrt(np.add(variances, window_variance(correlation)))
     chances = n_bins * (1 / widths).sum() / (2 * math.pi * math.sqrt(2))
     return math.sqrt(2 * math.log(chances / false_alarm_rate))
 
@@ -123,8 +122,8 @@ class Smoothed(NamedTuple):
     """How far its top is above the noise mean."""
 
 
-def smooth(spectrum: Power, noise_mean: float, n_averages: float) -> Smoothed:
-    filters, usable = Filters.of(spectrum.size), np.ones(spectrum.size, np.float32)
+def smooth(spectrum: Power, noise_mean: float, n_averages: float, correlation: float) -> Smoothed:
+    filters, usable = Filters.of(spectrum.size, correlation), np.ones(spectrum.size, np.float32)
     spectrum = np.ascontiguousarray(spectrum, np.float32)
     level, sigmas = _best_match(spectrum, usable, float(noise_mean), float(n_averages), filters)
     excess = filters.smoothed[level + 1, filters.margin : -filters.margin]

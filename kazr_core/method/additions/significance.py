@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from kazr_core.method.machinery.compiled import inline_jit, shared_jit
 from kazr_core.method.machinery.rows import Power
-from kazr_core.method.machinery.scatter import LOCAL_BINS, LOCAL_INDEPENDENT_BINS, log_scatter
+from kazr_core.method.machinery.scatter import LOCAL_BINS, log_scatter
 
 
 class SignificanceLimits(NamedTuple):
@@ -18,11 +18,13 @@ class SignificanceLimits(NamedTuple):
 
 
 @inline_jit
-def significance_limits(noise_mean: float, n_averages: float, sigmas: float) -> SignificanceLimits:
+def significance_limits(
+    noise_mean: float, n_averages: float, local_samples: float, sigmas: float
+) -> SignificanceLimits:
     if sigmas == 0:
         return SignificanceLimits(0.0, 0.0, 0.0, 0.0)
     one = sigmas * log_scatter(n_averages)
-    local = sigmas * log_scatter(n_averages * LOCAL_INDEPENDENT_BINS)
+    local = sigmas * log_scatter(n_averages * local_samples)
     # A rise compares two values that both scatter. The noise mean is known far better.
     both = math.sqrt(2)
     return SignificanceLimits(

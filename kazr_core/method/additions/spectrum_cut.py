@@ -7,7 +7,6 @@ import numpy as np
 from kazr_core.method.machinery.compiled import inline_jit, shared_jit, vectorised_jit
 from kazr_core.method.machinery.rows import Power, copy
 from kazr_core.method.machinery.scans import first_bin_with, smallest_above
-from kazr_core.method.machinery.scatter import BINS_PER_INDEPENDENT_BIN
 
 _EMPTY_BINS = 3  # at each end; a Hann window makes bins this far apart independent
 _BLOCKS = 16  # each is about as wide as a broad peak is to one side
@@ -27,13 +26,13 @@ def emptiest_bin(spectrum: Power, threshold: float) -> int:
 
 @shared_jit
 def quietest_bin(
-    spectrum: Power, threshold: float, noise_mean: float, n_averages: float, sums: Power
+    spectrum: Power, threshold: float, noise_mean: float, samples_per_bin: float, sums: Power
 ) -> int:
     """As `emptiest_bin`, but it also keeps away from echo that is under the noise threshold."""
     size = spectrum.size // _BLOCKS
     if size == 0:
         return emptiest_bin(spectrum, threshold)
-    scatter = math.sqrt(BINS_PER_INDEPENDENT_BIN / (n_averages * 2 * size))
+    scatter = 1 / math.sqrt(samples_per_bin * 2 * size)
     at_ends = max(_sum(spectrum[: 2 * size]), _sum(spectrum[-2 * size :])) / (2 * size)
     if at_ends < noise_mean * (1 + _QUIET_SIGMAS * scatter):
         return emptiest_bin(spectrum, threshold)

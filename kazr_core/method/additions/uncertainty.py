@@ -12,33 +12,44 @@ The errors leave out calibration, bias, and changes of the cloud within a window
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kazr_core.method.machinery.compiled import inline_jit, vectorised_jit
-from kazr_core.method.machinery.rows import Power
-from kazr_core.method.machinery.scatter import BINS_PER_INDEPENDENT_BIN, NEIGHBOUR_CORRELATIONS
+from kazr_core.method.machinery.rows import Power, Rows
+from kazr_core.method.machinery.scatter import bins_per_sample
 from kazr_core.method.paper.moments import Floor, Moment
 
-# All of the correlation is put on the nearest neighbour, which has 94 % of it.
-_TWICE_THE_CORRELATION = np.float32(2 * sum(NEIGHBOUR_CORRELATIONS))
+_LEAST_CORRELATION = 0.1  # less than this is added to that of the bins one nearer
 _THRESHOLD_SIGMAS = 2.5  # the largest of about a hundred independent bins of noise
 _DB_PER_NEPER = 10 / math.log(10)
 _Five = tuple[np.float32, np.float32, np.float32, np.float32, np.float32]
+
+
+class _Scaled(NamedTuple):
+    """How a peak's bins become shares of its power, at distances in widths from its mean."""
+
+    hidden: np.float32
+    scale: np.float32
+    first_x: np.float32
+    step: np.float32
+    skewness: np.float32
+    kurtosis: np.float32
 
 
 @inline_jit
 def estimate_errors(
     peak: Power,
     weight: float,
-    bin_width: float,
-    n_bins: int,
+    rows: Rows,
     n_averages: float,
     floor: Floor,
     record: NDArray[np.float32],
 ) -> None:
     """Add the errors to the `record` of the bins `peak`, whose weights add up to `weight`."""
+    bin_width, n_bins, correlation = rows.bin_width, rows.n_bins, rows.correlation
     width = np.float64(record[Moment.SPECTRUM_WIDTH.value])
     left = record[Moment.LEFT_VELOCITY.value] - record[Moment.MEAN_VELOCITY.value]
     shape = record[Moment.SKEWNESS.value], record[Moment.KURTOSIS.value]
@@ -46,16 +57,19 @@ def estimate_errors(
     hidden = floor.mean if floor.removed and not math.isnan(floor.mean) else 0.0
     if not width > 0:  # the moments cannot be linearised, but the power still has its error
         width = np.float64(math.nan)
-    squares, sums = _propagate(
-        peak,
+    scaled = _Scaled(
         np.float32(hidden),
         np.float32(1 / weight),
         np.float32(left / width),
         np.float32(bin_width / width),
         *shape,
     )
+    twice_all = bins_per_sample(correlation) - 1
+    twice_far = twice_all - 2 * correlation if correlation**4 > _LEAST_CORRELATION else 0.0
+    squares, sums = _propagate(peak, scaled, np.float32(twice_all - twice_far))
+    far = _two_apart(peak if twice_far else peak[:0], scaled)
     # The noise mean is measured on the other bins, and its error is shared by the whole peak.
-    noise_bins = max(n_bins - peak.size, n_bins / 8) / BINS_PER_INDEPENDENT_BIN
+    noise_bins = max(n_bins - peak.size, n_bins / 8) / bins_per_sample(correlation)
     floor_variance = 0.0 if floor.removed else (floor.mean / weight) ** 2 / noise_bins
     signal = weight if floor.removed or floor.subtracted else weight - floor.mean * peak.size
     scales = (_DB_PER_NEPER * weight / signal, width, width / 2, 1.0, 1.0)
@@ -63,7 +77,8 @@ def estimate_errors(
     right = left + (peak.size - 1) * bin_width
     at_right = _limit_jitter(peak[-1] / weight, right / width, width / bin_width, shape)
     for i in range(5):
-        variance = squares[i] / (n_averages + 1)  # the square of a noisy bin is too large by 1 / M
+        # The square of a noisy bin is too large by 1 / M.
+        variance = (squares[i] + twice_far * far[i]) / (n_averages + 1)
         if i == 0 or floor.subtracted:
             variance += floor_variance * sums[i] ** 2 / n_averages
         if i > 0 and not floor.subtracted:
@@ -98,16 +113,9 @@ def _sensitivities(x: np.float32, skewness: np.float32, kurtosis: np.float32) ->
 
 
 @vectorised_jit
-def _propagate(
-    peak: Power,
-    hidden: np.float32,
-    scale: np.float32,
-    first_x: np.float32,
-    step: np.float32,
-    skewness: np.float32,
-    kurtosis: np.float32,
-) -> tuple[_Five, _Five]:
+def _propagate(peak: Power, scaled: _Scaled, twice_correlation: np.float32) -> tuple[_Five, _Five]:
     """For each moment, M times its variance from the bins, and the sum of its sensitivities."""
+    hidden, scale, first_x, step, skewness, kurtosis = scaled
     following = peak[1:]
     x = first_x + np.float32(following.size) * step
     s0, s1, s2, s3, s4 = _sensitivities(x, skewness, kurtosis)
@@ -120,7 +128,7 @@ def _propagate(
         power = (peak[k] + hidden) * scale
         own, shared = (
             power * power,
-            _TWICE_THE_CORRELATION * power * (following[k] + hidden) * scale,
+            twice_correlation * power * (following[k] + hidden) * scale,
         )
         v0 += own + shared
         v1 += a[1] * (own * a[1] + shared * b[1])
@@ -129,3 +137,18 @@ def _propagate(
         v4 += a[4] * (own * a[4] + shared * b[4])
         s0, s1, s2, s3, s4 = s0 + a[0], s1 + a[1], s2 + a[2], s3 + a[3], s4 + a[4]
     return (v0, v1, v2, v3, v4), (s0, s1, s2, s3, s4)
+
+
+@vectorised_jit
+def _two_apart(peak: Power, scaled: _Scaled) -> _Five:
+    """What bins that are two apart add to each variance, if they are fully correlated."""
+    hidden, scale, first_x, step, skewness, kurtosis = scaled
+    v0 = v1 = v2 = v3 = v4 = np.float32(0)
+    for k in range(peak.size - 2):
+        x = first_x + np.float32(np.int32(k)) * step
+        a = _sensitivities(x, skewness, kurtosis)
+        b = _sensitivities(x + step + step, skewness, kurtosis)
+        shared = (peak[k] + hidden) * scale * (peak[k + 2] + hidden) * scale
+        v0, v1, v2 = v0 + shared, v1 + shared * a[1] * b[1], v2 + shared * a[2] * b[2]
+        v3, v4 = v3 + shared * a[3] * b[3], v4 + shared * a[4] * b[4]
+    return v0, v1, v2, v3, v4

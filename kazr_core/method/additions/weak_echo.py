@@ -25,7 +25,7 @@ from kazr_core.method.additions.significance import (
 from kazr_core.method.machinery.compiled import inline_jit, shared_jit, vectorised_jit
 from kazr_core.method.machinery.rows import Power, buffers, copy
 from kazr_core.method.machinery.scans import NO_BIN, run_around, strongest, take_out
-from kazr_core.method.machinery.scatter import BINS_PER_INDEPENDENT_BIN
+from kazr_core.method.machinery.scatter import bins_per_sample, local_samples
 from kazr_core.method.paper.peaks import Workspace, is_wide_enough
 from kazr_core.settings import Settings
 
@@ -53,6 +53,8 @@ class Detector(NamedTuple):
     run_sigmas: float
     min_bins: int
     margin: float
+    bins_per_sample: float
+    local_samples: float
     filters: Filters
     usable: Power
     """1 for a bin that may be noise. The caller sets it, and echoes take their bins out."""
@@ -61,16 +63,18 @@ class Detector(NamedTuple):
     cores: NDArray[np.int64]
 
     @staticmethod
-    def of(settings: Settings, n_bins: int, margin: float) -> "Detector":
+    def of(settings: Settings, n_bins: int, correlation: float, margin: float) -> "Detector":
         rate = settings.false_alarm_percent / 100
-        first = needed_sigmas(rate, n_bins)
+        first = needed_sigmas(rate, n_bins, correlation)
         return Detector(
             first,
-            needed_sigmas(rate * _FURTHER_ECHO_FACTOR, n_bins),
+            needed_sigmas(rate * _FURTHER_ECHO_FACTOR, n_bins, correlation),
             max(settings.significance, first),
             settings.min_bins,
             margin,
-            Filters.of(n_bins),
+            bins_per_sample(correlation),
+            local_samples(correlation),
+            Filters.of(n_bins, correlation),
             buffers(1, n_bins)[0],
             np.empty(n_bins, bool),
             np.empty((_MOST_ECHOES, 5), np.int64),
@@ -86,7 +90,10 @@ def find_echoes(
     detector: Detector,
     work: Workspace,
 ) -> float:
-    """Mark the bins with signal in `work.in_echo`, and return the noise mean of the others."""
+    """Mark the bins with signal in `work.in_echo`, and return the noise mean of the others.
+
+    That is NaN if the echo fills the spectrum.
+    """
     n, found = spectrum.size, False
     for k in range(n):
         detector.taken[k] = work.in_echo[k] = False
@@ -106,7 +113,7 @@ def find_echoes(
             break
         found |= _add_weak_echo(spectrum, top, 1 << level, floor, n_averages, detector, work)
         floor = _mean_of_usable(spectrum, detector.usable, noise_mean)
-    return floor
+    return _mean_of_usable(spectrum, detector.usable, math.nan) if found else floor
 
 
 @inline_jit
@@ -119,7 +126,9 @@ def _list_runs(
     work: Workspace,
 ) -> int:
     """List the significant runs above the threshold, but not the fragments on their flanks."""
-    limits = significance_limits(noise_mean, n_averages, detector.run_sigmas)
+    limits = significance_limits(
+        noise_mean, n_averages, detector.local_samples, detector.run_sigmas
+    )
     remaining = work.remaining[: spectrum.size]
     copy(spectrum, remaining)
     count = 0
@@ -171,7 +180,7 @@ def _add_run(
         guess = Gaussian(centre, np.float64(run_bins), 0.0)
         centre, width, height = _fit(spectrum, first, last, guess, noise_mean, detector.usable)
         width_bins = max(run_bins, round(_WIDTHS_ACROSS * width))
-    reach = _reach(width, height / noise_mean, n_averages)
+    reach = _reach(width, height / noise_mean, n_averages / detector.bins_per_sample)
     left = max(min(left, round(centre - reach)), first)
     right = min(max(right, round(centre + reach)), last)
     wide = is_wide_enough(min(width_bins, right - left + 1), detector.min_bins, work)
@@ -197,7 +206,8 @@ def _add_weak_echo(
     guess = Gaussian(np.float64(top), np.float64(smoothing), 0.0)
     fit = _fit(spectrum, first, last, guess, floor, detector.usable)
     centre = fit.centre
-    reach = max(_reach(fit.width, fit.height / floor, n_averages), abs(top - centre) + 1)
+    reach = _reach(fit.width, fit.height / floor, n_averages / detector.bins_per_sample)
+    reach = max(reach, abs(top - centre) + 1)
     to_lower = centre - first if first > 0 and work.in_echo[first - 1] else math.inf
     to_upper = last - centre if last < n - 1 and work.in_echo[last + 1] else math.inf
     is_tail = min(to_lower, to_upper) < _TAIL_WIDTHS * fit.width
@@ -228,9 +238,9 @@ def _fit(
 
 
 @shared_jit
-def _reach(width: float, height: float, n_averages: float) -> float:
+def _reach(width: float, height: float, samples_per_bin: float) -> float:
     """In bins: where a Gaussian, of `height` times the noise mean, is lost in the noise."""
-    scatter = math.sqrt(BINS_PER_INDEPENDENT_BIN / (n_averages * max(width, 1.0)))
+    scatter = 1 / math.sqrt(samples_per_bin * max(width, 1.0))
     widths = math.sqrt(2 * math.log(max(height / (_LOST_IN_NOISE * scatter), 1.0)))
     return width * max(widths, _LEAST_WIDTHS)
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +21,7 @@ from kazr_core.method.paper.moments import Moment, linear
 from kazr_core.method.paper.noise import Noise
 from kazr_core.method.paper.windows import Windows
 from kazr_core.method.peak_records import Peaks
-from kazr_core.spectra import NO_SPECTRUM, Section, Spectra
+from kazr_core.spectra import MASKS, NO_SPECTRUM, Section, Spectra
 from kazr_core.system.threads import in_blocks
 
 Grid = NDArray[np.float32]
@@ -48,7 +48,7 @@ class Members(NamedTuple):
     """Linear, and 0 without a peak."""
 
     # These are on (window, range).
-    spectra_count: NDArray[np.int16]
+    spectra_count: NDArray[np.int32]
     analysed: NDArray[np.bool_]
     stored_share: Grid
     """The share of the window that the members stand for. The rest counts as having no echo."""
@@ -87,7 +87,7 @@ def gather_members(peaks: Peaks, windows: Windows) -> Members:
         found,
         velocity,
         np.fmax(linear(peaks.single(Moment.SIGNAL_POWER)), 0),
-        count.astype(np.int16),
+        count.astype(np.int32),
         count >= windows.required[:, None],
         np.ones(count.shape, np.float32),
         mean.astype(np.float32),
@@ -135,9 +135,7 @@ def average(
     if not noise.removed and (members.stored_share < 1).any():
         floor[:] = window_sums(entering, edges, noise.mean) / np.maximum(count, 1)
     no_echo = _NoEcho(members.stored_share, floor)
-    saturated = None
-    if spectra.saturated is not None:
-        saturated = window_sums(entering & spectra.saturated, edges) > 0
+    no_masks: dict[str, Any] = dict.fromkeys(MASKS)
     means = replace(
         spectra,
         time=members.windows.start,
@@ -146,8 +144,9 @@ def average(
         n_averages=window_sums(entering, edges, noise.n_averages).astype(np.float32),
         calibration_db=calibration,
         removed_noise=removed_noise,
-        saturated=saturated,
+        measured_averages=None,
         cross=None,
+        **no_masks,
     )
     for section, of_means in zip(spectra.sections, sections, strict=True):
         rows, out = Rows.of(spectra, section), Rows.of(means, of_means)
@@ -187,7 +186,7 @@ def _lay_out(
             if room := shared_rows(earlier, numbers, int(new.sum()) - numbers.size):
                 row_at[kept], new[kept] = numbers, False
         rows, row_at[new] = room or new_rows(int(new.sum()), section.axis.n_bins)
-        sections.append(Section(section.gates, section.axis, rows))
+        sections.append(replace(section, rows=rows, packing=None))
     return index, tuple(sections), to_fill
 
 

@@ -50,6 +50,8 @@ class Floor(NamedTuple):
     """The instrument removed it, so that the bins hold signal alone."""
     subtracted: bool
     """It is subtracted from the weights of the velocity moments."""
+    known: bool
+    """If not, `mean` is only the most that it can be, and there is no SNR."""
 
 
 @inline_jit
@@ -80,10 +82,20 @@ def measure(
     last, noise_mean = peak.size - 1, floor.mean
     total, m1, m2, m3, m4 = _moments_about(peak, top, noise_mean if floor.subtracted else 0.0)
     variance = m2 - m1**2
-    if variance < 0:  # noise can outweigh a faint peak in its tails
+    skewness = (m3 - 3 * m1 * m2 + 2 * m1**3) / (variance * np.sqrt(variance))
+    kurtosis = (m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4) / variance**2
+    if floor.subtracted:  # some weights are negative, and can outweigh a faint peak
+        below, above = top + m1, last - top - m1
+        if not 0 < variance <= below * above:
+            variance = math.nan
+        if not _is_possible(skewness, kurtosis, below, above, variance):
+            skewness = kurtosis = math.nan
+    elif variance < 0:  # by rounding
         variance = math.nan
     signal = total if floor.removed or floor.subtracted else total - noise_mean * peak.size
     top_power = np.float64(peak[top])
+    if not floor.known:
+        noise_mean = math.nan
     height_db = decibels(top_power / noise_mean)
     before = peak[top - 1] if top > 0 else np.inf
     after = peak[top + 1] if top < last else np.inf
@@ -92,10 +104,7 @@ def measure(
     record[Moment.SIGNAL_POWER.value] = decibels(signal)
     record[Moment.MEAN_VELOCITY.value] = left_velocity + (top + m1) * bin_width
     record[Moment.SPECTRUM_WIDTH.value] = math.sqrt(variance) * bin_width
-    record[Moment.SKEWNESS.value] = (m3 - 3 * m1 * m2 + 2 * m1**3) / (
-        variance * math.sqrt(variance)
-    )
-    record[Moment.KURTOSIS.value] = (m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4) / variance**2
+    record[Moment.SKEWNESS.value], record[Moment.KURTOSIS.value] = skewness, kurtosis
     record[Moment.PEAK_POWER.value] = decibels(top_power)
     record[Moment.PEAK_VELOCITY.value] = left_velocity + top * bin_width
     record[Moment.LEFT_VELOCITY.value] = left_velocity
@@ -106,6 +115,19 @@ def measure(
     )
     record[Moment.PEAK_DROP.value] = decibels(top_power / min(before, after))
     return total
+
+
+@inline_jit
+def _is_possible(
+    skewness: float, kurtosis: float, below: float, above: float, variance: float
+) -> bool:
+    """Whether any distribution between the limits, `below` and `above` its mean, has this shape.
+
+    For every c, neither (x² - cx - 1)² nor (x + below) (above - x) (x - c)² has a negative mean.
+    """
+    middle, product = (above - below) / math.sqrt(variance), below * above / variance
+    largest = middle * skewness + product - (middle - skewness) ** 2 / (product - 1)
+    return 1 + skewness**2 <= kurtosis <= largest
 
 
 @vectorised_jit

@@ -41,6 +41,8 @@ def averages_of(spectra: Spectra, settings: Settings) -> NDArray[np.float32]:
     n_averages = spectra.n_averages
     if settings.n_averages is not None:
         n_averages = np.full_like(n_averages, settings.n_averages)
+    elif settings.detect_weak_echo and spectra.measured_averages is not None:
+        n_averages = spectra.measured_averages
     if settings.allow_for_rounding and not spectra.noise_removed:
         n_averages = averages_after_rounding(spectra, n_averages)
     return n_averages
@@ -70,7 +72,7 @@ def estimate_noise_as_stated(
     spectra: Spectra, settings: Settings, known: Known[Noise] | None = None
 ) -> Noise:
     """For cleaned or mean spectra, whose number of averages already has every correction."""
-    as_stated = settings.replace(n_averages=None, allow_for_rounding=False)
+    as_stated = settings.replace(n_averages=None, allow_for_rounding=False, detect_weak_echo=False)
     return estimate_noise(spectra, as_stated, known)
 
 

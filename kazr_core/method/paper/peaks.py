@@ -16,6 +16,7 @@ from kazr_core.method.additions.significance import (
 from kazr_core.method.machinery.compiled import inline_jit, shared_jit
 from kazr_core.method.machinery.rows import Power, buffers, copy
 from kazr_core.method.machinery.scans import NO_BIN, run_around, strongest, take_out
+from kazr_core.method.machinery.scatter import local_samples
 from kazr_core.method.paper.moments import TIE
 from kazr_core.settings import Settings
 
@@ -51,10 +52,12 @@ class PeakRules(NamedTuple):
     min_bins: int
     skip_narrow_runs: bool
     significance: float
+    local_samples: float
 
     @staticmethod
-    def of(settings: Settings) -> "PeakRules":
-        return PeakRules(settings.min_bins, settings.skip_narrow_runs, settings.significance)
+    def of(settings: Settings, correlation: float) -> "PeakRules":
+        local = local_samples(correlation)
+        return PeakRules(settings.min_bins, settings.skip_narrow_runs, settings.significance, local)
 
 
 class FurtherRules(NamedTuple):
@@ -104,7 +107,7 @@ def search(
     work: Workspace,
 ) -> int:
     """List the pieces of `window` in `work`, in the order judged, and return their number."""
-    limits = significance_limits(noise_mean, n_averages, rules.significance)
+    limits = significance_limits(noise_mean, n_averages, rules.local_samples, rules.significance)
     remaining, pieces = work.remaining[: window.size], work.pieces
     count, least_signal = 0, threshold
     if work.in_echo.size:

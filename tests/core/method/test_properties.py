@@ -86,16 +86,14 @@ class TestAnySpectra:
     def test_a_gain_changes_no_velocity_moment(self, case, seed, product):
         power, settings = case
         gain = 2.0 ** (5 * seed - 41)  # exact in floating point, so the test can be exact too
-        before, after = (process(spectra_from(p), settings, product) for p in (power, gain * power))
-        names = [
-            name
-            for name in before
-            if ("velocity" in name or name.endswith(("width", "ness", "osis")))
-            and not name.startswith(("liquid", "air"))  # which peak is liquid depends on its dBZ
-        ]
+        before, after = (  # uncalibrated, since dealiasing and the liquid peak look at the dBZ
+            process(spectra_from(p, calibration_db=None), settings, product)
+            for p in (power, gain * power)
+        )
+        names = [n for n in before if "velocity" in n or n.endswith(("width", "ness", "osis"))]
         xr.testing.assert_equal(before[names], after[names])
         np.testing.assert_allclose(
-            after.reflectivity, before.reflectivity + 10 * np.log10(gain), atol=1e-3
+            after.signal_power, before.signal_power + 10 * np.log10(gain), atol=1e-3
         )
 
     def test_peaks_lie_within_their_limits_and_apart(self, case):

@@ -73,6 +73,9 @@ def assert_moments_follow(cleaned, moments):
         ours = moments if kind == "single" else moments.isel(peak=int(rank[1:]))
         for name, values in recomputed(cleaned, bit).items():
             expected = ours[name if kind == "single" else f"{kind}_{name}"]
+            if name in ("skewness", "kurtosis"):  # missing where no distribution has them
+                assert expected.count() >= 0.9 * values.count() - 2
+                values = values.where(expected.notnull())
             np.testing.assert_allclose(values, expected, 1e-4, 1e-4, err_msg=f"{meaning} {name}")
 
 
