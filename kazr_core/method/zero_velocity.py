@@ -57,8 +57,15 @@ class Shape(NamedTuple):
     """The peak's centroid, in bins from zero velocity."""
     step_db: Grid
     """From the zero-velocity bin down to the higher of its neighbours."""
+    sharpness: Grid
+    """1 / σ² in bins of the Gaussian through the three bins around zero velocity.
+
+    This one is 0 where there is no narrow peak, and the zero-velocity bin is no maximum either.
+    """
     power: Grid
     """Of the largest of the three bins around zero velocity. This one is known for all spectra."""
+    power_nearby: Grid
+    """The same for all bins that a side peak may have."""
 
     @property
     def at_zero(self) -> NDArray[np.bool_]:
@@ -112,7 +119,8 @@ def measure_drop(spectra: Spectra, noise: Noise, settings: Settings, end_gate: i
 
 
 def measure_shape(spectra: Spectra, n_averages: Grid) -> Shape:
-    shape = Shape(*np.full((3, *spectra.index.shape), np.nan, np.float32))
+    shape = Shape(*np.full((5, *spectra.index.shape), np.nan, np.float32))
+    shape.sharpness.fill(0)
 
     def measure_block(start: int, stop: int) -> None:
         for section in sections_through_zero(spectra):
@@ -165,21 +173,32 @@ def _measure_shape(
                 continue
             load_flanks(rows, row, flanks)
             out.power[time, gate] = max(before[1], after[0], after[1])
+            near = flanks.max_side_peak + 1
+            out.power_nearby[time, gate] = top_between(flanks, near, near)
             sigma = sigma_ratio(n_averages[time, gate])
             left, right = peak_edges(flanks, sigma, np.bool_(True))
             base, top = max(before[left], after[right]), top_between(flanks, left, right)
-            if base == 0 < top:
+            least = 0.0  # that a bin is taken to have
+            if min(base, before[1], after[0], after[1]) == 0 < top:
                 load(rows, row, np.int64(0), flanks.spectrum)
-            min_height = max(MIN_HEIGHT, sigma * sigma * sigma)
-            if top == 0 or top <= at_least_faintest(flanks.spectrum, base) * min_height:
-                continue
-            total = moment = 0.0
-            for k in range(1 - left, right):
-                excess = max((before[-k] if k < 0 else after[k]) - base, 0.0)
-                total, moment = total + excess, moment + excess * k
-            out.position[time, gate] = moment / total
-            tiny = top * 1e-6  # stands for a bin that the instrument removed
-            out.step_db[time, gate] = decibels(max(after[0], tiny) / max(before[1], after[1], tiny))
+                least = at_least_faintest(flanks.spectrum, 0.0)
+            if top > max(base, least) * max(MIN_HEIGHT, sigma * sigma * sigma):
+                total = moment = 0.0
+                for k in range(1 - left, right):
+                    excess = max((before[-k] if k < 0 else after[k]) - base, 0.0)
+                    total, moment = total + excess, moment + excess * k
+                out.position[time, gate] = moment / total
+                step = max(after[0], least) / max(before[1], after[1], least)
+                out.step_db[time, gate] = decibels(step)
+                out.sharpness[time, gate] = _sharpness(flanks, base, max(least, base / 2))
+            elif after[0] > max(before[1], after[1]) and min(before[1], after[1]) > 0:
+                out.sharpness[time, gate] = _sharpness(flanks, 0.0, 0.0)
+
+
+@inline_jit
+def _sharpness(flanks: Flanks, base: float, least: float) -> float:
+    before, after = max(flanks.power[0, 1] - base, least), max(flanks.power[1, 1] - base, least)
+    return math.log(max(flanks.power[1, 0] - base, least) ** 2 / (before * after))
 
 
 @inline_jit
@@ -202,14 +221,27 @@ def peak_edges(flanks: Flanks, sigma: float, broad: bool | np.bool_) -> tuple[in
     Both are 0 if a flank goes on falling, as the flank of weather does.
     """
     min_step = max(MIN_STEP, sigma * sigma)
-    left = _edge(flanks.power[0], flanks, min_step, broad)
-    right = _edge(flanks.power[1], flanks, min_step, broad)
-    return (left, right) if left and right else (0, 0)
+    left_core, left = _edge(flanks.power[0], flanks, min_step, broad)
+    right_core, right = _edge(flanks.power[1], flanks, min_step, broad)
+    if _is_shoulder(flanks.power[0], left_core, left, sigma) and _is_shoulder(
+        flanks.power[1], right_core, right, sigma
+    ):
+        left, right = left_core, right_core  # one on each side is cloud under the clutter
+    return (left, right) if max(left, right) <= flanks.max_edge else (0, 0)
 
 
 @inline_jit
-def _edge(flank: Power, flanks: Flanks, min_step: float, broad: bool | np.bool_) -> int:
-    """The end of the steep steps. A broad peak may have a side peak, which ends in another step."""
+def _is_shoulder(flank: Power, core: int, edge: int, sigma: float) -> bool:
+    """Whether a flank goes on beyond the `core` without rising again, as a side peak would."""
+    rises = False
+    for k in range(core, edge):
+        rises |= flank[k] > flank[k - 1] * sigma * sigma
+    return edge > core + 1 and not rises
+
+
+@inline_jit
+def _edge(flank: Power, flanks: Flanks, min_step: float, broad: bool | np.bool_) -> tuple[int, int]:
+    """The end of the steep steps, and that of a broad peak's side peak if it has one."""
     core = edge = flanks.min_edge
     for k in range(flanks.min_edge, flanks.max_edge + 1):
         if min(flank[k], flank[edge]) > flank[k + 1] * min_step:
@@ -219,12 +251,10 @@ def _edge(flank: Power, flanks: Flanks, min_step: float, broad: bool | np.bool_)
             break
     if edge > flanks.max_side_peak:
         edge = core  # that was no side peak, but the flank of weather
-    if edge > flanks.max_edge:
-        return 0
     # The last step of a flank is too small to tell from chance, yet it holds clutter power.
     if broad and edge < flanks.max_side_peak and flank[edge + 1] < flank[edge]:
-        return edge + 1
-    return edge
+        return core, edge + 1
+    return core, edge
 
 
 @inline_jit

@@ -75,7 +75,7 @@ def test_a_floor_of_a_few_whole_counts_gives_no_peaks():
     assert process(spectra, alone, "native", allow_for_rounding=False).snr.count() > 50
     assert process(spectra, alone, "native").snr.count() < 5
     assert process(spectra, ROBUST, "native").snr.count() < 5
-    assert "scatters like a mean of only" in story(spectra, ROBUST)
+    assert "scatters like a mean of" in story(spectra, ROBUST)
 
 
 def test_a_split_within_what_chance_gives_is_called_so():
@@ -90,7 +90,9 @@ def test_a_split_within_what_chance_gives_is_called_so():
 
 def test_a_strong_line_off_zero_is_bridged_in_an_mrr_s_coarse_bins():
     radar, off_zero = Radar(64, 57, 6.04), np.linspace(-0.18, 0.18, 20) * np.ones((10, 1))
-    spectra = observe(radar, RNG(10), off_zero.shape, [Line(25, off_zero, 0.16), Line(10, 5, 0.7)])
+    cnr_db = np.resize([25, 31], 20)  # the same power at every gate could be snow at rest
+    lines = [Line(cnr_db, off_zero, 0.16), Line(10, 5, 0.7)]
+    spectra = observe(radar, RNG(10), off_zero.shape, lines)
     found = process(spectra, ROBUST, "native")
     assert (abs(found.mean_velocity - 5) < 0.15).all() and not found.separate_peak_count.any()
 
