@@ -5,6 +5,7 @@ dependencies:
   - python>=3.11
   - bokeh>=3.9.2,<3.10
   - cftime>=1.6.4,<2
+  - chardet>=7.4.3,<8
   - cmweather>=0.3.2,<1
   - h5py>=3.12.1,!=3.15.*,<4
   - holoviews>=1.23.2,<1.24
@@ -17,7 +18,7 @@ dependencies:
   - platformdirs>=4.2,<5
   - pooch>=1.8,<2
   - pydantic>=2.11,<3
-  - requests>=2.31,<3
+  - requests>=2.33,<3
   - rich>=14,<16
   - tomli-w>=1.1,<2
   - tornado>=6.5,<7

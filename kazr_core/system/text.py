@@ -1,6 +1,5 @@
 """Text: as editors save it on any system, as TOML, and in messages."""
 
-import codecs
 import difflib
 import re
 import tomllib
@@ -9,16 +8,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import chardet
+
 from kazr_core.errors import SettingsError
 from kazr_core.system.paths import user_path
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+# Left to choose among all code pages, chardet misreads a single letter, as in "Ny-Ålesund".
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 MAX_TOML_BYTES = 100_000
 _MOST_KEY_PARTS = 50  # the parser's time and memory grow with their square
 _LONG_KEY = re.compile(rf"^(?:[^.=#\n]*+\.){{{_MOST_KEY_PARTS}}}", re.MULTILINE)
@@ -30,14 +26,9 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 
 
 def decode_text(data: bytes) -> str:
-    """Decode by the byte-order mark, else as UTF-8, else as Windows-1252. Lines end in LF."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and data[:2].count(0) == 1:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        text = data.decode(encoding or "cp1252", errors="replace")
+    """From Unicode or Windows-1252. Lines end in LF."""
+    encoding = chardet.detect(data, include_encodings=_ENCODINGS)["encoding"]
+    text = data.decode(encoding or "utf-8", errors="replace")  # a damaged file counts as binary
     text = unicodedata.normalize("NFC", text)  # as netCDF stores names; macOS keeps accents apart
     text = text.replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\x00")

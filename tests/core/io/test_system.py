@@ -129,3 +129,13 @@ def test_a_failed_write_blames_the_disk_only_if_that_is_full(tmp_path, monkeypat
 
 def test_an_accent_is_the_same_however_it_is_stored():
     assert parse_toml('radar = "Ju\N{COMBINING DIAERESIS}lich"'.encode(), "") == {"radar": "Jülich"}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_text_as_editors_save_it(encoding):
+    text = 'radar = "Ny-Ålesund – São Paulo"\r\n'
+    assert parse_toml(text.encode(encoding), "") == {"radar": "Ny-Ålesund – São Paulo"}
+
+
+def test_one_letter_in_utf_8_is_not_taken_for_three():
+    assert parse_toml('a = "−0.25"'.encode(), "") == {"a": "−0.25"}
