@@ -10,6 +10,7 @@ dependencies:
   - h5py>=3.12.1,!=3.15.*,<4
   - holoviews>=1.23.2,<1.24
   - python-isal>=1.7,<2
+  - lazy-loader>=0.4,<1
   - matplotlib>=3.9,<4
   - netcdf4>=1.7.2,<2
   - numba>=0.62,<0.69

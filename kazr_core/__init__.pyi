@@ -1,0 +1,12 @@
+from .errors import InputError as InputError
+from .errors import KazrError as KazrError
+from .errors import OutputError as OutputError
+from .errors import SettingsError as SettingsError
+from .gate.story import explain as explain
+from .io.opening import open_spectra as open_spectra
+from .pipeline import process as process
+from .processed import processed_spectra as processed_spectra
+from .settings import Settings as Settings
+from .spectra import Spectra as Spectra
+from .tuning.suggest import advise as advise
+from .tuning.suggest import suggest as suggest
