@@ -11,6 +11,7 @@ dependencies:
   - holoviews>=1.23.2,<1.24
   - python-isal>=1.7,<2
   - lazy-loader>=0.4,<1
+  - loky>=3.5,<4
   - matplotlib>=3.9,<4
   - netcdf4>=1.7.2,<2
   - numba>=0.62,<0.69
