@@ -7,7 +7,7 @@ dependencies:
   - cftime>=1.6.4,<2
   - chardet>=7.4.3,<8
   - cmweather>=0.3.2,<1
-  - h5py>=3.12.1,!=3.15.*,<4
+  - h5py>=3.16,<4
   - holoviews>=1.23.2,<1.24
   - python-isal>=1.7,<2
   - lazy-loader>=0.4,<1

@@ -14,7 +14,6 @@ from typing import Any
 import h5py
 import numpy as np
 import xarray as xr
-from h5py._objects import phil as h5py_lock
 from isal import isal_zlib
 from numpy.typing import NDArray
 
@@ -53,11 +52,7 @@ def encoding_of(variable: xr.Variable) -> dict[str, Any]:
 
 
 class Chunks:
-    """Those of one variable in an open file. Any thread may use them.
-
-    Older versions of h5py do not take their own lock for a whole chunk. HDF5 then crashes if
-    another thread frees an h5py object meanwhile. So we take that lock for them.
-    """
+    """Those of one variable in an open file. Any thread may use them."""
 
     def __init__(self, file: h5py.File, name: str) -> None:
         with NETCDF_LOCK:
@@ -75,13 +70,13 @@ class Chunks:
 
     def get(self, offset: Offset) -> bytes | None:
         """None for a chunk that was never written, which reads as missing."""
-        with NETCDF_LOCK, h5py_lock:
+        with NETCDF_LOCK:
             if self.variable.id.get_chunk_info_by_coord(offset).byte_offset is None:
                 return None
             return self.variable.id.read_direct_chunk(offset)[1]
 
     def put(self, offset: Offset, compressed: bytes) -> None:
-        with NETCDF_LOCK, h5py_lock:
+        with NETCDF_LOCK:
             self.variable.id.write_direct_chunk(offset, compressed)
 
     def compress(self, values: NDArray[Any]) -> bytes:
