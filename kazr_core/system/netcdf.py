@@ -5,58 +5,12 @@ import errno
 import os
 import sys
 import threading
-from contextlib import AbstractContextManager, ExitStack, nullcontext
 from pathlib import Path
 from typing import Any
 
 import netCDF4
 
-from kazr_core.errors import KazrError
-
-
-class _SharedLock:
-    """Re-entrant, around xarray's lock: in a notebook, cells read files while the dashboard does.
-
-    xarray's is not re-entrant, so nothing that holds this may read a file through xarray.
-    """
-
-    def __init__(self) -> None:
-        self._own, self._depth = threading.RLock(), 0
-        self._outer = ExitStack()
-
-    def __enter__(self) -> None:
-        self._own.acquire()
-        if not self._depth:
-            try:
-                self._outer.enter_context(_xarray_lock())
-            except BaseException:  # Ctrl+C while waiting
-                self._own.release()
-                raise
-        self._depth += 1
-
-    def __exit__(self, *error: object) -> None:
-        self._depth -= 1
-        if not self._depth:
-            self._outer.close()
-        self._own.release()
-
-
-def _xarray_lock() -> AbstractContextManager[Any]:
-    """xarray has no public name for it. Until xarray has loaded, nothing else takes it."""
-    if not hasattr(sys.modules.get("xarray"), "open_dataset"):
-        return nullcontext()
-    import xarray
-
-    try:
-        return xarray.backends.netCDF4_.NETCDF4_PYTHON_LOCK
-    except AttributeError:
-        raise KazrError(
-            f"kazr-explorer cannot share netCDF files safely with xarray {xarray.__version__}. "
-            "Upgrade kazr-explorer, or install an older xarray."
-        ) from None
-
-
-NETCDF_LOCK = _SharedLock()
+NETCDF_LOCK = threading.RLock()
 """netCDF-C is not thread-safe, even across files, so every use of it holds this."""
 
 NETCDF3_MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")

@@ -5,13 +5,11 @@ from pathlib import Path
 
 import netCDF4
 import pytest
-from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
-from kazr_core import InputError, KazrError, OutputError, Settings, SettingsError, open_spectra
+from kazr_core import InputError, OutputError, Settings, SettingsError, open_spectra
 from kazr_core.io.formats.layout import Layout
 from kazr_core.system import netcdf
 from kazr_core.system.atomic import netcdf_write_errors
-from kazr_core.system.netcdf import NETCDF_LOCK
 from kazr_core.system.text import parse_toml
 from tests.core.io import files
 
@@ -56,19 +54,6 @@ def test_windows_gets_a_short_path_or_the_cause(tmp_path, monkeypatch):
     netCDF4.Dataset(tmp_path / "a.nc", "w").close()
     monkeypatch.setattr(netcdf, "_short_path", lambda p: tmp_path if p == folder else Path(p))
     netcdf.open_netcdf(folder / "a.nc").close()
-
-
-def test_xarray_waits_for_the_netcdf_lock_which_can_be_held_twice():
-    with NETCDF_LOCK, NETCDF_LOCK:
-        assert NETCDF4_PYTHON_LOCK.locked()
-    assert NETCDF4_PYTHON_LOCK.acquire()
-    NETCDF4_PYTHON_LOCK.release()
-
-
-def test_an_xarray_without_that_lock_is_named(monkeypatch):
-    monkeypatch.delattr("xarray.backends.netCDF4_.NETCDF4_PYTHON_LOCK")
-    with pytest.raises(KazrError, match="older xarray"), NETCDF_LOCK:
-        pass
 
 
 def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
