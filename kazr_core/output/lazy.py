@@ -1,7 +1,8 @@
 """Variables that are expanded only when, and only where, they are read.
 
 Most slots of a (time, range, peak) array are empty: expanding all of them takes half a
-gigabyte for an hour, and a plot needs one slice of one.
+gigabyte for an hour, and a plot needs one slice of one. This follows xarray's guide "How to add a
+new backend".
 """
 
 from collections.abc import Callable, Mapping
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike, NDArray
-from xarray.backends import BackendArray
+from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
 from kazr_core.output.chunks import encoding_of
@@ -42,6 +43,13 @@ class _Expanding(BackendArray):
         return values.squeeze(axis=tuple(np.flatnonzero(scalar)))
 
 
+class _AsItIs(BackendEntrypoint):
+    """xarray lets what a backend opens be written to, and keeps its values once they are read."""
+
+    def open_dataset(self, filename_or_obj: Any, *, drop_variables: Any = None) -> xr.Dataset:
+        return xr.Dataset({"lazy": filename_or_obj})
+
+
 def lazy_variable(
     expand: Callable[..., NDArray[Any]],
     sizes: Mapping[str, int],
@@ -50,7 +58,7 @@ def lazy_variable(
 ) -> xr.Variable:
     """`expand` takes a Selection for each of the dimensions in `sizes`."""
     lazy: Any = indexing.LazilyIndexedArray(_Expanding(expand, tuple(sizes.values()), dtype))
-    data = indexing.MemoryCachedArray(indexing.CopyOnWriteArray(lazy))
-    variable = xr.Variable(tuple(sizes), data, attributes)
+    unopened: Any = xr.Variable(tuple(sizes), lazy, attributes)
+    variable = xr.open_dataset(unopened, engine=_AsItIs).variables["lazy"]
     variable.encoding = encoding_of(variable)
     return variable
