@@ -30,8 +30,8 @@ _SECONDS_IN = {
     **dict.fromkeys(("h", "hr", "hour"), 3600.0),
     **dict.fromkeys(("d", "day"), 86400.0),
 }
-# cftime and xarray lose the time of day on ARM's bare "0:00" zone, so the clock is taken apart
-# here and cftime gets the date. "1/1/2001" is as plain as ISO, where day and month are equal.
+# cftime silently ignores what it does not understand, such as "12" without minutes or "UTC+2". So
+# it gets the units in CF's own spelling. RPG's "1/1/2001" is clear, since day and month are equal.
 _UNITS = re.compile(
     r"(?:number of )?(?P<unit>[a-z]+)\s+(?:since|after)\s+"
     r"(?:(?P<year>\d{1,4})[-/](?P<month>\d\d?)[-/](?P<day>\d\d?)(?!\d)"
@@ -61,24 +61,19 @@ _DAY_S = 86400
 
 class _Units(NamedTuple):
     seconds_each: float
-    date: str
-    into_day_s: float
+    since: str
+    """Such as "seconds since 2024-5-2 22:0:10 +00:00"."""
 
 
 def _parse(units: str) -> _Units | None:
     match = _UNITS.fullmatch(units.strip())
     if not match or not (seconds_each := seconds_in(match["unit"])):
         return None
-
-    def part(name: str) -> float:
-        return float(match[name] or 0)
-
-    zone = (part("zone_hour") * 60 + part("zone_minute")) * (-60 if match["sign"] == "-" else 60)
-    year = match["year"] or match["late_year"]
-    date = f"{year:0>4}-{match['month'] or match['both']}-{match['day'] or match['both']}"
-    return _Units(
-        seconds_each, date, part("hour") * 3600 + part("minute") * 60 + part("second") - zone
-    )
+    part = match.groupdict("00")
+    date = "{late_year}-{both}-{both}" if match["both"] else "{year}-{month}-{day}"
+    zone = ("-" if part["sign"] == "-" else "+") + "{zone_hour:0>2}:{zone_minute}"
+    since = f"seconds since {date} {{hour}}:{{minute}}:{{second}} {zone}"
+    return _Units(seconds_each, since.format(**part))
 
 
 def seconds_in(unit: str) -> float | None:
@@ -103,11 +98,10 @@ def decode_times(values: ArrayLike, units: str, calendar: str = "standard") -> T
     with suppress(ValueError, OverflowError), np.errstate(over="ignore", invalid="ignore"):
         if parsed:
             seconds = np.atleast_1d(np.asarray(values, np.float64)) * parsed.seconds_each
-            since = f"seconds since {parsed.date}"
             if calendar not in _REAL_CALENDARS:
-                return _by_their_dates(seconds + parsed.into_day_s, since, calendar)
+                return _by_their_dates(seconds, parsed.since, calendar)
             start = cftime.datetime(1970, 1, 1, calendar=calendar)
-            epoch_s = parsed.into_day_s - float(cftime.date2num(start, since, calendar))
+            epoch_s = -float(cftime.date2num(start, parsed.since, calendar))
             if abs(epoch_s) < _LATEST_S:
                 return seconds_after(seconds_after(UNIX_EPOCH, epoch_s)[0], seconds)
             # So far from its epoch, a number's last digits are rounding errors.

@@ -240,6 +240,8 @@ def test_a_wrong_span_says_what_the_files_hold():
         (0.5, "Days since 2016-06-19 00:00 UTC"),
         (0, "ms since 2016-06-19 04:00:00 -8:00"),
         (30, "minutes since 2016-06-19T17:00:00+0530"),
+        (0, "hours since 2016/06/19, 14 UTC+2"),
+        (750, "ms since 2016-06-19  11:59:59.25"),
     ],
 )
 def test_time_units(value, units):
