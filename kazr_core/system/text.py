@@ -8,8 +8,6 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import chardet
-
 from kazr_core.errors import SettingsError
 from kazr_core.system.paths import user_path
 
@@ -27,6 +25,8 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 
 def decode_text(data: bytes) -> str:
     """From Unicode or Windows-1252. Lines end in LF."""
+    import chardet  # here, so that a run on netCDF files alone does not wait for it
+
     encoding = chardet.detect(data, include_encodings=_ENCODINGS)["encoding"]
     text = data.decode(encoding or "utf-8", errors="replace")  # a damaged file counts as binary
     text = unicodedata.normalize("NFC", text)  # as netCDF stores names; macOS keeps accents apart
