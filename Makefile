@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 
 .PHONY: run test quick lint wheel-check bench robustness measured docs reference pictures samples
 
-run: $(VENV)/.runs
+run: $(VENV)/.prepared
 	$(BIN)/kazr serve
 
 # Three processes keep two cores busy, since a browser test often waits.
@@ -58,6 +58,10 @@ $(VENV)/.runs: pyproject.toml
 	$(BIN)/pip install --editable ".[rpg]" || { \
 		$(BIN)/pip install --editable . && echo "rpgpy could not be installed, so LV0 files cannot be read."; }
 	$(BIN)/python -m compileall -q app kazr_core  # as pip does for any other install
+	touch $@
+
+$(VENV)/.prepared: $(VENV)/.runs
+	-$(BIN)/kazr prepare
 	touch $@
 
 # And what the tests and the checks need.

@@ -14,7 +14,7 @@ dependencies:
   - loky>=3.5,<4
   - matplotlib>=3.9,<4
   - netcdf4>=1.7.2,<2
-  - numba>=0.62,<0.69
+  - numba>=0.62,<1
   - numpy>=2.1,<3
   - pandas>=2.2,<4
   - platformdirs>=4.2,<5

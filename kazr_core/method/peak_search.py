@@ -18,7 +18,6 @@ from kazr_core.method.machinery.rows import (
     Power,
     Rows,
     load_decluttered,
-    prefetch_spectrum,
 )
 from kazr_core.method.machinery.scans import count_up_to
 from kazr_core.method.paper.dealiasing import (
@@ -207,7 +206,6 @@ def _search_profiles(
             if valid:
                 used, clear_gate = _copy_records(earlier, time, gate, out, used), gate
             else:
-                prefetch_spectrum(rows, time, max(gate - 1, rows.first_gate))
                 count, begun, length, floor = _search_pixel(
                     task, time, gate, start, work, detector, further
                 )

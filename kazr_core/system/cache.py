@@ -95,8 +95,35 @@ class Cache:
                 return result
         return work(temporary)
 
+    def can_be_written(self) -> bool:
+        return _can_be_written(self.path)
+
+    def writable_folder(self, name: str) -> Path:
+        """A folder in this cache, or a temporary copy of it if the cache can only be read."""
+        folder, is_new = self.path / name, not self.path.exists()
+        if _can_be_written(folder):
+            _mark_as_used(self.path)
+            if is_new:
+                trim()
+            return folder
+        temporary = _temporary_folder() / self.path.name / name
+        with never_fatal():
+            shutil.copytree(folder, temporary, copy_function=shutil.copyfile, dirs_exist_ok=True)
+        temporary.mkdir(parents=True, exist_ok=True)
+        for each in temporary.glob("**/"):
+            each.chmod(0o700)
+        return temporary
+
 
 KERNELS = Cache("kernels", made_by="method")
+
+
+def _can_be_written(folder: Path) -> bool:
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder):
+            return True
+    return False
 
 
 @contextmanager

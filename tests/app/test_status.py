@@ -5,7 +5,7 @@ import threading
 from kazr_app.catalogue.catalogue import Catalogue
 from kazr_app.page.status import status_parts
 from kazr_app.visitor.tasks import Priority
-from kazr_core.method.machinery import kernel_cache
+from kazr_core.method.machinery.compiling import waiting_for_compiler
 from tests.app.visitors import visitor
 from tests.core.io import files
 from tests.helpers import MIXED
@@ -32,7 +32,7 @@ def test_it_says_so_while_this_visitor_waits_for_compiling(loop):
     waiting, idle = (loop.settle(visitor(catalogue, loop)) for _ in range(2))
 
     def compile_a_kernel():
-        with kernel_cache._compiling_now(announce=False):
+        with waiting_for_compiler():
             compiled.wait(120)
 
     waiting.tasks.new(Priority.NORMAL).submit(compile_a_kernel, lambda nothing: None)

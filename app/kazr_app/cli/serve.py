@@ -15,7 +15,6 @@ from kazr_core import InputError
 
 if TYPE_CHECKING:
     from kazr_app.catalogue.catalogue import Catalogue
-    from kazr_core.precompile import BackgroundCompiler
 
 
 def serve(
@@ -57,8 +56,7 @@ def serve(
     from kazr_app.server.access import Access, read_password
     from kazr_app.server.token import Token
     from kazr_app.server.web import WebServer
-    from kazr_core.precompile import BackgroundCompiler
-    from kazr_core.system.imports import hide_unused_libraries
+    from kazr_core.precompile import help_if_nothing_is_compiled
     from kazr_core.system.memory import reuse_freed_memory
 
     def new_catalogue() -> "Catalogue":
@@ -74,12 +72,11 @@ def serve(
             catalogue.announce(selection)
         return catalogue
 
-    hide_unused_libraries()
     reuse_freed_memory()
     access = Access(address, read_password(password_file), no_password, tuple(allow_origin or ()))
     check_exist(paths or [])
     sockets = access.listen(port)
-    fill = partial(_fill, compiler=BackgroundCompiler())
+    help_if_nothing_is_compiled()
     url, token = access.url(sockets[0].getsockname()[1]), Token()
     say(f"Serving at {url} (Ctrl+C stops it)")
     say(f"To open files in the page, use {url}?token={token.printed} and keep it to yourself.")
@@ -87,27 +84,26 @@ def serve(
         first_visit = f"{url}?token={token.once()}"
         threading.Thread(target=webbrowser.open, args=(first_visit,), daemon=True).start()
     with suppress(KeyboardInterrupt):
-        asyncio.run(WebServer(access, token, upload_gb, new_catalogue, fill).run(sockets))
+        asyncio.run(WebServer(access, token, upload_gb, new_catalogue, _fill).run(sockets))
 
 
-def _fill(catalogue: "Catalogue", compiler: "BackgroundCompiler") -> None:
+def _fill(catalogue: "Catalogue") -> None:
     """Find the first radar, and do ahead of time what the first visitor would wait for."""
     catalogue.watch(partial(_mention_new_failures, catalogue, set()))
     for served in [selection for selection in catalogue.indexes if selection.served]:
         catalogue.open(served, whole=False)
     for radar in catalogue.radars.values():
         catalogue.starting_settings(radar.settings)  # a mistake in them shows now
-    first = catalogue.first_choices[0]
-    compiler.begin(catalogue.starting_settings(first.settings), noise_removed=first.noise_removed)
     try:
         radar, hour = catalogue.first_readable(catalogue.first_choices)
         settings = catalogue.starting_settings(radar.settings)
+        from kazr_core.precompile import help_when_compiling
         from kazr_core.reuse import run_deferred  # it has loaded while the hour was read
 
+        help_when_compiling()
         run_deferred(catalogue.loaded.pipeline(radar, hour), settings, "native")
     except InputError as error:
         complain(str(error))
-    compiler.take_last_core()
     catalogue.open_samples([selection for selection in catalogue.indexes if selection.credit])
 
 

@@ -22,7 +22,7 @@ from kazr_core import Settings, SettingsError, Spectra, open_spectra
 from kazr_core.io.formats.layout import LayoutLike
 from kazr_core.io.opening import PathName, parse_span
 from kazr_core.pipeline import check_product
-from kazr_core.precompile import BackgroundCompiler
+from kazr_core.precompile import help_when_compiling
 from kazr_core.system.paths import user_path
 from kazr_core.times import Instant
 
@@ -148,8 +148,7 @@ def explore(
         # Absolute, since the notebook may change its folder.
         paths = [user_path(name).absolute() for name in names or ()]
         catalogue = Catalogue(paths, span=span, layout=layout, budget_gb=cache_gb)
-    radar = catalogue.first_choices[0]
-    BackgroundCompiler().begin(settings or radar.settings, noise_removed=radar.noise_removed)
+    help_when_compiling()
     radar, hour = catalogue.first_readable(catalogue.first_choices)
     choices = Choices(radar, hour, settings or radar.settings, product)
     if isinstance(source, Spectra) and len(radar.hours()) > 1:

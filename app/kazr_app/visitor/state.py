@@ -24,7 +24,7 @@ from kazr_app.visitor.tasks import OnLoop, Priority, TaskRunner
 from kazr_app.visitor.watched import Watched
 from kazr_core import InputError, Settings
 from kazr_core.display.fields import Plot
-from kazr_core.method.machinery.kernel_cache import is_compiling, on_compiling
+from kazr_core.method.machinery.compiling import is_compiling, on_compiling
 from kazr_core.settings import differences
 from kazr_core.times import HOUR, format_instant
 from kazr_core.tuning.sensitivity import outcomes

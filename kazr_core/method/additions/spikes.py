@@ -17,7 +17,6 @@ from kazr_core.method.machinery.rows import (
     interpolate_across,
     load,
     power_at,
-    prefetch_spectrum,
     profiles_per_block,
 )
 from kazr_core.method.machinery.scans import at_least_faintest, bits_of, power_of, strongest
@@ -96,7 +95,6 @@ def _search(
         for gate in range(rows.first_gate, rows.end_gate):
             if rows.row_at[time, gate] == NO_SPECTRUM:
                 continue
-            prefetch_spectrum(rows, time, min(gate + 1, rows.end_gate - 1))
             load(rows, rows.row_at[time, gate], np.int64(0), spectrum)
             scatter = math.sqrt(2) * log_scatter(np.float64(noise.n_averages[time, gate]))
             fall = max(_MIN_FALL, math.exp(_MIN_FALL_SIGMAS * scatter))

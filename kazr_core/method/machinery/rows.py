@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method.machinery.compiled import inline_jit, kernel, prefetch
+from kazr_core.method.machinery.compiled import inline_jit, kernel
 from kazr_core.spectra import NO_SPECTRUM, Section, Spectra
 
 Power = NDArray[np.float32]
@@ -127,8 +127,6 @@ def _load_many(
     out: Power,
 ) -> None:
     for i in range(times.size):
-        following = min(i + 1, times.size - 1)
-        prefetch_spectrum(rows, times[following], gates[following])
         load_decluttered(rows, interpolation, times[i], gates[i], np.int64(0), out[i])
 
 
@@ -155,18 +153,6 @@ def power_at(rows: Rows, row: int, k: int) -> float:
 def _unpack(codes: NDArray[np.uint16], table: Power, out: Power) -> None:
     for k in range(codes.size):
         out[k] = table[codes[k]]
-
-
-@inline_jit
-def prefetch_spectrum(rows: Rows, time: int, gate: int) -> None:
-    """Say which spectrum comes next. Waiting for memory otherwise takes half of the time."""
-    row = rows.row_at[time, gate]
-    if rows.table.size:
-        address, size = np.intp(rows.codes.ctypes.data), 2 * rows.n_bins
-    else:
-        address, size = np.intp(rows.floats.ctypes.data), 4 * rows.n_bins
-    for offset in range(0, size if row != NO_SPECTRUM else 0, _CACHE_LINE_BYTES):
-        prefetch(address + row * size + offset)
 
 
 @inline_jit

@@ -14,7 +14,6 @@ from kazr_core.method.machinery.rows import (
     Power,
     Rows,
     load_decluttered,
-    prefetch_spectrum,
 )
 from kazr_core.method.machinery.shared_rows import new_rows, shared_rows
 from kazr_core.method.paper.moments import Moment, linear
@@ -271,12 +270,11 @@ def _average(
 ) -> None:
     """`pixels` holds the window and the gate of each mean to make."""
     for i in range(len(pixels)):
-        window, gate, next_gate = pixels[i, 0], pixels[i, 1], pixels[min(i + 1, len(pixels) - 1), 1]
+        window, gate = pixels[i, 0], pixels[i, 1]
         total, count = out.floats[out.row_at[window, gate]], 0
         for k in range(total.size):
             total[k] = 0
         for time in range(plan.edges[window], plan.edges[window + 1]):
-            prefetch_spectrum(rows, time, next_gate)
             shift = np.int64(plan.shifts[time, gate])
             if shift != LEFT_OUT and rows.row_at[time, gate] != NO_SPECTRUM:
                 load_decluttered(rows, plan.interpolation, time, gate, -shift, member)

@@ -15,7 +15,6 @@ from kazr_core.method.machinery.rows import (
     Rows,
     buffers,
     load_decluttered,
-    prefetch_spectrum,
     profiles_per_block,
 )
 from kazr_core.method.paper.hildebrand_sekhon import hildebrand_sekhon
@@ -135,7 +134,6 @@ def _estimate(
         for gate in range(rows.first_gate, rows.end_gate):
             if not wanted[time, gate]:
                 continue
-            prefetch_spectrum(rows, time, min(gate + 1, rows.end_gate - 1))
             load_decluttered(rows, interpolation, time, gate, np.int64(0), spectrum)
             values = spectrum[droop : spectrum.size - droop]
             n_averages = np.float64(out.n_averages[time, gate])
