@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 import xarray as xr
 
-from kazr_core import Settings, Spectra, open_spectra, process, suggest
+from kazr_core import Settings, Spectra, advise, open_spectra, process
 from kazr_core.io.opening import guess_layout
 from kazr_core.pipeline import Pipeline
 from kazr_core.tuning.marks import MarkScorer
@@ -30,7 +30,7 @@ CHOICES: dict[str, Callable[[Spectra], Settings]] = {
     "the paper's": lambda spectra: Settings(),
     "starting": lambda spectra: spectra.settings,
     "`robust`": lambda spectra: Settings.preset("robust", spectra.settings),
-    "suggested": suggest,
+    "suggested": lambda spectra: advise(spectra).settings,
 }
 
 

@@ -9,4 +9,3 @@ from .processed import processed_spectra as processed_spectra
 from .settings import Settings as Settings
 from .spectra import Spectra as Spectra
 from .tuning.suggest import advise as advise
-from .tuning.suggest import suggest as suggest

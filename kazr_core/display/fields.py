@@ -38,7 +38,6 @@ _SIGNED = ("velocity", "skewness")
 _FLAG_COLOURS = {
     "clutter_flag": ("#ffffff", "#a9d3ee", "#0072b2", "#e69f00", "#c1272d"),
     "continuity_flag": ("#f7ecc0", "#0072b2"),
-    "fold_flag": ("#ffffff", "#a9d3ee", "#c1272d"),
     "quality_flag": (
         *("#ffffff", "#a9d3ee", "#c1272d", "#e69f00"),
         *("#1f2933", "#6a3d9a", "#009e73", "#cc79a7"),

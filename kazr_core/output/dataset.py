@@ -13,7 +13,7 @@ from kazr_core.method.additions.liquid import Liquid, find_liquid
 from kazr_core.method.paper.moments import Moment
 from kazr_core.method.paper.peaks import Verdict
 from kazr_core.method.peak_records import Analysis, Peaks
-from kazr_core.method.quality import RULES_OUT_LIQUID, Quality
+from kazr_core.method.quality import RULES_OUT_LIQUID
 from kazr_core.output.coordinates import peak_coordinate, place_coordinates, time_coordinates
 from kazr_core.output.expand import peak_values
 from kazr_core.output.lazy import Selection, lazy_variable, pick
@@ -84,7 +84,6 @@ def make_dataset(results: Results, settings: Settings, product: str) -> xr.Datas
     add("noise_threshold", partial(_decibels, noise.threshold, margin), np.float32)
     add("sub_peak_count", partial(_count, details, Verdict.SUB), np.int8)
     add("separate_peak_count", partial(_count, details, Verdict.SEPARATE), np.int8)
-    add("fold_flag", partial(_fold_flag, details), np.int8)
     add("quality_flag", partial(_quality_flag, details), np.int16)
     liquid = _LiquidGrids(details, calibration, settings)
     for name in Liquid._fields:
@@ -130,11 +129,6 @@ def _count(details: GetDetails, kind: Verdict, *where: Selection) -> NDArray[np.
 
 def _quality_flag(details: GetDetails, *where: Selection) -> NDArray[np.int16]:
     return pick(details().quality_flag, *where)
-
-
-def _fold_flag(details: GetDetails, *where: Selection) -> NDArray[np.int8]:
-    guessed = _quality_flag(details, *where) & Quality.DEALIASING_GUESSED.value > 0
-    return _count(details, Verdict.SINGLE, *where) + guessed
 
 
 @dataclass

@@ -130,12 +130,6 @@ OTHERS = {
         "Whether the pixel and enough of its neighbours have a peak",
         flags=("fails", "passes"),
     ),
-    "fold_flag": Variable(
-        "Dealiasing flag",
-        "",
-        "The velocity is a guess if one a Nyquist interval away is about as plausible",
-        flags=("no_peak", "sure", "guess"),
-    ),
     "liquid_reflectivity": Variable(
         "Reflectivity of the liquid peak", "dBZ", "Of the peak that is taken for cloud droplets"
     ),

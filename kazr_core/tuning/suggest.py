@@ -68,26 +68,10 @@ def _reject_shifted_clutter(trial: Trial) -> None:
 
 
 def advise(spectra: Spectra, marks: str | PathLike[str] | None = None) -> Advice:
-    """As `suggest`, with the evidence: returns `.settings`, and `.evidence` to print line by line.
-
-    Examples
-    --------
-    >>> from kazr_core import advise, open_spectra
-    >>> advice = advise(open_spectra("data_samples/simulated-rain.nc"))
-    >>> str(advice.evidence[0]).startswith("clutter_drop_db = ")
-    True
-    """
-    marked = None if marks is None else load_marks(Path(marks))
-    settings, evidence, _ = advice_from(Pipeline(spectra), spectra.settings, marked)
-    return Advice(settings, evidence)
-
-
-def suggest(spectra: Spectra, marks: str | PathLike[str] | None = None) -> Settings:
     """Suggest settings for a radar from its own spectra, as `kazr tune` does.
 
     They start from `spectra.settings`. What the spectra cannot tell stays as it is, and a threshold
-    that would cost more echo than it removes false peaks is not suggested. `advise` gives the
-    evidence too.
+    that would cost more echo than it removes false peaks is not suggested.
 
     Parameters
     ----------
@@ -98,10 +82,20 @@ def suggest(spectra: Spectra, marks: str | PathLike[str] | None = None) -> Setti
         fitted: pyPEAKO's netCDF, or a CSV of `time` (UTC), `range_m` and `velocity_m_s` (positive
         downward; empty where the spectrum has no peak).
 
+    Returns
+    -------
+    Advice
+        It has the `settings`, and the `evidence` to print line by line.
+
     Examples
     --------
-    >>> from kazr_core import open_spectra, process, suggest
+    >>> from kazr_core import advise, open_spectra, process
     >>> spectra = open_spectra("data_samples/simulated-rain.nc")
-    >>> moments = process(spectra, suggest(spectra))
+    >>> advice = advise(spectra)
+    >>> moments = process(spectra, advice.settings)
+    >>> str(advice.evidence[0]).startswith("clutter_drop_db = ")
+    True
     """
-    return advise(spectra, marks).settings
+    marked = None if marks is None else load_marks(Path(marks))
+    settings, evidence, _ = advice_from(Pipeline(spectra), spectra.settings, marked)
+    return Advice(settings, evidence)

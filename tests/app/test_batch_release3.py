@@ -41,9 +41,11 @@ def test_a_kazr_s_day_grows_and_its_old_hours_stay_the_paper_s(tmp_path, batch):
     assert made.returncode == 0
     assert "the settings differ between its hours (hours 12-13; hour 14)" in made.stderr
     assert "(1.2.0: hours 12-13; 7.0: hour 14). Run again with all inputs" in made.stderr
-    grown = xr.load_dataset(day).sel(time=old.time)
+    grown = xr.load_dataset(day)
     for name in old.data_vars:
-        np.testing.assert_array_equal(grown[name], old[name], name)
+        np.testing.assert_array_equal(grown[name].sel(time=old.time), old[name], name)
+    new_hour = grown.sel(time="2020-03-01T14")  # it lacks what only the old release wrote
+    assert old.fold_flag.any() and new_hour.snr.count() and not new_hour.fold_flag.count()
     assert Settings.from_toml(ledger(day)["2020-03-01T12"]["settings"]) == Settings(average_s=30)
 
 

@@ -13,6 +13,7 @@ import xarray as xr
 from kazr_core import Settings, SettingsError, pipeline, process
 from kazr_core.gate.column import Column
 from kazr_core.method.machinery import rows
+from kazr_core.method.quality import Quality
 from kazr_core.pipeline import Pipeline
 from kazr_core.reuse import LivePipeline, run_deferred
 from kazr_core.settings import PRODUCTS, SETTINGS
@@ -107,7 +108,7 @@ def test_a_part_has_the_numbers_of_the_whole(product):
     spectra, settings = some_weather(), Settings.preset("robust").replace(average_s=8)
     whole = Pipeline(spectra)
     moments = whole.run(settings, product)
-    assert (moments.fold_flag == 2).any()
+    assert (moments.quality_flag & Quality.DEALIASING_GUESSED.value).any()
     for at, time in enumerate(moments.time.values):
         column = Column.at(whole, settings, product, time)
         pair = column.moments, moments.isel(time=[at])

@@ -85,7 +85,7 @@ def test_toml_examples_are_valid(examples):
 
 @pytest.mark.parametrize(
     "name",
-    ["open_spectra", "process", "processed_spectra", "explain", "suggest", "advise", "Settings"],
+    ["open_spectra", "process", "processed_spectra", "explain", "advise", "Settings"],
 )
 def test_help_has_an_example_that_runs(name, checkout, monkeypatch):
     monkeypatch.chdir(checkout)

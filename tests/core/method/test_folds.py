@@ -8,11 +8,16 @@ import pytest
 from benchmarks.profiles import KAZR, folded_scenes, observe, wrongly_folded
 from kazr_core import Settings, explain, process
 from kazr_core.gate.column import Column
+from kazr_core.method.quality import Quality
 from kazr_core.simulate.radar import Line, Radar
 from kazr_core.spectra import VelocityAxis
 
 WHOLE = Settings(unfold_whole_profile=True, skip_narrow_runs=True, significance=5)
 SCENES = dict(folded_scenes(np.random.default_rng(12), 30))
+
+
+def guessed(moments):
+    return moments.quality_flag.values & Quality.DEALIASING_GUESSED.value > 0
 
 
 def seen(*lines, shape=(1, 30), radar=KAZR):
@@ -34,16 +39,17 @@ def test_the_paper_s_rule_folds_such_scenes_and_its_flag_says_where():
     found = process(scene.spectra, Settings(), "native")
     wrong = wrongly_folded(scene, found)
     assert wrong.mean() > 0.2
-    assert (found.fold_flag.values[wrong == 1] == 2).mean() > 0.95
-    assert (found.fold_flag.values[wrong == 0] == 2).mean() < 0.05
+    assert guessed(found)[wrong == 1].mean() > 0.95
+    assert guessed(found)[wrong == 0].mean() < 0.05
 
 
 def test_a_lone_layer_that_could_rise_or_fall_is_flagged_as_a_guess():
-    for velocity, flag in ((-2.7, 2), (1, 1), (7, 1)):
+    for velocity, is_guess in ((-2.7, True), (1, False), (7, False)):
         spectra = seen(Line(15, velocity, 0.6))
-        assert (process(spectra, WHOLE, "native").fold_flag == flag).all()
+        found = process(spectra, WHOLE, "native")
+        assert found.snr.notnull().all() and (guessed(found) == is_guess).all()
         story = " ".join(explain(spectra, spectra.time[0], 500, WHOLE, "native"))
-        assert ("is a guess" in story) == (flag == 2)
+        assert ("is a guess" in story) == is_guess
 
 
 def test_neighbours_in_time_decide_what_a_profile_alone_cannot():
@@ -52,7 +58,7 @@ def test_neighbours_in_time_decide_what_a_profile_alone_cannot():
     assert (process(spectra.profiles(slice(2, 3)), WHOLE, "native").mean_velocity > 8).all()
     found = process(spectra, WHOLE, "native")
     np.testing.assert_allclose(found.mean_velocity, velocity, atol=0.2)
-    assert (found.fold_flag[2] == 2).all()
+    assert guessed(found)[2].all()
 
 
 def test_profiles_that_are_minutes_apart_are_no_neighbours():
@@ -106,7 +112,7 @@ def test_a_cropped_axis_is_not_periodic(settings, product):
     found = process(replace(spectra, sections=(section,)), settings, product)
     assert (found.right_velocity <= cropped.velocities[-1] + 1e-5).all()
     assert (found.separate_mean_velocity.min("peak") < -5).all()
-    assert (found.fold_flag == 1).all()
+    assert not guessed(found).any()
 
 
 @pytest.mark.parametrize("periodic", [True, False])

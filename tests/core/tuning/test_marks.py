@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from kazr_core import Settings, SettingsError, process, suggest
+from kazr_core import Settings, SettingsError, advise, process
 from kazr_core.gate.column import Column
 from kazr_core.pipeline import Pipeline
 from kazr_core.simulate.radar import Line, Radar
@@ -53,7 +53,7 @@ def test_a_fit_finds_the_valley_and_lands_inside_the_plateau(case, tmp_path):
         nearby = fitted.settings.replace(valley_db=fitted.settings.valley_db + step)
         assert judge.score(nearby).f1 > 0.98
     (tmp_path / "marks.csv").write_text(marks_csv(marks))
-    assert suggest(spectra, tmp_path / "marks.csv").valley_db == fitted.settings.valley_db
+    assert advise(spectra, tmp_path / "marks.csv").settings.valley_db == fitted.settings.valley_db
 
 
 def test_the_reported_score_is_not_the_training_one(case):

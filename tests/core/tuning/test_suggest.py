@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.profiles import X_BAND, clutter_shares, folded_scenes, under_clutter
-from kazr_core import Settings, advise, process, suggest
+from kazr_core import Settings, advise, process
 from kazr_core.io.opening import open_streams
 from kazr_core.io.series.stream import ALWAYS
 from kazr_core.pipeline import Pipeline
@@ -86,7 +86,7 @@ class TestRadars:
 @pytest.mark.slow
 def test_peak_settings_keep_their_stated_rates_on_fresh_spectra(radar):
     spectra, *_ = hour(radar, 2)
-    settings = suggest(spectra)
+    settings = advise(spectra).settings
     fading = radar.fading(np.random.default_rng(3), 3000)
 
     def fresh(lines, **changes):
@@ -104,7 +104,7 @@ def test_peak_settings_keep_their_stated_rates_on_fresh_spectra(radar):
 
 def test_suggested_min_bins_keeps_out_clutter_that_has_moved():
     radar = Radar(window="Blackman")
-    settings = suggest(hour(radar, 6)[0])
+    settings = advise(hour(radar, 6)[0]).settings
     power = radar.observe(
         radar.fading(np.random.default_rng(7), 500), points=[PointTarget(0, 0.035)]
     )
@@ -118,7 +118,7 @@ def test_suggested_min_bins_keeps_out_clutter_that_has_moved():
 
 def test_overstated_averages_are_corrected():
     spectra, *_ = hour(Radar(256, 10), 4)
-    assert suggest(replace(spectra, n_averages=3 * spectra.n_averages)).n_averages == 10
+    assert advise(replace(spectra, n_averages=3 * spectra.n_averages)).settings.n_averages == 10
 
 
 def test_scatter_that_the_background_allows_for_is_not_counted_twice():
@@ -127,7 +127,7 @@ def test_scatter_that_the_background_allows_for_is_not_counted_twice():
     spectra = replace(spectra, time=ten_minutes, n_averages=1.4 * spectra.n_averages)
     for measured, suggested in ((False, 10), (True, None)):
         starting = Settings(significance=5, remove_background=measured)
-        assert suggest(replace(spectra, settings=starting)).n_averages == suggested
+        assert advise(replace(spectra, settings=starting)).settings.n_averages == suggested
 
 
 def test_a_broad_line_is_found_and_followed_from_the_paper_s_settings():
@@ -158,7 +158,7 @@ def test_spectra_without_noise_get_thresholds_for_their_bins_and_averages():
     spectra, _, _ = under_clutter(np.random.default_rng(11), 40)
     (section,) = spectra.sections
     section = replace(section, rows=np.where(section.rows > 1.5, section.rows - 1, 0))
-    settings = suggest(replace(spectra, sections=(section,), noise_removed=True))
+    settings = advise(replace(spectra, sections=(section,), noise_removed=True)).settings
     assert X_BAND.n_averages == 100
     assert (settings.min_bins, settings.valley_db, settings.follow_clutter) == (4, 2.5, True)
 
