@@ -51,8 +51,8 @@ def explain(
     --------
     >>> from kazr_core import explain, open_spectra
     >>> spectra = open_spectra("data_samples/simulated-rain.nc")
-    >>> explain(spectra, spectra.time[0], 90, product="native")[0][:17]
-    'Clutter: the drop'
+    >>> explain(spectra, spectra.time[0], 90, product="native")[0].startswith("Clutter")
+    True
     """
     check_product(product)
     instant = parse_instant(time, "time")

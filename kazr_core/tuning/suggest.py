@@ -93,7 +93,7 @@ def advise(spectra: Spectra, marks: str | PathLike[str] | None = None) -> Advice
     >>> spectra = open_spectra("data_samples/simulated-rain.nc")
     >>> advice = advise(spectra)
     >>> moments = process(spectra, advice.settings)
-    >>> str(advice.evidence[0]).startswith("clutter_drop_db = ")
+    >>> any("clutter" in str(line) for line in advice.evidence)
     True
     """
     marked = None if marks is None else load_marks(Path(marks))

@@ -34,7 +34,7 @@ def test_hour_by_hour_equals_all_at_once(tmp_path, product):
     kazr(
         "process", *paths, "-o", tmp_path / "out.nc", "--product", product, "--set", "average_s=25"
     )
-    expected = process(open_spectra(paths), Settings(average_s=25), product)
+    expected = process(open_spectra(paths), product=product, average_s=25)
     xr.testing.assert_identical(xr.load_dataset(tmp_path / "out.nc"), expected)
 
 
@@ -49,7 +49,8 @@ def test_parts_with_another_geometry_get_their_own_files(tmp_path):
 def test_spectra_are_added_on_request(tmp_path):
     paths = [files.arm_legacy(tmp_path / f"{s}.nc", start=files.UNIX_START + s) for s in (-30, 30)]
     kazr("process", *paths, "-o", tmp_path / "out.nc", "--spectra", "--set", "average_s=30")
-    spectra, settings = open_spectra(paths), Settings(average_s=30)
+    spectra = open_spectra(paths)
+    settings = spectra.settings.replace(average_s=30)
     expected = process(spectra, settings).merge(
         processed_spectra(spectra, settings), compat="identical"
     )
@@ -59,9 +60,8 @@ def test_spectra_are_added_on_request(tmp_path):
 def test_stray_files_are_only_mentioned_and_an_empty_output_is_pointed_out(tmp_path):
     files.arm_legacy(tmp_path / "in.nc")
     (tmp_path / "README.md").write_text("Notes")
-    result = kazr(
-        "process", tmp_path, "-o", tmp_path / "out.nc", "--set", "average_s=5", "--spectra"
-    )
+    too_short = "--preset", "williams2018", "--set", "average_s=5"
+    result = kazr("process", tmp_path, "-o", tmp_path / "out.nc", *too_short, "--spectra")
     assert result.returncode == 0 and f"Skipped {tmp_path / 'README.md'}" in result.stderr
     (warning,) = [line for line in result.stderr.splitlines() if line.startswith("Warning")]
     assert "average_s" in warning and "--product native" in warning
@@ -106,7 +106,8 @@ def test_info_prints_a_layout_that_the_other_commands_take(tmp_path):
 
 def test_simulate_then_tune(tmp_path):
     kazr("simulate", "rain", "-o", tmp_path / "a.nc", "--start-minute", 30, "--minutes", 2)
-    result = kazr("tune", tmp_path / "a.nc", "-o", tmp_path / "s.toml", "--set", "max_peaks=2")
+    options = "--preset", "williams2018", "--set", "max_peaks=2"
+    result = kazr("tune", tmp_path / "a.nc", "-o", tmp_path / "s.toml", *options)
     tuned = Settings.load(tmp_path / "s.toml")
     assert (tuned.clutter_bins, tuned.max_peaks) == (3, 2) and 4 < tuned.clutter_drop_db < 6
     assert f"clutter_drop_db = {tuned.clutter_drop_db:g}: Clutter drops by 6.0 dB" in result.stdout

@@ -1,6 +1,7 @@
 """All that a program can lean on, in the form in which each `surface.json` records it."""
 
 import inspect
+import re
 
 import typer
 
@@ -17,6 +18,12 @@ CALLS = (
     *("Settings.to_toml", "Settings.load", "Settings.from_toml", "Settings.preset"),
     *("processed_spectra", "advise", "explore"),
 )
+
+
+def is_paper_s(variable):
+    """The numbers of our own additions are judged by whether they are right, and are not frozen."""
+    ours = r"_error$|ldr$|^(quality|fold)_flag|^liquid_|^air_velocity|^fall_speed"
+    return not re.search(ours, variable)
 
 
 def parameters(call):

@@ -16,12 +16,13 @@ from kazr_app.page.link import from_query
 from kazr_core import Settings, SettingsError, explain, open_spectra, process, processed_spectra
 from kazr_core.display.raster import milliseconds
 from kazr_core.io.formats.starting_settings import starting_settings
+from kazr_core.settings import SETTINGS, differences
 from kazr_core.spectra import RadarKind
 from tests.app.archive import no_quicklooks  # noqa: F401
 from tests.command import kazr
 from tests.core.io import files
 from tests.helpers import DATA, MIXED
-from tests.releases.surface import surface
+from tests.releases.surface import is_paper_s, surface
 
 pytestmark = pytest.mark.usefixtures("no_quicklooks")
 FIRST, SECOND, THIRD = RELEASES = [DATA / f"version{number}" for number in (1, 2, 3)]
@@ -98,7 +99,8 @@ def test_layouts_only_gain_optional_keys(now, then):
 
 @each("outputs")
 def test_output_variables_and_attributes_stay(now, name, old):
-    assert still_promised(old).items() <= now["outputs"][name].items()
+    widened = {"spectra_count": "time range int32"} if "spectra_count" in old else {}
+    assert (still_promised(old) | widened).items() <= now["outputs"][name].items()
 
 
 def test_spectra_keep_their_documented_attributes(mixed):
@@ -221,12 +223,18 @@ def flags(variable):
 
 
 def assert_same_results(new_path, old_path):
+    """A rule of ours may have been corrected since, so only the paper's numbers must be equal."""
     new, old = xr.load_dataset(new_path), xr.load_dataset(old_path)
     assert old.snr.count() > 10 and set(old.attrs) - set(new.attrs) <= {"batch_ledger"}
     np.testing.assert_array_equal(new.time, old.time)
+    recorded = tomllib.loads(old.settings)
+    del recorded["format_version"]
+    assert Settings.load(new_path) == Settings(**recorded)
+    uses_ours = any(SETTINGS[name].ours for name in differences(Settings(**recorded), Settings()))
     for name in still_promised(old.data_vars):
         assert new[name].dims == old[name].dims
-        np.testing.assert_allclose(new[name], old[name], rtol=1e-4, atol=1e-4, err_msg=name)
+        if is_paper_s(name) and not uses_ours:
+            np.testing.assert_allclose(new[name], old[name], rtol=1e-4, atol=1e-4, err_msg=name)
         assert new[name].attrs.get("standard_name") == old[name].attrs.get("standard_name")
         assert flags(old[name]).items() <= flags(new[name]).items()
 

@@ -198,7 +198,7 @@ def test_overlapping_ffts_count(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("stated", "doubt"), [(20, None), (10, "are lost"), (45, "noise is taken")]
+    ("stated", "doubt"), [(20, None), (10, "and not of 10."), (45, "and not of 45.")]
 )
 def test_averages_that_the_scatter_belies_are_named(tmp_path, stated, doubt):
     spectra = open_spectra(files.arm_legacy(tmp_path / "a.nc", num_spectral_averages=str(stated)))

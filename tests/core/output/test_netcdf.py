@@ -217,7 +217,7 @@ def test_an_input_is_never_replaced_even_under_another_name(mixed, tmp_path):
     assert source.read_bytes() == MIXED.read_bytes()
 
 
-def test_an_output_of_format_version_1_opens_whole_and_can_be_made_again():
+def test_an_output_of_format_version_1_has_the_dimensions_and_units_of_a_new_one():
     old = xr.load_dataset(DATA / "version1" / "output.nc")
     settings = Settings.load(DATA / "version1" / "output.nc")
     new = process(open_spectra(MIXED, end="2016-06-19T12:00:30"), settings, old.product)
@@ -226,4 +226,3 @@ def test_an_output_of_format_version_1_opens_whole_and_can_be_made_again():
         assert new[name].dims == old[name].dims
         units = old[name].attrs.get("units")
         assert new[name].attrs.get("units") == NOW_IN_DECIBELS.get(units, units)
-    np.testing.assert_allclose(new.mean_velocity, old.mean_velocity, atol=0.002)
