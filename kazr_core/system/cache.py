@@ -9,6 +9,7 @@ import os
 import re
 import shutil
 import tempfile
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -16,10 +17,10 @@ from functools import cache
 from pathlib import Path
 from typing import Literal, TypeVar, get_args
 
+import diskcache
 import platformdirs
 
 from kazr_core.errors import KazrError
-from kazr_core.system.atomic import atomic_path
 from kazr_core.system.paths import user_path
 from kazr_core.version import VERSION
 
@@ -27,9 +28,9 @@ _Result = TypeVar("_Result")
 _Kind = Literal["kernels", "demo", "indexes", "thumbnails", "palettes"]
 
 _DEFAULT_LIMIT_GB = 2.0  # the demo takes 0.35 GB for each release
+_SHARE_OF_A_STORE = 0.25  # of that limit, for the indexes or the pictures of one release
 _OUR_FOLDERS = re.compile(rf"({'|'.join(get_args(_Kind))})-[0-9a-f]{{12}}")
 _reported: set[Path] = set()
-_written: set[Path] = set()
 
 
 def cache_folder() -> Path:
@@ -59,23 +60,14 @@ class Cache:
 
     def read(self, key: object, decode: Callable[[bytes], _Result]) -> _Result | None:
         """What was written under `key`, or None. The key must name all that it rests on."""
-        with never_fatal(), suppress(FileNotFoundError):
-            content = self._file(key).read_bytes()
-            if content[:32] != hashlib.sha256(content[32:]).digest():
-                raise ValueError("a file in it is damaged")
-            _mark_as_used(self.path)
-            return decode(content[32:])
+        with never_fatal():
+            content = _store(self.path).get(ascii(key))
+            return None if content is None else decode(zlib.decompress(content))
         return None
 
     def write(self, key: object, content: bytes) -> None:
-        with never_fatal(), atomic_path(self._file(key)) as scratch:
-            scratch.write_bytes(hashlib.sha256(content).digest() + content)
-        if self.path not in _written:  # these files are small, so once in a run is enough
-            _written.add(self.path)
-            trim()
-
-    def _file(self, key: object) -> Path:
-        return self.path / hashlib.sha256(ascii(key).encode()).hexdigest()[:24]
+        with never_fatal():
+            _store(self.path).set(ascii(key), zlib.compress(content, 1))  # for its checksum
 
     def use(self, work: Callable[[Path], _Result]) -> _Result:
         """Run `work`, which reads its files in the given folder, and first makes the missing ones.
@@ -90,8 +82,7 @@ class Cache:
                 _report(error)
                 shutil.rmtree(self.path, ignore_errors=True)
             else:
-                _mark_as_used(self.path)
-                trim()
+                trim(self.path)
                 return result
         return work(temporary)
 
@@ -102,9 +93,9 @@ class Cache:
         """A folder in this cache, or a temporary copy of it if the cache can only be read."""
         folder, is_new = self.path / name, not self.path.exists()
         if _can_be_written(folder):
-            _mark_as_used(self.path)
             if is_new:
-                trim()
+                trim(self.path)
+            _mark_as_used(self.path)
             return folder
         temporary = _temporary_folder() / self.path.name / name
         with never_fatal():
@@ -145,26 +136,43 @@ def _report(error: Exception) -> None:
         )
 
 
+@cache
+def _store(folder: Path) -> diskcache.Cache:
+    # We store only bytes, but diskcache would unpickle what someone else put there.
+    folder.mkdir(0o700, parents=True, exist_ok=True)
+    folder.chmod(0o700)  # this fails if the folder is another user's
+    store = diskcache.Cache(
+        folder,
+        size_limit=int(_limit_bytes() * _SHARE_OF_A_STORE),
+        # SQLite's defaults need shared memory, which the computers of a cluster do not have.
+        sqlite_journal_mode="truncate",
+        sqlite_mmap_size=0,
+        sqlite_synchronous=0,  # waiting for the disk would slow every start
+    )
+    trim(folder)
+    return store
+
+
+def _limit_bytes() -> float:
+    return float(os.environ.get("KAZR_CACHE_GB") or _DEFAULT_LIMIT_GB) * 1e9
+
+
 def _mark_as_used(folder: Path) -> None:
     with suppress(OSError):
         os.utime(folder)
 
 
-def trim() -> None:
-    """Delete what has not been used for longest, until the cache is within KAZR_CACHE_GB."""
-    with never_fatal(), suppress(FileNotFoundError):  # another run may be trimming too
-        limit = float(os.environ.get("KAZR_CACHE_GB") or _DEFAULT_LIMIT_GB) * 1e9
+def trim(in_use: Path) -> None:
+    """Delete the folders that were not used for longest, until all are within KAZR_CACHE_GB."""
+    _mark_as_used(in_use)
+    with never_fatal(), suppress(OSError):  # another run may be trimming too
         # KAZR_CACHE may name a folder that holds other things too.
         folders = [each for each in cache_folder().iterdir() if _OUR_FOLDERS.fullmatch(each.name)]
         size = 0
         for folder in sorted(folders, key=os.path.getmtime, reverse=True):
-            if size > limit:
+            size += sum(each.stat().st_size for each in folder.rglob("*"))
+            if size > _limit_bytes() and folder != in_use:
                 shutil.rmtree(folder, ignore_errors=True)
-            files = [each for each in folder.rglob("*") if each.is_file()]
-            for file in sorted(files, key=os.path.getmtime, reverse=True):
-                size += file.stat().st_size
-                if size > limit:
-                    file.unlink()
 
 
 @cache
@@ -174,8 +182,3 @@ def _temporary() -> tempfile.TemporaryDirectory[str]:
 
 def _temporary_folder() -> Path:
     return Path(_temporary().name)
-
-
-def source_digest(package: Path) -> str:
-    sources = b"".join(path.read_bytes() for path in sorted(package.rglob("*.py")))
-    return hashlib.sha256(sources).hexdigest()[:12]

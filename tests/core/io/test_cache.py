@@ -25,13 +25,30 @@ def test_what_is_written_is_read_under_its_own_key_and_release(monkeypatch, capl
     assert not caplog.messages
 
 
-def test_a_damaged_entry_is_a_miss_that_is_mentioned_once(caplog):
+def test_a_damaged_cache_is_a_miss_that_is_mentioned_once(caplog):
     PICTURES.write("key", b"content")
-    (file,) = PICTURES.path.iterdir()
-    file.write_bytes(file.read_bytes()[:-1] + b"?")
+    for file in PICTURES.path.iterdir():
+        file.write_bytes(b"?" * file.stat().st_size)
     assert [PICTURES.read("key", bytes) for _ in range(2)] == [None, None]
     (message,) = caplog.messages
-    assert "damaged" in message
+    assert "You may delete that folder" in message
+
+
+def test_one_changed_byte_in_an_entry_is_a_miss():
+    PICTURES.write("key", os.urandom(100_000))  # so large that it gets a file of its own
+    (file,) = PICTURES.path.rglob("*.val")
+    content = bytearray(file.read_bytes())
+    content[500] ^= 1
+    file.write_bytes(content)
+    assert PICTURES.read("key", bytes) is None
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs file modes")
+def test_no_one_else_can_put_entries_there():
+    PICTURES.path.mkdir(parents=True)
+    PICTURES.path.chmod(0o777)
+    PICTURES.write("key", b"content")
+    assert PICTURES.path.stat().st_mode & 0o777 == 0o700
 
 
 def test_work_goes_on_where_the_cache_cannot_be_made(folder, caplog):
@@ -64,9 +81,9 @@ def test_the_least_used_goes_first_and_other_things_stay(folder, monkeypatch):
     names = ["demo-000000000000", "demo-111111111111", "samples", "demo-of-my-own"]
     for age, name in enumerate(names):
         (folder / name).mkdir(parents=True)
-        (folder / name / "file").write_bytes(bytes(600))
+        (folder / name / "file").write_bytes(bytes(600_000))
         os.utime(folder / name, (1000 - age, 1000 - age))
-    monkeypatch.setenv("KAZR_CACHE_GB", "1e-6")
+    monkeypatch.setenv("KAZR_CACHE_GB", "1e-3")
     PICTURES.write("key", b"new")
     assert [(folder / name / "file").exists() for name in names] == [True, False, True, True]
     assert PICTURES.read("key", bytes) == b"new"
