@@ -1,7 +1,9 @@
 """Compressed chunks of netCDF variables, made and decompressed by us and not by the library.
 
 The library does either on one core, under the lock, and with a zlib that is six times slower
-than ISA-L. The bytes are ordinary deflate, which every netCDF tool reads.
+than ISA-L. And it cannot copy an hour's chunks into their day as they are. With it, a batch of the
+native product takes twice the processor time. The bytes are ordinary deflate, which every netCDF
+tool reads.
 """
 
 import math
