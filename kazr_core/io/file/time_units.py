@@ -20,7 +20,7 @@ ONE_PROFILE = "(profile)"
 """Stands for the time dimension in a file that has none."""
 
 _NO_TIME = np.datetime64("NaT", "ns")
-_SECOND = np.timedelta64(1, "s")
+SECOND = np.timedelta64(1, "s")
 _SECONDS_IN = {
     **dict.fromkeys(("ns", "nanosecond"), 1e-9),
     **dict.fromkeys(("us", "microsecond"), 1e-6),
@@ -48,16 +48,6 @@ _STAMP = re.compile(
 )
 _LATEST_S = 7.2e9  # nanoseconds overflow soon after
 
-# Limits for telling what ARM's time_offset counts from, all in seconds. They follow from how ARM
-# writes files: each is about an hour long, and begins at its base_time (0.4 s after it in a
-# file from NSA). tests/core/io/test_saved_again.py has the cases that they must tell apart.
-_LONGEST_ARM_FILE_S = 4200  # an hour, and ten minutes to spare
-_ROUNDING_S = 1  # base_time is in whole seconds
-_FIRST_PROFILE_WITHIN_S = 10  # over two of the 3.7 s between that file's profiles
-_CLEARLY_APART_S = 60  # nearer to midnight, the two ways of counting cannot be told apart
-_LATEST_EXCERPT_S = 7200  # two files' length, for a file that was cut before it was saved again
-_DAY_S = 86400
-
 
 class _Units(NamedTuple):
     seconds_each: float
@@ -67,18 +57,23 @@ class _Units(NamedTuple):
 
 def _parse(units: str) -> _Units | None:
     match = _UNITS.fullmatch(units.strip())
-    if not match or not (seconds_each := seconds_in(match["unit"])):
+    if not match or not (step_s := seconds_in(match["unit"])):
         return None
     part = match.groupdict("00")
     date = "{late_year}-{both}-{both}" if match["both"] else "{year}-{month}-{day}"
     zone = ("-" if part["sign"] == "-" else "+") + "{zone_hour:0>2}:{zone_minute}"
     since = f"seconds since {date} {{hour}}:{{minute}}:{{second}} {zone}"
-    return _Units(seconds_each, since.format(**part))
+    return _Units(step_s, since.format(**part))
 
 
 def seconds_in(unit: str) -> float | None:
     unit = unit.strip().lower()
     return _SECONDS_IN.get(unit) or _SECONDS_IN.get(unit.removesuffix("s"))
+
+
+def seconds_each(units: str) -> float | None:
+    """The length of one step, whether or not the units name an epoch."""
+    return parsed.seconds_each if (parsed := _parse(units)) else seconds_in(units)
 
 
 def states_epoch(units: str) -> bool:
@@ -87,7 +82,7 @@ def states_epoch(units: str) -> bool:
 
 def seconds_after(epoch: np.datetime64 | Times, seconds: ArrayLike) -> Times:
     seconds = np.atleast_1d(np.asarray(seconds, np.float64))
-    known = np.abs(seconds + (epoch - UNIX_EPOCH) / _SECOND) < _LATEST_S
+    known = np.abs(seconds + (epoch - UNIX_EPOCH) / SECOND) < _LATEST_S
     microseconds = np.round(np.where(known, seconds, 0) * 1e6).astype("timedelta64[us]")
     return np.where(known, epoch + microseconds, _NO_TIME).astype("datetime64[ns]")
 
@@ -150,7 +145,7 @@ def read_times(
 
 
 def counted_times(
-    whole: FileVariable, epoch: np.datetime64, fraction: FileVariable | None, seconds_each: float
+    whole: FileVariable, epoch: np.datetime64, fraction: FileVariable | None, fraction_s: float
 ) -> Times:
     """From a radar that counts whole seconds, 0 for none, and keeps their fractions apart."""
     time = read_times(whole, epoch)
@@ -159,42 +154,4 @@ def counted_times(
     if fraction is None or (known != known.astype("datetime64[s]")).any():  # added already
         return time
     counts = fraction.measured([whole.dimension(ONE_PROFILE)])
-    return seconds_after(time, np.nan_to_num(counts) * seconds_each)
-
-
-def offset_times(base: FileVariable, offset: FileVariable) -> Times:
-    """ARM's `base_time` and `time_offset`, as ARM writes them and as other tools leave them."""
-    dimension = offset.dimension(ONE_PROFILE)
-    stated = _parse(offset.units)
-    raw = offset.values([dimension])
-    raw[raw == -9999] = np.nan
-    seconds = raw * ((stated.seconds_each if stated else seconds_in(offset.units)) or 1)
-    bases = np.broadcast_to(read_times(base, UNIX_EPOCH), raw.shape)
-    time = seconds_after(bases, seconds)
-    if not stated:
-        return time
-    by_units = decode_times(raw, offset.units)
-    known = np.flatnonzero(~np.isnat(bases) & ~np.isnat(by_units))
-    known = known[np.argsort(bases[known], kind="stable")]
-    for own in np.split(known, np.flatnonzero(np.diff(bases[known])) + 1) if known.size else []:
-        time[own] = _choose_epoch(bases[own[0]], time[own], by_units[own], offset.units)
-    return time
-
-
-def _choose_epoch(base: np.datetime64, added: Times, by_units: Times, units: str) -> Times:
-    """The units of an offset can name midnight when it counts from `base`. That is ARM's trap."""
-    midnight = base.astype("datetime64[D]")
-    base_s, seconds = (base - midnight) / _SECOND, (by_units - midnight) / _SECOND
-    middle = np.sort(seconds)[seconds.size // 2]
-    first_s = seconds[np.abs(seconds - middle) < _DAY_S].min()  # whatever one wild stamp says
-    begins_at_base = -_ROUNDING_S <= first_s - base_s < _FIRST_PROFILE_WITHIN_S
-    if (added == by_units).all() or (base_s > _CLEARLY_APART_S and begins_at_base):
-        return by_units
-    if units.endswith(" 0:00"):  # still ARM's own units
-        return added
-    # Decoded and saved again, the offsets have come to count from midnight.
-    early = first_s < min(base_s - _ROUNDING_S, (base_s + _LATEST_EXCERPT_S) / 2)
-    from_midnight = decode_times(0, units)[0] == midnight and first_s < _LONGEST_ARM_FILE_S
-    if first_s >= 0 and (from_midnight or early):
-        return base + (by_units - midnight)
-    return added if first_s < base_s - _CLEARLY_APART_S else by_units
+    return seconds_after(time, np.nan_to_num(counts) * fraction_s)

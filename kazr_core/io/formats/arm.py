@@ -25,7 +25,8 @@ from kazr_core.io.file.recording import (
     in_parts,
     to_decibels,
 )
-from kazr_core.io.file.time_units import ONE_PROFILE, UNIX_EPOCH, offset_times, read_times
+from kazr_core.io.file.time_offset import offset_times
+from kazr_core.io.file.time_units import ONE_PROFILE, UNIX_EPOCH, read_times
 from kazr_core.io.file.variables import File, FileVariable
 from kazr_core.spectra import Origin
 from kazr_core.times import Times

@@ -6,10 +6,10 @@ import numpy as np
 
 from kazr_core.errors import InputError
 from kazr_core.io.file.limits import PARSED_SHARE, check_size
+from kazr_core.io.file.time_offset import offset_times
 from kazr_core.io.file.time_units import (
     ONE_PROFILE,
     UNIX_EPOCH,
-    offset_times,
     read_times,
     seconds_after,
     time_in_text,
