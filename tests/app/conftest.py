@@ -12,6 +12,13 @@ def loop():
     return Loop()
 
 
+@pytest.fixture(scope="session", autouse=True)
+def no_key_in_the_home_folder(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("KAZR_STATE", str(tmp_path_factory.mktemp("state")))
+        yield
+
+
 @pytest.fixture(autouse=True)
 def no_work_left_behind():
     """Or it would read netCDF while a later test writes some, which crashes the process."""

@@ -15,7 +15,6 @@ from bokeh.util.token import generate_jwt_token, generate_session_id
 from tornado.httpclient import HTTPRequest
 from tornado.websocket import websocket_connect
 
-from kazr_app.page.patches import patch_bokeh
 from kazr_core.simulate.demo import Demo
 from tests.browser.checks import assert_image_shows, assert_limits_shown, at
 from tests.browser.driver import on_axes, serving
@@ -98,7 +97,6 @@ class Visitor:
 
 def test_twenty_visitors_each_get_their_own_results():
     """Under the threading layer that aborts if two threads enter it."""
-    patch_bokeh()  # which spares these documents time too
     wanted = {Visitor(): {"valley_db": 1 + i / 4, "min_bins": 3 + i % 5} for i in range(20)}
 
     async def lesson(server):

@@ -1,7 +1,6 @@
 """Commands start at once, and nobody waits for compiling without being told."""
 
 import os
-import platform
 import subprocess
 import sys
 
@@ -48,24 +47,3 @@ for radar in Catalogue([Path(sys.argv[1])]).radars.values():
 print(*sys.modules)
 """
     assert not set(python(code, MIXED).stdout.split()) & {"numba", "xarray"}
-
-
-@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="it is a setting of glibc")
-@pytest.mark.parametrize("reusing", [False, True])
-def test_a_server_uses_the_memory_again_that_another_thread_has_freed(reusing):
-    code = f"""
-import resource, threading, numpy as np
-from kazr_core.system.memory import reuse_freed_memory
-if {reusing}:
-    reuse_freed_memory()
-
-def count_new_pages():
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
-    arrays = [np.ones(2 << 20, np.uint8) for _ in range(10)]
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before)
-
-count_new_pages()
-threading.Thread(target=count_new_pages).start()
-"""
-    first, second = map(int, python(code).stdout.split())
-    assert (second < first / 4) == reusing

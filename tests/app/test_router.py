@@ -40,15 +40,18 @@ def run():
 
 
 class Served:
-    def __init__(self, run, password=None, origins=()):
-        self._run, self.token = run, Token()
-        access, catalogue = Access("127.0.0.1", password, False, origins), Catalogue([MIXED])
+    def __init__(self, run, password=None, origins=(), *, waived=True, port=None):
+        """`port` is the one that it takes itself to have, as after a restart."""
+        self._run, self.token, catalogue = run, Token(), Catalogue([MIXED])
+        access = Access("127.0.0.1", password, waived, origins, serves_files=True)
         sockets = access.listen(0)
         self.port = sockets[0].getsockname()[1]
 
         async def start():
             own = partial(catalogue.for_owner, 1e-6)
-            self.router = AccessRouter(start_site(), access, self.token, self.port, catalogue, own)
+            self.router = AccessRouter(
+                start_site(), access, self.token, port or self.port, catalogue, own
+            )
             HTTPServer(self.router).add_sockets(sockets)
 
         run(start())
@@ -61,6 +64,10 @@ class Served:
         reply.cookie = reply.getheader("Set-Cookie", "").partition(";")[0]
         connection.close()
         return reply
+
+    def owner(self, cookie):
+        self.ask("/metadata", Cookie=cookie)
+        return [*self.router.owners.values()][-1]
 
     def log_in(self, password, query=""):
         form = {"Content_Type": "application/x-www-form-urlencoded"}
@@ -135,7 +142,30 @@ def test_any_password_guards_every_route_and_keeps_the_link(run, password):
     assert right.getheader("Location") == "./?valley_db=4"
     assert served.ask("/metadata", Cookie=right.cookie).status == 200
     assert served.ask("/metadata", Cookie=f"{right.cookie}x").status == 302
-    assert served.router.owners == []
+    assert served.router.owners == {}
+
+
+def test_files_need_the_token_on_every_route_and_the_demo_alone_does_not(run):
+    served = Served(run, waived=False)
+    assert {served.ask(route).status for route in ROUTES if route != "/login"} == {302, 403}
+    assert not served.socket_opens() and "Wrong token" in served.log_in("").text
+    pasted = served.log_in(f"http://localhost/?token={served.token.printed}", "?tab=tune")
+    assert pasted.getheader("Location") == "./?tab=tune"
+    assert served.ask("/metadata", Cookie=pasted.cookie).status == 200
+    assert Access("127.0.0.1", None, False, ()).is_open
+
+
+def test_a_pass_outlasts_a_restart_but_not_a_new_password_or_key(run, tmp_path, monkeypatch):
+    def admits(cookie, password="old", port=1):
+        return Served(run, password, port=port).ask("/metadata", Cookie=cookie).status == 200
+
+    monkeypatch.setenv("KAZR_STATE", str(tmp_path / "state"))
+    cookie = Served(run, "old", port=1).log_in("old").cookie
+    (key,) = (tmp_path / "state").iterdir()
+    assert not key.stat().st_mode & 0o077
+    assert admits(cookie) and not admits(cookie, "new") and not admits(cookie, port=2)
+    key.unlink()
+    assert not admits(cookie)
 
 
 def test_the_token_becomes_a_cookie_and_leaves_the_address(served):
@@ -160,7 +190,7 @@ def test_nobody_joins_the_owner_s_session_or_finds_the_cookie_in_the_page(served
 
 def test_uploads_need_the_token_and_stay_in_their_folder_and_limit(served):
     cookie = served.ask(f"/?token={served.token.printed}").cookie
-    uploads = served.router.owners[-1].catalogue.uploads
+    uploads = served.owner(cookie).catalogue.uploads
 
     def put(body=b"abc", cookie=cookie, **changes):
         query = {"drop": "a", "name": "a b.nc", "offset": 0, "to_come": 0} | changes
@@ -187,8 +217,10 @@ def test_uploads_need_the_token_and_stay_in_their_folder_and_limit(served):
 def test_a_download_is_fetched_once_and_only_by_its_visitor(served, run):
     cookie = served.ask(f"/?token={served.token.printed}").cookie
 
+    owner = served.owner(cookie)
+
     async def publish():
-        return served.router.owners[-1].downloads.publish(b"a" * 16_000_000 + b"end")
+        return owner.downloads.publish(b"a" * 16_000_000 + b"end")
 
     _, last = (f"/{address}" for address in run(publish()))
     assert served.ask(last).status in (403, 404)

@@ -124,7 +124,7 @@ class Server:
 @contextmanager
 def running(command, env=None, cwd=None, start=subprocess.Popen):
     with tempfile.TemporaryDirectory() as folder, Path(folder, "log").open("w") as log:
-        environment = os.environ | (env or {})
+        environment = os.environ | {"KAZR_STATE": folder} | (env or {})
         process = start(list(map(str, command)), stdout=log, stderr=log, env=environment, cwd=cwd)
         try:
             yield Server(process, Path(log.name))
@@ -134,12 +134,13 @@ def running(command, env=None, cwd=None, start=subprocess.Popen):
 
 
 def serving(*arguments, python=sys.executable, **options):
-    return running([python, "-m", "kazr_app", *_SERVE, *arguments], **options)
+    return running([python, "-m", "kazr_app", *_SERVE, "--no-password", *arguments], **options)
 
 
-def serving_soon(*arguments, **options):
+def serving_soon(*arguments, guarded=False, **options):
     """Without the seconds that its libraries take to load."""
-    return running([*_SERVE, *arguments], start=Forked, **options)
+    waiver = [] if guarded else ["--no-password"]
+    return running([*_SERVE, *waiver, *arguments], start=Forked, **options)
 
 
 class Dashboard:

@@ -4,8 +4,7 @@ addEventListener("DOMContentLoaded", () => {
   const sheet = Bokeh.require("core/dom").InlineStyleSheet.prototype, {_update} = sheet
   const div = Bokeh.require("models/widgets/div").DivView.prototype, {rerender} = div
   const glyphs = Bokeh.require("models/renderers/glyph_renderer").GlyphRendererView.prototype
-  if (!_update || !rerender || !glyphs.update_position)
-    return console.error("This version of Bokeh is not supported by kazr-explorer.")
+  if (!_update || !rerender || !glyphs.update_position) return
 
   // Each axis does so in every paint.
   sheet._update = function(css) { if (css !== this.css) _update.call(this, css) }

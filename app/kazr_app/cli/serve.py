@@ -29,7 +29,8 @@ def serve(
         Path | None, Option(metavar="FILE", help="Holds the password; or set KAZR_PASSWORD.")
     ] = None,
     no_password: Annotated[
-        bool, Option("--no-password", help="Let anyone who can reach the address in.")
+        bool,
+        Option("--no-password", help="Let in anyone who can reach the address, with no token."),
     ] = False,
     allow_origin: Annotated[
         list[str] | None,
@@ -57,7 +58,6 @@ def serve(
     from kazr_app.server.token import Token
     from kazr_app.server.web import WebServer
     from kazr_core.precompile import help_if_nothing_is_compiled
-    from kazr_core.system.memory import reuse_freed_memory
 
     def new_catalogue() -> "Catalogue":
         from kazr_app.catalogue.catalogue import Catalogue
@@ -72,14 +72,15 @@ def serve(
             catalogue.announce(selection)
         return catalogue
 
-    reuse_freed_memory()
-    access = Access(address, read_password(password_file), no_password, tuple(allow_origin or ()))
+    password, origins = read_password(password_file), tuple(allow_origin or ())
+    access = Access(address, password, no_password, origins, serves_files=bool(paths))
     check_exist(paths or [])
     sockets = access.listen(port)
     help_if_nothing_is_compiled()
     url, token = access.url(sockets[0].getsockname()[1]), Token()
     say(f"Serving at {url} (Ctrl+C stops it)")
-    say(f"To open files in the page, use {url}?token={token.printed} and keep it to yourself.")
+    purpose = "The first time" if access.needs_token else "To open files in the page"
+    say(f"{purpose}, use {url}?token={token.printed} and keep it to yourself.")
     if not no_browser:
         first_visit = f"{url}?token={token.once()}"
         threading.Thread(target=webbrowser.open, args=(first_visit,), daemon=True).start()

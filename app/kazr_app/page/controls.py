@@ -3,15 +3,15 @@
 from functools import cached_property
 from html import escape
 from itertools import groupby
-from typing import Any, ClassVar
+from typing import Any
 
 import panel as pn
 from bokeh.models import CustomJS
-from param.parameterized import edit_constant
 
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import Silence, button
 from kazr_app.widgets.boxes import Box, bar, column, fill, row
+from kazr_app.widgets.html import listening
 from kazr_app.widgets.style import markup
 from kazr_core import Settings, SettingsError
 from kazr_core.setting_labels import can_be_unused, describe, why_unused
@@ -31,13 +31,13 @@ _TYPED_CSS = """
 _ECHO_SLIDER = """
 typed.setv({value: `${+cb_obj.value.toFixed(6)} ${unit}`.trim()}, {sync: false})
 """
+# Bokeh sends no release at the value of the last one, so that value is forgotten each time.
+_TELL_RELEASE = """
+if (cb_obj.value_throttled == null) return
+kazrTell(place, name, cb_obj.value_throttled)
+cb_obj.setv({value_throttled: null}, {sync: false})
+"""
 _PAPER, _RADAR, _MIXED = "the paper's", "this radar's", "own settings"
-
-
-class _UndebouncedSlider(pn.widgets.FloatSlider):
-    """Its release is not debounced, which would take a quarter of the wait for the plots."""
-
-    _priority_changes: ClassVar[list[str]] = ["value_throttled"]
 
 
 def presets_for(start: Settings) -> dict[str, Settings]:
@@ -52,6 +52,7 @@ def presets_for(start: Settings) -> dict[str, Settings]:
 class Controls:
     def __init__(self, state: State) -> None:
         self._state, self._silence = state, Silence()
+        self._releases = listening(self._commit, visible=False)
         self._shown: dict[str, object] = {}
         self._hints = {name: markup(margin=(0, 6, 2, 0), visible=False) for name in SETTINGS}
         self._headings: dict[str, pn.widgets.Toggle] = {}
@@ -77,7 +78,7 @@ class Controls:
             )
         else:
             start, end, step = setting.slider
-            widget = _UndebouncedSlider(
+            widget = pn.widgets.FloatSlider(
                 label=setting.label,
                 start=start,
                 end=end,
@@ -89,8 +90,8 @@ class Controls:
             self._silence.listen(
                 widget, lambda value: self._state.try_out(self._changed(name, value))
             )
-        released = "value_throttled" if setting.slider else "value"
-        self._silence.listen(widget, lambda value: self._commit(name, value), released)
+            return widget
+        self._silence.listen(widget, lambda value: self._commit(name, value))
         return widget
 
     def _typed_value(self, name: str) -> pn.widgets.TextInput:
@@ -152,19 +153,16 @@ class Controls:
         slider, setting = self._widgets[name], describe(name, self._state.choices.settings)
         self._typed[name].value = f"{value:.10g} {setting.unit}".strip()
         shown = value, setting.label
-        if slider.value == slider.value_throttled == value and self._shown.get(name) == shown:
+        if slider.value == value and self._shown.get(name) == shown:
             return  # updating a widget takes a millisecond, for which the plots would wait
         self._shown[name] = shown
         departs = not setting.ours and value != setting.default
-        # The released value too, or dragging back to the last one would go unnoticed.
-        with edit_constant(slider):
-            slider.param.update(
-                label=f"{setting.label} (paper {setting.default:g})" if departs else setting.label,
-                start=min(slider.start, value),
-                end=max(slider.end, value),
-                value=value,
-                value_throttled=value,
-            )
+        slider.param.update(
+            label=f"{setting.label} (paper {setting.default:g})" if departs else setting.label,
+            start=min(slider.start, value),
+            end=max(slider.end, value),
+            value=value,
+        )
 
     def _line(self, name: str) -> Box:
         typed = [self._typed[name]] if name in self._typed else []
@@ -173,6 +171,8 @@ class Controls:
             slider, box, _ = line.elements
             echo = CustomJS(args={"typed": box, "unit": SETTINGS[name].unit}, code=_ECHO_SLIDER)
             slider.js_on_change("value", echo)
+            release = CustomJS(args={"place": self._releases.id, "name": name}, code=_TELL_RELEASE)
+            slider.js_on_change("value_throttled", release)
         return column(line, self._hints[name], share=0) if can_be_unused(name) else line
 
     def _group(self, title: str, names: list[str]) -> list[Any]:
@@ -207,6 +207,7 @@ class Controls:
             bar(markup("Settings", width=46), self._preset, margin=(3, 3, 0, 3)),
             bar(self._undo, self._redo, reset, margin=(0, 3, 3, 3)),
             *(item for title, names in groups for item in self._group(title, list(names))),
+            self._releases,
             styles={"overflow": "hidden auto"},
         )
 

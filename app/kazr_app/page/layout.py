@@ -14,7 +14,7 @@ from kazr_app.page.top_bar import TopBar
 from kazr_app.tabs.explore.tab import ExploreTab
 from kazr_app.visitor.state import State
 from kazr_app.visitor.tasks import on_loop_of
-from kazr_app.widgets.boxes import Item, after_first_plots, column, row
+from kazr_app.widgets.boxes import AfterFirstPlots, Item, column, row
 from kazr_app.widgets.browser import Browser, Publish, as_data_address
 from kazr_app.widgets.deck import Deck
 from kazr_app.widgets.handles import rail
@@ -43,12 +43,12 @@ class Page(pn.viewable.Viewer):
                 "learn": lambda: _learn_tab(state),
             }
         )
-        controls = after_first_plots(state.tasks, lambda: Controls(state), width=222)
+        controls = AfterFirstPlots(state.tasks, lambda: Controls(state), width=222)
         edge = rail(state, "settings", "«»")
 
         def show_tab() -> None:
             edge.visible = state.choices.tab != "learn"
-            controls.visible = edge.visible and "settings" in state.choices.open_panels
+            controls.display(edge.visible and "settings" in state.choices.open_panels)
             tabs.display(state.choices.tab)
 
         state.follow(show_tab, "choices.tab", "choices.open_panels")

@@ -25,6 +25,7 @@ class Access:
     password: str | None
     password_waived: bool
     extra_origins: tuple[str, ...]
+    serves_files: bool = False
 
     def __post_init__(self) -> None:
         if not (self.is_loopback or self.password or self.password_waived):
@@ -35,6 +36,15 @@ class Access:
         for origin in self.extra_origins:
             if not name_and_port(origin)[0]:
                 raise SettingsError(f"--allow-origin takes HOST or HOST:PORT, not {origin!r}.")
+
+    @property
+    def needs_token(self) -> bool:
+        """Other accounts on this computer can reach the port too."""
+        return self.serves_files and not (self.password or self.password_waived)
+
+    @property
+    def is_open(self) -> bool:
+        return not (self.password or self.needs_token)
 
     @property
     def is_loopback(self) -> bool:

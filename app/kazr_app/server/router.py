@@ -1,9 +1,7 @@
 """Every request comes by here first: under which name, from which page, and from whom."""
 
-import hashlib
 import ipaddress
 import secrets
-import socket
 from collections.abc import Callable
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
@@ -14,13 +12,15 @@ from tornado.template import Template
 from tornado.web import Application
 
 from kazr_app.catalogue.catalogue import Catalogue
-from kazr_app.server.access import Access, name_and_port, same_secret
+from kazr_app.server.access import Access, name_and_port
+from kazr_app.server.passes import Passes
 from kazr_app.server.site import Reply, Visitor, reply_with
 from kazr_app.server.token import Token
 from kazr_app.widgets.style import ASSETS
 
 _LOGIN = Template((ASSETS / "login.html").read_text("utf-8"))
 _REFUSAL = Template((ASSETS / "refusal.html").read_text("utf-8"))
+_GUEST = "guest"
 
 
 class AccessRouter(Router):
@@ -38,11 +38,10 @@ class AccessRouter(Router):
         self._site, self._access, self._token = site, access, token
         self._new_catalogue = new_catalogue
         self._guest = Visitor(secrets.token_urlsafe(24), catalogue)
-        self.owners: list[Visitor] = []
+        self.owners: dict[str, Visitor] = {}
+        """By the name on their pass."""
         self._jupyter_names: set[str] = set()
-        # A browser keeps one set of cookies for all the ports of localhost, tunnels included.
-        machine = hashlib.sha256(socket.gethostname().encode()).hexdigest()[:6]
-        self._cookie = f"kazr-{machine}-{port}"
+        self._passes = Passes(port, access.password)
 
     def find_handler(self, request: HTTPServerRequest, **kwargs: Any) -> HTTPMessageDelegate:
         visitor = self._visitor_of(request)
@@ -78,33 +77,36 @@ class AccessRouter(Router):
         )
 
     def _visitor_of(self, request: HTTPServerRequest) -> Visitor | None:
-        cookie = request.cookies.get(self._cookie)
-        for visitor in (*self.owners, self._guest):
-            if cookie and same_secret(cookie.value, visitor.secret):
-                return visitor
-        return None if self._access.password else self._guest
+        name = self._passes.name_on(request)
+        if name is None or name == _GUEST:
+            return self._guest if name or self._access.is_open else None
+        if name not in self.owners:
+            self.owners[name] = Visitor(secrets.token_urlsafe(24), self._new_catalogue())
+        return self.owners[name]
 
     def _take_token(self, reply: Reply) -> None:
         """It is traded for a cookie and taken out of the address, so that no link carries it."""
-        known = self._visitor_of(reply.request) in self.owners
-        if self._token.accepts(reply.get_query_argument("token")) and not known:
-            self.owners.append(Visitor(secrets.token_urlsafe(24), self._new_catalogue()))
-            self._remember(reply, self.owners[-1])
+        if self._token.accepts(reply.get_query_argument("token")):
+            self._admit_owner(reply)
         _go_to(reply, "./")
 
+    def _admit_owner(self, reply: Reply) -> None:
+        name = self._passes.name_on(reply.request)
+        self._passes.give(reply, name if name and name != _GUEST else secrets.token_hex(12))
+
     def _log_in(self, reply: Reply) -> None:
-        tried = reply.request.method == "POST"
+        tried, typed = reply.request.method == "POST", reply.get_body_argument("password", "")
         if self._visitor_of(reply.request):
             _go_to(reply, "./")
-        elif tried and self._access.admits_password(reply.get_body_argument("password", "")):
-            self._remember(reply, self._guest)
+        elif tried and self._token.accepts(typed.rpartition("token=")[2]):
+            self._admit_owner(reply)
+            _go_to(reply, "./")
+        elif tried and self._access.admits_password(typed):
+            self._passes.give(reply, _GUEST)
             _go_to(reply, "./")
         else:
-            reply.write(_LOGIN.generate(wrong=tried))
-
-    def _remember(self, reply: Reply, visitor: Visitor) -> None:
-        # With no path it holds for this folder alone, and not for the rest of a hub.
-        reply.set_cookie(self._cookie, visitor.secret, path="", httponly=True, samesite="Lax")
+            secret = "Token" if self._access.needs_token else "Password"
+            reply.write(_LOGIN.generate(wrong=tried, secret=secret))
 
 
 def _refuse(reply: Reply, name: str) -> None:

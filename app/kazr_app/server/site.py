@@ -1,15 +1,12 @@
 """The Tornado application: the page of an admitted visitor, its socket, and files."""
 
 import asyncio
-import logging
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import panel as pn
-from bokeh.core.validation import silence
-from bokeh.core.validation.warnings import EMPTY_LAYOUT
 from bokeh.server.auth_provider import AuthProvider
 from bokeh.server.tornado import BokehTornado
 from panel.io.application import build_applications
@@ -21,6 +18,7 @@ from tornado.websocket import WebSocketClosedError, WebSocketHandler
 
 from kazr_app.catalogue.catalogue import Catalogue
 from kazr_app.page.layout import Page
+from kazr_app.page.resources import paint_quickly
 from kazr_app.server.downloads import DownloadHandler, Downloads
 from kazr_app.visitor.state import State
 from kazr_core import KazrError
@@ -72,11 +70,11 @@ class Reply(RequestHandler):
     def initialize(self, answer: Callable[["Reply"], None]) -> None:
         self._answer = answer
 
-    def prepare(self) -> None:
+    def get(self) -> None:
         self.set_header("Cache-Control", "no-store")
         self._answer(self)
-        if not self._finished:
-            self.finish()
+
+    head = post = put = get
 
 
 def reply_with(
@@ -85,12 +83,19 @@ def reply_with(
     return site.get_handler_delegate(request, Reply, {"answer": answer})
 
 
-def start_site() -> BokehTornado:
+def start_site(*, quick: bool = False) -> BokehTornado:
     """Call this on the event loop. Only a router may pass it requests."""
-    silence(EMPTY_LAYOUT, True)
-    logging.getLogger("asyncio").addFilter(_is_no_closed_tab)
+
+    asyncio.get_running_loop().set_exception_handler(_unless_a_closed_tab)
+
+    def page() -> Page:
+        document: Any = pn.state.curdoc
+        if quick:
+            paint_quickly()
+        return document.session_context.request.visitor.open_tab()
+
     site = BokehTornado(
-        build_applications({"/": _page}, title="kazr-explorer", location=False),
+        build_applications({"/": page}, title="kazr-explorer", location=False),
         extra_patterns=[("/upload", _Upload), (r"/download/([\w-]+)", DownloadHandler)],
         extra_websocket_origins=["*"],  # the router has checked, which Tornado sometimes skips
         auth_provider=_Admitted(),
@@ -106,11 +111,6 @@ def start_site() -> BokehTornado:
     site.initialize(IOLoop.current())
     site.start()
     return site
-
-
-def _page() -> Page:
-    document: Any = pn.state.curdoc
-    return document.session_context.request.visitor.open_tab()
 
 
 class _Admitted(AuthProvider):
@@ -160,6 +160,7 @@ class _NothingFromElsewhere(OutputTransform):
         return status_code, headers, chunk
 
 
-def _is_no_closed_tab(record: logging.LogRecord) -> bool:
+def _unless_a_closed_tab(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
     """A tab that closes while a plot is on its way is no error."""
-    return not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError))
+    if not isinstance(context.get("exception"), WebSocketClosedError):
+        loop.default_exception_handler(context)

@@ -4,7 +4,6 @@ import asyncio
 import gc
 import signal
 import socket
-import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -26,9 +25,6 @@ if TYPE_CHECKING:
 
 _Result = TypeVar("_Result")
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000  # a page is made of more, and none of them is garbage
-# While one thread imports, another that reads spectra waits this long for the GIL after each call
-# of NumPy. With Python's usual 5 ms, reading an hour took twice as long.
-_SWITCH_INTERVAL_S = 0.0002
 _STOP_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
 
 
@@ -45,7 +41,7 @@ class WebServer:
     ) -> None:
         self._access, self._token, self._upload_gb = access, token, upload_gb
         self._new_catalogue, self._fill = new_catalogue, fill
-        self._owners: list[Visitor] = []
+        self._owners: dict[str, Visitor] = {}
 
     async def run(self, sockets: list[socket.socket]) -> None:
         """Until it is told to stop. It then removes all uploads."""
@@ -60,7 +56,7 @@ class WebServer:
                     break
         finally:
             server.stop()
-            for owner in self._owners:
+            for owner in self._owners.values():
                 owner.catalogue.leave()
         if number and number != signal.SIGINT:  # at once, without waiting for work under way
             signal.signal(number, signal.SIG_DFL)
@@ -68,8 +64,6 @@ class WebServer:
 
     async def _start(self, starting: StartingRouter, port: int) -> None:
         gc.disable()  # all that is loaded now is there to stay
-        usual_interval = sys.getswitchinterval()
-        sys.setswitchinterval(_SWITCH_INTERVAL_S)
         try:
             catalogue = await _in_background(self._new_catalogue)
             filled = _in_background(partial(self._fill, catalogue))
@@ -89,12 +83,12 @@ class WebServer:
             filled.result()  # a mistake in the command ends it before anybody is let in
         catalogue.has_owner = True
         own = partial(catalogue.for_owner, self._upload_gb)
-        router = AccessRouter(start_site(), self._access, self._token, port, catalogue, own)
+        site = start_site(quick=True)
+        router = AccessRouter(site, self._access, self._token, port, catalogue, own)
         self._owners = router.owners
         starting.dashboard.set_result(router)
         await filled  # the rest of a large folder must not slow the first plots
-        sys.setswitchinterval(usual_interval)
-        keep_fresh(lambda: [catalogue, *(owner.catalogue for owner in router.owners)])
+        keep_fresh(lambda: [catalogue, *(each.catalogue for each in [*router.owners.values()])])
 
 
 def _in_background(work: Callable[[], _Result]) -> asyncio.Future[_Result]:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from bokeh.document import Document
 
+from kazr_app.visitor.in_order import in_order
 from kazr_core import KazrError
 
 _Result = TypeVar("_Result")
@@ -43,7 +44,7 @@ def on_loop_of(document: Document) -> OnLoop:
 
     def schedule(callback: Callable[[], None]) -> None:
         with suppress(RuntimeError, AttributeError):  # the tab has been closed
-            document.add_next_tick_callback(callback)
+            document.add_next_tick_callback(in_order()(callback))
 
     # By way of the loop: from another thread, the callback is lost if the document is being held.
     return lambda callback: loop.call_soon_threadsafe(schedule, callback)

@@ -6,6 +6,8 @@ from typing import Any
 
 import param
 
+from kazr_app.visitor.in_order import in_order
+
 
 class Watched(param.Parameterized):
     def follow(self, callback: Callable[[], None], *paths: str) -> None:
@@ -17,7 +19,8 @@ class Watched(param.Parameterized):
             now = [getter(self) for getter in getters]
             if now != seen:
                 seen[:] = now
-                callback()
+                with in_order():
+                    callback()
 
         self.param.watch(check, sorted({path.partition(".")[0] for path in paths}))
         callback()

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import panel as pn
 
+from kazr_app.visitor.in_order import in_order
 from kazr_app.visitor.state import State
 from kazr_app.widgets.boxes import Box, bar
 
@@ -64,6 +65,6 @@ def when_locked(action: Callable[[], None]) -> None:
     """Panel calls back without the page's lock if a click or Enter closely follows a change."""
     document: Any = pn.state.curdoc
     if document is not None and document.session_context:
-        document.add_next_tick_callback(action)
+        document.add_next_tick_callback(in_order()(action))
     else:
         action()

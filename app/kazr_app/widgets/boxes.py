@@ -60,20 +60,21 @@ def fill(box: Box, *items: Item) -> None:
     box.elements = [_fitted(_model_of(item), box.styles["flex-direction"]) for item in items]
 
 
-def after_first_plots(tasks: TaskRunner, build: Callable[[], Item], **options: Any) -> Box:
+class AfterFirstPlots:
     """A place for a costly view. The first plots do not wait for it, nor is it built unseen."""
-    place = column(**options)
 
-    def build_if_seen() -> None:
-        if place.visible and not place.elements:
-            fill(place, build())
+    def __init__(self, tasks: TaskRunner, build: Callable[[], Item], **options: Any) -> None:
+        self.layout, self._build, self._is_due = column(**options), build, False
+        pn.state.onload(lambda: tasks.new(Priority.LOW).call(self._come_due))
 
-    def loaded() -> None:
-        build_if_seen()
-        place.on_change("visible", lambda attr, old, new: build_if_seen())
+    def _come_due(self) -> None:
+        self._is_due = True
+        self.display(self.layout.visible)
 
-    pn.state.onload(lambda: tasks.new(Priority.LOW).call(loaded))
-    return place
+    def display(self, wanted: bool) -> None:
+        self.layout.visible = wanted
+        if wanted and self._is_due and not self.layout.elements:
+            fill(self.layout, self._build())
 
 
 def _box(
@@ -100,8 +101,15 @@ def _box(
 
 def _model_of(item: Item) -> UIElement:
     if isinstance(item, pn.viewable.Viewable):
-        return item.get_root(pn.state.curdoc)
+        document: Any = pn.state.curdoc
+        document.on_session_destroyed(lambda context: _let_go(item))
+        return item.get_root(document)
     return item if isinstance(item, UIElement) else item.layout
+
+
+def _let_go(component: pn.viewable.Viewable) -> None:
+    """Panel lists a component for good, and through it would keep a closed tab's spectra."""
+    component.param.watchers.clear()
 
 
 def _fitted(model: UIElement, direction: str) -> UIElement:

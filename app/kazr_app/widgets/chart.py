@@ -9,7 +9,7 @@ import numpy as np
 import panel as pn
 from bokeh.events import SelectionGeometry
 from bokeh.models import BoxSelectTool, DataRange1d, Range1d
-from holoviews.plotting import bokeh as _registers_the_backend  # noqa: F401
+from holoviews.plotting.bokeh import BokehRenderer
 
 from kazr_app.widgets.boxes import Box, column
 from kazr_app.widgets.series import Data, Series
@@ -18,10 +18,10 @@ from kazr_core.display.colours import PLAIN_MAP, SELECTION, palette
 from kazr_core.display.fields import Limits
 from kazr_core.display.histogram import HistogramAxis, JointCounts
 
-hv.Store.set_current_backend("bokeh")
-hv.renderer("bokeh").webgl = False  # slow to start, and these charts are small
-
-_FRAME = {"responsive": True, "show_legend": False, "show_grid": True, "toolbar": None}
+# Named at each use, since a notebook's own charts may have another backend, or use WebGL.
+_BOKEH = {"backend": "bokeh"}
+_RENDERER = BokehRenderer.instance(webgl=False)  # slow to start, and these charts are small
+_FRAME = {"responsive": True, "show_legend": False, "show_grid": True, "toolbar": None} | _BOKEH
 _NO_BINS = HistogramAxis("", np.linspace(0, 1, 3))
 _NO_COUNTS = JointCounts(_NO_BINS, _NO_BINS, np.zeros((2, 2), np.intp))
 
@@ -41,19 +41,20 @@ class Chart:
     ) -> None:
         self._series, self._pipe = series, hv.streams.Pipe(data={})
 
+        tapped = _weak(on_tap) if on_tap else None
+
         def finish(plot: Any, element: Any) -> None:
             if plot.state.name != name:
                 plot.state.name = name
                 style_figure(plot.state)
-                if on_tap:
-                    plot.state.on_event("tap", lambda tap: on_tap(tap.x, tap.y))
+                if tapped:
+                    plot.state.on_event("tap", lambda tap: tapped(tap.x, tap.y))
                 # The browser fits the axes to the data, which the first frame does not have.
                 fitted = DataRange1d(range_padding=0.06)
                 plot.state.x_range = Range1d(*x_limits) if x_limits else fitted
                 plot.state.y_range = DataRange1d(range_padding=0.06)
 
-        self._finish = finish
-        looks = {"xlabel": axes[0], "ylabel": axes[1], "title": title, "hooks": [_weak(finish)]}
+        looks = {"xlabel": axes[0], "ylabel": axes[1], "title": title, "hooks": [finish]}
         self._options: dict[str, Any] = looks | _FRAME | {"active_tools": [], "apply_ranges": False}
         chart = hv.DynamicMap(self._draw, streams=[self._pipe])
         keys = (
@@ -72,10 +73,12 @@ class Chart:
         for label, colour, look in self._series:
             points = tuple(np.asarray(values, float) for values in data.get(label, ([], [])))
             if look == "dots":
-                layer = hv.Scatter(points, label=label).opts(size=4, alpha=0.6, line_width=0)
+                layer = hv.Scatter(points, label=label).opts(
+                    size=4, alpha=0.6, line_width=0, **_BOKEH
+                )
             else:
-                layer = hv.Curve(points, label=label).opts(line_dash=look, line_width=1.8)
-            layers.append(layer.opts(color=colour, apply_ranges=False))
+                layer = hv.Curve(points, label=label).opts(line_dash=look, line_width=1.8, **_BOKEH)
+            layers.append(layer.opts(color=colour, apply_ranges=False, **_BOKEH))
         return hv.Overlay(layers).opts(**self._options)
 
 
@@ -83,8 +86,7 @@ class CountsChart:
     """A joint histogram, in which the user can drag a box."""
 
     def __init__(self, name: str, on_box: Callable[[tuple[Limits, Limits]], None]) -> None:
-        self._name, self._on_box = name, on_box
-        self._hook = self._finish  # a bound method lives only as long as something holds it
+        self._name, self._on_box = name, _weak(on_box)
         self._tool = BoxSelectTool(renderers=[], persistent=False)
         self._pipe = hv.streams.Pipe(data=(_NO_COUNTS, None, ""))
         self.layout = _boxed(hv.DynamicMap(self._draw, streams=[self._pipe]))
@@ -109,14 +111,15 @@ class CountsChart:
             colorbar=True,
             colorbar_opts=COLOUR_BAR | {"title": "Pixels"},
             apply_ranges=False,
+            **_BOKEH,
         )
         corners = [(box[0][0], box[1][0], box[0][1], box[1][1])] if box else []
         outline = hv.Rectangles(corners).opts(
-            fill_alpha=0, line_color=SELECTION, line_width=2, apply_ranges=False
+            fill_alpha=0, line_color=SELECTION, line_width=2, apply_ranges=False, **_BOKEH
         )
         labels = {"xlabel": counts.x.title, "ylabel": counts.y.title, "title": title}
         return (image * outline).opts(
-            hooks=[_weak(self._hook)],
+            hooks=[_weak(self._finish)],
             active_tools=[self._tool],
             apply_ranges=False,
             **labels,
@@ -144,16 +147,18 @@ class CountsChart:
             self._on_box(((x[0], x[1]), (y[0], y[1])))
 
 
-def _weak(hook: Callable[[Any, Any], None]) -> Callable[[Any, Any], None]:
-    """HoloViews keeps hooks in a global store, where they would keep a closed tab in memory."""
-    proxy = weakref.proxy(hook)
-    return lambda plot, element: proxy(plot, element)
+def _weak(method: Callable[..., None]) -> Callable[..., None]:
+    """HoloViews and Panel keep a chart for good, and through it would keep a closed tab."""
+    reference = weakref.WeakMethod(method)
+    return lambda *arguments: alive(*arguments) if (alive := reference()) else None
 
 
 def _boxed(chart: hv.DynamicMap) -> Box:
     return column(
         pn.pane.HoloViews(
             chart,
+            renderer=_RENDERER,
+            **_BOKEH,
             sizing_mode="stretch_both",
             linked_axes=False,
             margin=0,

@@ -5,6 +5,7 @@ from typing import Any
 
 from bokeh.models import Button
 
+from kazr_app.visitor.in_order import in_order
 from kazr_app.visitor.state import State
 from kazr_app.widgets.style import ASSETS
 
@@ -17,7 +18,7 @@ def handle(label: str, hint: str, action: Callable[[], None], **options: Any) ->
     button = Button(
         label=label, stylesheets=[_CSS], html_attributes={"title": hint}, **(size | options)
     )
-    button.on_click(lambda event: action())
+    button.on_click(lambda event: in_order()(action)())
     return button
 
 

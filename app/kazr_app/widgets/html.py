@@ -8,6 +8,7 @@ from typing import Any
 
 from bokeh.models import Div
 
+from kazr_app.visitor.in_order import in_order
 from kazr_app.widgets.style import markup
 
 _LARGEST_SMALL_FILE_MB = 5
@@ -23,7 +24,7 @@ this.value = ''
 def listening(callback: Callable[..., None], **options: Any) -> Div:
     """A place for HTML whose handlers, written with `tell`, call back with their arguments."""
     place = markup(**options)
-    place.on_change("tags", lambda attr, old, new: callback(*new[1:]))
+    place.on_change("tags", lambda attr, old, new: in_order()(callback)(*new[1:]))
     return place
 
 

@@ -17,7 +17,7 @@ from kazr_app.widgets.chart import CountsChart
 from kazr_app.widgets.field_menu import FIELD_NAMES, FieldMenu
 from kazr_app.widgets.handles import IN_THE_CORNER, enlarge_button
 from kazr_app.widgets.style import markup
-from kazr_core.display.fields import HEIGHT, Plot
+from kazr_core.display.fields import HEIGHT, Limits, Plot
 from kazr_core.display.histogram import JointCounts, joint_counts
 
 
@@ -28,7 +28,7 @@ class HistogramPanel:
         self._task = state.tasks.new(Priority.HIGH)
         self._shown: tuple[HourResult, JointCounts] | None = None
         self._selected = np.empty(0, np.intp)
-        self._chart = CountsChart("histogram", lambda box: self._change(box=box))
+        self._chart = CountsChart("histogram", self._choose_box)
         self._axes = [_AxisControls(name, self._change) for name in "xy"]
         self._text = markup(name="histogram-text")
         self._steps = bar(
@@ -47,6 +47,9 @@ class HistogramPanel:
     def _change(self, **changes: Any) -> None:
         if histogram := self._state.choices.view.histogram:
             self._state.adjust_view(histogram=histogram.changed(**changes))
+
+    def _choose_box(self, box: tuple[Limits, Limits]) -> None:
+        self._change(box=box)
 
     def _refresh(self) -> None:
         hour, preview, choices = self._state.hour, self._state.preview, self._state.choices

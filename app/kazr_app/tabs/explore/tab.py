@@ -10,7 +10,7 @@ from kazr_app.tabs.explore.field_plot import FieldPlot
 from kazr_app.tabs.explore.spectrograms import Spectrograms
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import switches
-from kazr_app.widgets.boxes import Item, after_first_plots, bar, column, fill, row
+from kazr_app.widgets.boxes import AfterFirstPlots, Item, bar, column, fill, row
 from kazr_app.widgets.gate_panel import GatePanel
 from kazr_app.widgets.handles import fold_button, handle, rail
 from kazr_app.widgets.style import BORDER
@@ -35,9 +35,7 @@ class ExploreTab:
         self._plots: dict[int, FieldPlot] = {}
         # A slot each from the start: adding one would draw its siblings anew.
         self._slots = [column(visible=False) for _ in USUAL_FIELDS]
-        self._strip = after_first_plots(
-            state.tasks, lambda: DayStrip(state), height=DayStrip.HEIGHT
-        )
+        self._strip = AfterFirstPlots(state.tasks, lambda: DayStrip(state), height=DayStrip.HEIGHT)
         self._stack = column(self._strip, *self._slots, share=2.6)
         self._selected: NDArray[np.bool_] | None = None
         self._histogram_button = handle(
@@ -51,8 +49,8 @@ class ExploreTab:
             ),
             styles={"border-bottom": BORDER},
         )
-        self._spectrograms = after_first_plots(state.tasks, lambda: Spectrograms(state, axes))
-        self._histogram = after_first_plots(state.tasks, self._build_histogram, share=1.25)
+        self._spectrograms = AfterFirstPlots(state.tasks, lambda: Spectrograms(state, axes))
+        self._histogram = AfterFirstPlots(state.tasks, self._build_histogram, share=1.25)
         self._middle = column(self._stack, line, self._spectrograms, self._histogram, share=2.1)
         self._edge = rail(state, "gate", "»«")
         self.layout = row(self._middle, self._edge, self._gate)
@@ -90,8 +88,8 @@ class ExploreTab:
             slot.visible = i in shown
         self._stack.visible = bool(shown)
         one_enlarged = enlarged in ("by-height", "by-time")
-        self._spectrograms.visible = "spectrograms" in panels or one_enlarged
-        self._histogram.visible = choices.view.histogram is not None
+        self._spectrograms.display("spectrograms" in panels or one_enlarged)
+        self._histogram.display(choices.view.histogram is not None)
         self._histogram_button.label = "Histogram ▾" if choices.view.histogram else "Histogram ▴"
         self._middle.visible = self._edge.visible = enlarged != "spectrum"
         self._gate.visible = "gate" in panels or enlarged == "spectrum"
