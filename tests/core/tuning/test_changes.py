@@ -36,7 +36,7 @@ def test_next_visits_every_differing_pixel_once(mixed):
 
 @pytest.mark.parametrize("name", SWEEPABLE)
 def test_a_sweep_gives_the_shares_of_a_full_run(mixed, name):
-    points = list(sweep(Pipeline(mixed), mixed.settings, name))
+    points = list(sweep(Pipeline(mixed), Settings(), name))
     assert [value for value, _ in points] == sweep_values(name)
     value, shares = points[3]
     found = native(mixed, **{name: value})
