@@ -21,7 +21,10 @@ def command_line(choices: Choices, spectra: Spectra) -> str:
     files = [f"./{name}" if name.startswith("-") else name for name in names]
     words = ["kazr", "process", *files, "-o", "moments.nc", "--product", choices.product]
     words += ["--start", _short(span.start), "--end", _short(span.end)]
-    for name, value in differences_as_text(choices.in_effect(), start).items():
+    changes = differences_as_text(choices.in_effect(), start)
+    if len(radar.hours_in(span)) > 1:  # the command would choose a window for each hour
+        changes["average_s"] = str(choices.settings.average_s)
+    for name, value in changes.items():
         words += ["--set", f"{name}={value}"]
     if isinstance(radar, Demo):
         simulate = (["kazr", "simulate", *radar.simulate_words(h)] for h in radar.hours_in(span))
