@@ -3,7 +3,7 @@
 import csv
 import io
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
@@ -28,6 +28,14 @@ class HistogramAxis(NamedTuple):
     @property
     def extent(self) -> Limits:
         return float(self.edges[0]), float(self.edges[-1])
+
+    @property
+    def headings(self) -> list[str]:
+        """Of its columns in a table: a flag has one with names, and a quantity two with edges."""
+        return [self.title] if self.categories else [f"from {self.title}", f"to {self.title}"]
+
+    def cells(self, number: int) -> list[Any]:
+        return [self.categories[number]] if self.categories else [*self.edges[number : number + 2]]
 
     def numbers(self, values: NDArray[np.floating]) -> NDArray[np.intp]:
         """Each value's bin, counted from 1. The numbers 0 and `edges.size` are outside."""
@@ -67,10 +75,9 @@ class JointCounts:
             radar += " (simulated)"
         out = io.StringIO()
         writer = csv.writer(out)
-        edges = (f"{end} {axis.title}" for axis in (self.x, self.y) for end in ("from", "to"))
-        writer.writerow([*edges, "pixels", "radar", "product"])
+        writer.writerow([*self.x.headings, *self.y.headings, "pixels", "radar", "product"])
         for (row, column), count in np.ndenumerate(self.counts):
-            corners = (*self.x.edges[column : column + 2], *self.y.edges[row : row + 2])
+            corners = (*self.x.cells(column), *self.y.cells(row))
             writer.writerow([*map(csv_cell, corners), count, csv_cell(radar), product])
         return out.getvalue()
 

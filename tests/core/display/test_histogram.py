@@ -92,3 +92,10 @@ def test_the_figure_has_the_histogram_and_its_selection(mixed):
     drawn = axes.images[0].get_array().filled(0)
     np.testing.assert_array_equal(drawn, counted(moments, histogram).counts)
     assert sum(len(axes.images) == 2 for axes in figure.axes) == 3
+
+
+def test_the_table_of_a_flag_has_its_names(mixed):
+    moments = native(mixed)
+    table = counted(moments, Histogram(Plot(Field("quality_flag")))).to_csv(moments)
+    names = {line.partition(",")[0] for line in table.splitlines()[1:]}
+    assert names == set(Field("quality_flag").flags)
