@@ -4,6 +4,7 @@ import gzip
 import os
 import tempfile
 
+import netCDF4
 import numpy as np
 import pytest
 
@@ -36,6 +37,15 @@ def test_radars_with_different_layouts_are_open_together_and_for_one_visitor(tmp
     assert own.loaded.pipeline(*own.first_readable(own.first_choices)) is shared.loaded.pipeline(
         *shared.first_readable(shared.first_choices)
     )
+
+
+def test_a_folder_opens_although_its_first_file_is_blank(tmp_path, monkeypatch):
+    monkeypatch.setattr("kazr_core.io.series.archive._FEW_FILES", 0)
+    monkeypatch.setattr("kazr_app.catalogue.catalogue._FIRST_STEP_S", -1)
+    blank, _ = files.write_hours(tmp_path, [0, 1])
+    with netCDF4.Dataset(blank, "a") as file:
+        file["spectra"][:] = np.ma.masked
+    assert Catalogue().open_readable(Selection((tmp_path,)))[1] == np.datetime64("2016-06-19T13")
 
 
 def test_leaving_removes_the_uploads_and_keeps_what_is_on_the_disk(tmp_path, monkeypatch):

@@ -159,10 +159,12 @@ class Catalogue:
         *,
         whole: bool = True,
         cancelled: Callable[[], bool] = lambda: False,
+        enough: Callable[[list[RadarEntry]], bool] = bool,
+        waits: bool = False,
     ) -> list[RadarEntry]:
-        """Offer the radars of a selection, of which there must be one.
+        """Offer the radars of a selection. There must be one, unless a folder `waits` for files.
 
-        Unless the `whole` is wanted, this returns when one is found. `index_more` does the rest.
+        Unless the `whole` is wanted, this returns with `enough` radars. `index_more` does the rest.
         """
         if selection not in self.indexes or self.indexes[selection].known:
             self.announce(selection)
@@ -178,10 +180,10 @@ class Catalogue:
             for archive in steps:
                 if cancelled():
                     raise InputError("Opening was cancelled.")
-                if not archive.n_pending:
+                if not (archive.n_pending or (waits and _may_yet_fill(archive, selection))):
                     _check_holds_spectra(archive, selection)
                 radars = self._update(selection, archive, None if whole else steps)
-                if radars and not whole:
+                if not whole and enough(radars):
                     break
         except BaseException:
             self._withdraw(selection)
@@ -195,7 +197,13 @@ class Catalogue:
         cancelled: Callable[[], bool] = lambda: False,
     ) -> tuple[RadarEntry, np.datetime64]:
         """Offer a selection only if some of it can be read, and say where to start looking."""
-        radars = self.open(selection, whole=False, cancelled=cancelled)
+
+        def has_a_readable_hour(radars: list[RadarEntry]) -> bool:
+            with suppress(InputError):
+                return bool(self.first_readable(radars))
+            return False
+
+        radars = self.open(selection, whole=False, cancelled=cancelled, enough=has_a_readable_hour)
         try:
             start = self.first_readable(radars)
         except InputError:
@@ -299,6 +307,12 @@ class Catalogue:
 def _changed_archive(selection: Selection, old: Archive) -> Archive | None:
     new = scan(selection.paths, selection.layout, confined=selection.served, previous=old)
     return None if new is old else new
+
+
+def _may_yet_fill(archive: Archive, selection: Selection) -> bool:
+    """A folder that is empty, or whose first file is still being written."""
+    needs_layout = any(isinstance(each.error, UnknownLayoutError) for each in archive.failures)
+    return not (archive.streams or needs_layout) and any(map(Path.is_dir, selection.paths))
 
 
 def _check_holds_spectra(archive: Archive, selection: Selection) -> None:

@@ -92,7 +92,9 @@ def _fill(catalogue: "Catalogue") -> None:
     """Find the first radar, and do ahead of time what the first visitor would wait for."""
     catalogue.watch(partial(_mention_new_failures, catalogue, set()))
     for served in [selection for selection in catalogue.indexes if selection.served]:
-        catalogue.open(served, whole=False)
+        catalogue.open(served, whole=False, waits=True)
+    if catalogue.waits_for_files:
+        remark("There are no spectra yet. The page shows them as soon as there are.")
     for radar in catalogue.radars.values():
         catalogue.starting_settings(radar.settings)  # a mistake in them shows now
     try:

@@ -12,6 +12,7 @@ from kazr_app.widgets.style import BORDER, listed, markup
 
 _MOST_LISTED = 200
 _COMPILING = "A part of the method is being compiled for this computer. The result is kept."
+_NO_FILES = "There are no readable spectra yet."
 _PLOTS_FOLLOW = "The plots appear as soon as their files have been found."
 _NOT_OPEN = (
     "This link shows a file that was opened in the page. That file is not open now, perhaps "
@@ -32,7 +33,9 @@ class Message:
         error, radar, layout = self._state.message, self._state.choices.radar, self.layout
         text = error
         if isinstance(radar, AbsentRadar) and not error:
-            text = _NOT_OPEN if radar.key else f"{_indexing(self._state)} {_PLOTS_FOLLOW}"
+            text = (
+                _NOT_OPEN if radar.key else f"{_indexing(self._state) or _NO_FILES} {_PLOTS_FOLLOW}"
+            )
         self._text.text = f'<span role="{"alert" if error else "status"}">{escape(text)}</span>'
         layout.styles = layout.styles | {"background": "#fdecea" if error else "#fff6dd"}
         layout.visible, self._dismiss.visible = bool(text), bool(error)
