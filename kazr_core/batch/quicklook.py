@@ -9,9 +9,10 @@ from matplotlib.dates import date2num
 from kazr_core.batch.day_files import DayFiles
 from kazr_core.batch.finished import FinishedHour
 from kazr_core.batch.ledger import hours_by_settings, name_hours
-from kazr_core.display.fields import Field, Limits, Plot, View
+from kazr_core.display.fields import Field, Limits
 from kazr_core.display.figure import draw_figure
 from kazr_core.display.raster import from_milliseconds, milliseconds, time_cells
+from kazr_core.display.view import Plot, View
 from kazr_core.settings import Settings
 from kazr_core.system.atomic import atomic_path
 

@@ -10,7 +10,13 @@ from kazr_core.display.colours import PLAIN_MAP, SPECTRA_MAP, palette
 from kazr_core.display.fields import Field, Limits, Style
 from kazr_core.display.raster import Picture, Pixels, milliseconds, range_cells, time_cells
 from kazr_core.display.scales import Scales
-from kazr_core.display.spectrogram import in_still_air, resampled, velocity_extent
+from kazr_core.display.spectrogram import (
+    Velocities,
+    in_still_air,
+    resampled,
+    velocity_extent,
+    velocity_grid,
+)
 from kazr_core.gate.column import Column, in_decibels
 from kazr_core.method.machinery.rows import Power
 from kazr_core.pipeline import Pipeline
@@ -33,6 +39,21 @@ class Case(NamedTuple):
     """Take the air motion out. It is known only where there is a liquid peak."""
 
     @property
+    def velocity(self) -> Velocities:
+        return velocity_grid(self.whole.spectra, self.scales.velocity_m_s)
+
+    @property
+    def profiles(self) -> dict[str, tuple[str, str, Limits]]:
+        """The title, the unit and the limits of the columns of `peaks_of` that Fig. 12 plots."""
+        low, high = self.scales.signal_db
+        power = "Power", self.whole.spectra.origin.power_unit
+        title, unit = ("Reflectivity", "dBZ") if "reflectivity" in self.column.moments else power
+        return {
+            "power": (title, unit, (low - 10, high + 5)),
+            "skewness": ("Skewness", "no unit", (-2.5, 2.5)),
+        }
+
+    @property
     def shows_ldr(self) -> bool:
         return self.ldr and self.whole.spectra.cross is not None
 
@@ -47,7 +68,7 @@ class Case(NamedTuple):
 
     def by_height(self, range_m: Limits, rows: int) -> Picture:
         """Paper Fig. 12."""
-        velocity, column = self.scales.velocity, self.column
+        velocity, column = self.velocity, self.column
         y = range_cells(column.spectra.range).pixels(range_m, rows)
         sections = [self._decibels(column, section)[0] for section in column.spectra.sections]
         values = np.concatenate(sections)[y.cell]
@@ -58,7 +79,7 @@ class Case(NamedTuple):
 
     def by_time(self, time_ms: Limits, columns: int) -> Picture:
         """Paper Fig. 4."""
-        velocity = self.scales.velocity
+        velocity = self.velocity
         x, profiles, at_pixel = self._profiles(time_ms, columns)
         values = self._decibels(profiles, profiles.spectra.sections[0])[at_pixel, 0]
         values[(x.cell < 0)[:, None] | self._repeats(np.array([self.gate]))] = np.nan
@@ -93,7 +114,7 @@ class Case(NamedTuple):
             values = in_decibels(column.recorded_power(section))
         else:
             values = in_decibels(column.processed_power(section))
-        return resampled(values, section.axis, self.scales.velocity)
+        return resampled(values, section.axis, self.velocity)
 
     @property
     def velocity_label(self) -> str:
@@ -104,7 +125,7 @@ class Case(NamedTuple):
 
         The interval that stays is the one that the gate was dealiased to, as far as it is in view.
         """
-        velocity, column = self.scales.velocity, self.column
+        velocity, column = self.velocity, self.column
         axes = [column.spectra.section_at(int(gate)).axis for gate in gates]
         width, zero, n_bins = np.array([(a.bin_width, a.zero, a.n_bins) for a in axes]).T[..., None]
         bins = np.rint(velocity / width + zero)

@@ -10,7 +10,11 @@ from kazr_core.system.cache import Cache
 EMPTY, EMPTY_HATCH = "#b3bbc4", "#c7cdd4"
 """Striped, so that it differs from the greys and whites of any map that a user may choose."""
 KIND_COLOURS = {Verdict.SINGLE: "#0072b2", Verdict.SUB: "#e69f00", Verdict.SEPARATE: "#cc3399"}
-PIN_COLOURS = ("#00a087", "#8c510a", "#7b4fd1", "#e7625f")
+HIDDEN = "#6f7a86"
+"""Of a pixel that has a value, which the user hides."""
+INK, GREY = "#1f2933", "#9aa5b1"
+MEAN_COLOURS = {"averaged": "#009e73", "shifted": INK}
+PIN_COLOURS = ("#8c510a", "#7b4fd1", "#e7625f", "#a6a600")
 LIQUID = "#00d5ff"
 SELECTION = "#c1272d"
 HIGHLIGHT = ("#ffffffbb", "#000000ff", "#00000000")

@@ -1,9 +1,8 @@
 """The fields that a time-height plot can show, and how each is coloured."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -15,7 +14,7 @@ from kazr_core.display.roles import Role, moment_by_role
 from kazr_core.gate.column import peak_name
 from kazr_core.method.additions.liquid import Liquid
 from kazr_core.method.paper.peaks import Verdict
-from kazr_core.output.lazy import Selection, lazy_variable
+from kazr_core.output.lazy import lazy_variable
 from kazr_core.output.variables import ERRORS, MOMENTS, PREFIXES, VARIABLES, Variable
 from kazr_core.settings import Settings
 
@@ -23,26 +22,18 @@ Limits = tuple[float, float]
 
 OF_PEAKS = MOMENTS | ERRORS
 """The quantities that every peak has."""
-# Judgements, in the unit of each moment. A user can change them in the page.
-MAX_ERRORS: Mapping[str, float] = {
-    "reflectivity": 1.0,
-    "signal_power": 1.0,
-    "mean_velocity": 0.1,
-    "spectrum_width": 0.05,
-    "skewness": 0.25,
-    "kurtosis": 0.5,
-}
 
 _FIELDS = VARIABLES | {"height": Variable("Height", "m", "Above the radar")}
+_RENAMED = {"fold_flag": "quality_flag"}  # older links name it
 _SIGNED = ("velocity", "skewness")
 _FLAG_COLOURS = {
     "clutter_flag": ("#ffffff", "#a9d3ee", "#0072b2", "#e69f00", "#c1272d"),
     "continuity_flag": ("#f7ecc0", "#0072b2"),
-    "quality_flag": (
-        *("#ffffff", "#a9d3ee", "#c1272d", "#e69f00"),
-        *("#1f2933", "#6a3d9a", "#009e73", "#cc79a7"),
-    ),
 }
+_BIT_COLOURS = (
+    *("#ffffff", "#a9d3ee", "#c1272d", "#e69f00", "#1f2933", "#6a3d9a", "#009e73", "#cc79a7"),
+    *("#0072b2", "#f0e442", "#8c510a", "#9be08a", "#ff7f6e", "#00d5ff", "#808000", "#ff00ff"),
+)
 _COUNT_COLOURS = ("#f7ecc0", "#56b4e9", "#009e73", "#e69f00", "#c1272d")
 _SAMPLE_PIXELS = 200  # along each axis, from which colour limits are estimated
 
@@ -59,12 +50,6 @@ class Style:
     def categorical(title: str, colours: tuple[str, ...], names: tuple[str, ...]) -> "Style":
         return Style(title, colours, (-0.5, len(names) - 0.5), names)
 
-    def as_chosen(self, plot: "Plot") -> "Style":
-        if self.categories:
-            return self
-        colours = palette(plot.colour_map) if plot.colour_map else self.colours
-        return replace(self, colours=colours, limits=plot.limits or self.limits)
-
 
 @dataclass(frozen=True)
 class Field:
@@ -77,7 +62,7 @@ class Field:
     @staticmethod
     def parse(text: str) -> "Field":
         """From "skewness", "slowest_skewness", or "sub_skewness.2" for the second sub-peak."""
-        variable, _, number = text.partition(".")
+        variable, _, number = _RENAMED.get(text, text).partition(".")
         prefix, _, name = variable.partition("_")
         if prefix in list(Role) and name in OF_PEAKS and not number:
             return Field(name, Role(prefix))
@@ -115,21 +100,23 @@ class Field:
 
     @property
     def error(self) -> "Field | None":
+        if self.name in ("air_velocity", "fall_speed"):  # both rest on the liquid peak's velocity
+            return Field("mean_velocity_error", Role.LIQUID)
         name = f"{self.name}_error"
         return replace(self, name=name) if name in ERRORS else None
 
     def grid(self, dataset: xr.Dataset) -> xr.Variable | None:
         """(time, range), not yet expanded. None if this product does not have the field."""
         if self == HEIGHT:
-            return dataset.variables["range"].to_base_variable().set_dims(_sizes(dataset))
+            return dataset.variables["range"].to_base_variable().set_dims(sizes_of(dataset))
         if isinstance(self.kind, Role):
             if self.name not in dataset:
                 return None
-            return _derived(dataset, partial(moment_by_role, dataset, self.name, self.kind))
+            return derived(dataset, partial(moment_by_role, dataset, self.name, self.kind))
         variable = dataset.variables.get(PREFIXES[self.kind] + self.name)
         if variable is not None and _FIELDS[self.name].is_mask:
             # A pixel has one colour. The higher bits are the rarer ones, so the highest is shown.
-            return _derived(dataset, lambda *where: _highest_bit(variable[where].values))
+            return derived(dataset, lambda *where: _highest_bit(variable[where].values))
         if variable is None or variable.ndim == 2:
             return variable
         return variable[:, :, self.rank] if self.rank < variable.shape[2] else None
@@ -150,18 +137,32 @@ class Field:
         unit += ", down +" if self.name.endswith("velocity") else ""
         return self.label(dataset) + peak + (f" ({unit})" if unit else "")
 
-    def style(self, dataset: xr.Dataset) -> Style:
+    @property
+    def has_scale(self) -> bool:
+        """Whether it is a quantity, and not a flag or a small count."""
+        return not (self.flags or self.name.endswith(("peak_count", "spike_count")))
+
+    def limits(self, dataset: xr.Dataset) -> Limits | None:
+        """Colour limits that hold nearly all its values. None if it has none."""
+        grid = self.grid(dataset)
+        if grid is None or not np.isfinite(values := sample(grid)).any():
+            return None
+        if self.name.endswith(_SIGNED):
+            return signed_style("", values, at_least=1).limits
+        return limits_for(values)
+
+    def style(self, dataset: xr.Dataset, limits: Limits | None = None) -> Style:
         title = self.title(dataset.attrs["power_unit"], dataset)
         if self.flags:
-            return Style.categorical(title, _FLAG_COLOURS[self.name], self.flags)
-        if self.name.endswith(("peak_count", "spike_count")):
+            colours = _FLAG_COLOURS.get(self.name, _BIT_COLOURS)[: len(self.flags)]
+            return Style.categorical(title, colours, self.flags)
+        if not self.has_scale:
             return Style.categorical(title, _COUNT_COLOURS, ("0", "1", "2", "3", "4 or more"))
-        grid = self.grid(dataset)
-        values = np.empty(0) if grid is None else sample(grid)
+        limits = limits or self.limits(dataset)
         if self.name.endswith(_SIGNED):
-            return signed_style(title, values, at_least=1)
+            return Style(title, palette(SIGNED_MAP), limits or (-1, 1))
         is_power = _FIELDS[self.name].unit in ("dBZ", "dB", "power") and self.name != "ldr"
-        return Style(title, palette(POWER_MAP if is_power else PLAIN_MAP), limits_for(values))
+        return Style(title, palette(POWER_MAP if is_power else PLAIN_MAP), limits or (0, 1))
 
 
 HEIGHT = Field("height")
@@ -170,86 +171,7 @@ USUAL_FIELDS = (*DEFAULT_FIELDS, Field("spectrum_width"), Field("snr"), Field("s
 """What each plot shows until another field is chosen."""
 
 
-class Plot(NamedTuple):
-    field: Field
-    limits: Limits | None = None
-    colour_map: str | None = None
-
-
-class Histogram(NamedTuple):
-    """Which fields the joint histogram shows, within which limits."""
-
-    x: Plot = Plot(Field("reflectivity"))
-    y: Plot = Plot(Field("skewness"))
-    box: tuple[Limits, Limits] | None = None
-    """The values of x and of y whose pixels are selected."""
-
-    @property
-    def axes(self) -> tuple[Plot, Plot]:
-        return self.x, self.y
-
-    def changed(self, **changes: Any) -> "Histogram":
-        """A box means nothing among other fields, so it goes when a field changes."""
-        new = self._replace(**changes)
-        same_fields = (new.x.field, new.y.field) == (self.x.field, self.y.field)
-        return new if same_fields else new._replace(box=None)
-
-
-@dataclass(frozen=True)
-class View:
-    """What the time-height plots and the histogram show. Limits of None are automatic."""
-
-    plots: Sequence[Plot] = tuple(map(Plot, DEFAULT_FIELDS))
-    time_ms: Limits | None = None
-    range_m: Limits | None = None
-    continuous_only: bool = False
-    histogram: Histogram | None = None
-    certain_only: bool = False
-    """Hide a moment where its error is over the limit in `max_errors`."""
-    changed_max_errors: tuple[tuple[str, float], ...] = ()
-
-    @property
-    def max_errors(self) -> dict[str, float]:
-        return {**MAX_ERRORS, **dict(self.changed_max_errors)}
-
-    def with_max_error(self, moment: str, limit: float) -> "View":
-        limits = (self.max_errors | {moment: limit}).items()
-        return replace(self, changed_max_errors=tuple(sorted(limits - MAX_ERRORS.items())))
-
-    @property
-    def fields(self) -> tuple[Field, ...]:
-        """Those of the plots, and then those of the histogram."""
-        axes = self.histogram.axes if self.histogram else ()
-        return tuple(plot.field for plot in (*self.plots, *axes))
-
-    def shown(self, field: Field, dataset: xr.Dataset) -> xr.Variable:
-        """(time, range), with NaN where a pixel is hidden or the product lacks the field."""
-        grid = field.grid(dataset)
-        if grid is None:
-            return xr.Variable((), np.float32(np.nan)).set_dims(_sizes(dataset))
-        error = field.error.grid(dataset) if self.certain_only and field.error else None
-        if field.flags or (not self.continuous_only and error is None):
-            return grid
-
-        def read(*where: Selection) -> NDArray[np.floating]:
-            values = grid[where].values
-            if self.continuous_only:
-                continuous = dataset.variables["continuity_flag"][where].values
-                values = np.where(continuous, values, np.nan)
-            if error is not None:
-                certain = error[where].values <= self.max_errors[field.name]
-                values = np.where(certain, values, np.nan)
-            return values
-
-        return _derived(dataset, read)
-
-    def image(
-        self, field: Field, dataset: xr.Dataset, x: raster.Pixels, y: raster.Pixels
-    ) -> NDArray[np.float32]:
-        return raster.image(self.shown(field.within(dataset), dataset), x, y)
-
-
-def _sizes(dataset: xr.Dataset) -> dict[str, int]:
+def sizes_of(dataset: xr.Dataset) -> dict[str, int]:
     return {name: dataset.sizes[name] for name in ("time", "range")}
 
 
@@ -258,9 +180,9 @@ def _highest_bit(masks: NDArray[np.integer]) -> NDArray[np.float32]:
     return np.asarray(np.frexp(masks)[1], np.float32)
 
 
-def _derived(dataset: xr.Dataset, read: Callable[..., NDArray[np.floating]]) -> xr.Variable:
+def derived(dataset: xr.Dataset, read: Callable[..., NDArray[np.floating]]) -> xr.Variable:
     """A (time, range) grid that `read` works out, and only where it is asked for."""
-    return lazy_variable(read, _sizes(dataset), np.float32, {})
+    return lazy_variable(read, sizes_of(dataset), np.float32, {})
 
 
 def sample(grid: xr.Variable) -> NDArray[np.floating]:

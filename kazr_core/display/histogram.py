@@ -9,8 +9,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from kazr_core.display.fields import HEIGHT, Limits, Plot, View, cells_of, rounded_limits
+from kazr_core.display.fields import HEIGHT, Limits, cells_of, rounded_limits
 from kazr_core.display.raster import Values
+from kazr_core.display.view import Plot, View
 from kazr_core.gate.table import csv_cell
 
 _BINS = 60

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from kazr_core.display.fields import Field, Limits, limits_for
 from kazr_core.display.raster import Cells, range_cells
-from kazr_core.display.spectrogram import Velocities, velocity_grid
+from kazr_core.display.spectrogram import velocity_limits
 from kazr_core.spectra import NO_SPECTRUM, Section, Spectra
 
 _SPECTRA_FOR_COLOURS = 400  # of each section
@@ -18,8 +18,10 @@ _HEADROOM = 1.08  # the height axis ends 8 % above the echo
 
 
 class Scales(NamedTuple):
+    n_spectra: int
+    """How many they were fitted to. They are fitted again if a file grows."""
     range_m: Limits
-    velocity: Velocities
+    velocity_m_s: Limits
     power_db: Limits
     signal_db: Limits
 
@@ -28,9 +30,11 @@ class Scales(NamedTuple):
         power = np.concatenate([_some_power(section) for section in spectra.sections])
         found = ~np.isnan(moments.variables["mean_velocity"][:].values)
         stored = spectra.index != NO_SPECTRUM
+        bottom, top = echo_limits(found if found.any() else stored, range_cells(spectra.range))
         return Scales(
-            echo_limits(found if found.any() else stored, range_cells(spectra.range)),
-            velocity_grid(spectra, moments),
+            spectra.count,
+            (round(bottom, 1), round(top, 1)),
+            velocity_limits(spectra, moments),
             limits_for(10 * np.log10(power[power > 0]), lowest_percent=10),
             Field("reflectivity").within(moments).style(moments).limits,
         )

@@ -25,7 +25,7 @@ _MOST_VELOCITIES = 400  # about one for each pixel of a plot
 _MARGIN_M_S = 0.6  # so that some noise shows on each side of the peaks
 
 
-def velocity_grid(spectra: Spectra, moments: xr.Dataset) -> Velocities:
+def velocity_limits(spectra: Spectra, moments: xr.Dataset) -> Limits:
     """Spans zero and nearly all peaks of the hour, so that it holds still from click to click."""
     axes = [section.axis for section in spectra.sections]
     left, right = (sample(moments.variables[f"{side}_velocity"]) for side in ("left", "right"))
@@ -37,7 +37,11 @@ def velocity_grid(spectra: Spectra, moments: xr.Dataset) -> Velocities:
     if not any(axis.periodic for axis in axes):
         low = max(low, min(axis.velocities[0] for axis in axes))
         high = min(high, max(axis.velocities[-1] for axis in axes))
-    finest = min(axis.bin_width for axis in axes)
+    return round(float(low), 3), round(float(high), 3)
+
+
+def velocity_grid(spectra: Spectra, limits: Limits) -> Velocities:
+    (low, high), finest = limits, min(section.axis.bin_width for section in spectra.sections)
     step = finest * math.ceil((high - low) / finest / _MOST_VELOCITIES)
     return np.arange(math.floor(low / step), math.ceil(high / step) + 1, dtype=np.float64) * step
 

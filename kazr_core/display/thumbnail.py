@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.display.fields import Field, Limits, View, limits_for
+from kazr_core.display.fields import Field, Limits, limits_for
 from kazr_core.display.raster import Cells, Pixels, image, milliseconds, range_cells
 from kazr_core.display.scales import echo_limits
+from kazr_core.display.view import View
 from kazr_core.pipeline import Pipeline
 from kazr_core.reuse import run_deferred
 from kazr_core.settings import Settings

@@ -21,7 +21,7 @@ from tests.browser.driver import on_axes, serving
 from tests.helpers import native
 
 START, END = np.array(["2016-06-19T12:30", "2016-06-19T12:40"], "datetime64[m]")
-VIEW = f"start={START}&end={END}&field3=sub_peak_count&enlarge=field3&beside=settings"
+VIEW = f"base=paper&start={START}&end={END}&field3=sub_peak_count&enlarge=field3&beside=settings"
 PATIENCE_S = 300
 
 

@@ -15,8 +15,10 @@ from kazr_app.catalogue.radars import AbsentRadar
 from kazr_app.catalogue.selection import Selection
 from kazr_app.page.address import Address, choices_without_data
 from kazr_app.tabs.tune.command_line import command_line
+from kazr_app.tabs.tune.marking import Marking
 from kazr_app.tabs.tune.state import Tuning
 from kazr_app.visitor.state import State
+from kazr_app.visitor.work import SampleEdit, Sweep
 from kazr_core.io.formats.layout import Layout
 from kazr_core.io.series.stream import ALWAYS
 from kazr_core.settings import SETTINGS
@@ -31,24 +33,63 @@ def go_to(state, radar):
     return state.choices.settings
 
 
-def test_each_radar_keeps_its_settings_and_their_history(loop, tmp_path):
-    catalogue = Catalogue([MIXED, files.mrr2(tmp_path / "a.raw")])
-    state, (arm, mrr, demo) = visitor(catalogue, loop), catalogue.radars.values()
-    tuned = mrr.settings.replace(valley_db=4)  # most of these changes are the MRR's starting values
-    state.commit(tuned)
-    assert go_to(state, mrr) == mrr.settings and mrr.settings.average_s == 60
-    state.undo()
-    assert state.choices.settings == mrr.settings
-    state.commit(mrr.settings.replace(min_bins=8))
-    state.undo()
-    assert go_to(state, arm) == tuned and not state.future
-    assert go_to(state, demo) == tuned and not state.past  # a new radar of the same kind
-    go_to(state, arm)
-    state.undo()
-    assert state.choices.settings == arm.settings
-    go_to(state, mrr)
-    state.redo()
-    assert state.choices.settings == mrr.settings.replace(min_bins=8)
+def in_browser(link, catalogue, loop, stored):
+    """`stored` stands for what the browser keeps."""
+
+    def keep(changes):
+        stored.update(changes)
+        for name in [name for name, text in changes.items() if text is None]:
+            del stored[name]
+
+    state, _ = following(link, catalogue, loop)
+    state.records.send = keep
+    state.recall(stored)
+    return loop.settle(state)
+
+
+def test_each_instrument_keeps_its_own_work_also_in_a_new_tab(loop, tmp_path):
+    catalogue = Catalogue([*files.write_hours(tmp_path, [0, 1]), files.mrr2(tmp_path / "a.raw")])
+    stored, (arm, mrr, demo) = {}, catalogue.radars.values()
+    state = in_browser({}, catalogue, loop, stored)
+    state.step_span(1)
+    loop.settle(state).select_pixel(3, 7)
+    state.commit(tuned := arm.settings.replace(calibration_offset_db=7))
+    state.record(baseline=tuned, sweep=Sweep("min_bins", "", ((1.0, {"barred": 0.5}),)))
+    work, point = state.work, state.point
+    for other in (mrr, demo):  # the demo is of the same kind
+        assert go_to(state, other) == other.settings and not (
+            state.work.past or state.work.baseline
+        )
+    assert go_to(state, arm) == tuned and (state.work, state.point) == (work, point)
+
+    go_to(state, demo)
+    again = in_browser({"radar": "demo"}, catalogue, loop, stored)
+    assert go_to(again, arm) == tuned and (again.work, again.point) == (work, point)
+    again.undo()
+    assert again.choices.settings == arm.settings
+    again.forget_work()
+    assert stored and not [name for name in stored if arm.identity in name]
+
+
+def test_a_link_or_an_option_goes_before_kept_settings_and_does_not_lose_them(loop):
+    catalogue, stored = Catalogue([MIXED]), {}
+    tuned = catalogue.first_radar.settings.replace(min_bins=9)
+    in_browser({}, catalogue, loop, stored).commit(tuned)
+    with_option = Catalogue([MIXED], choose=lambda start: start.replace(valley_db=3))
+    for link, server in (({"valley_db": "3"}, catalogue), ({}, with_option)):
+        state = in_browser(link, server, loop, stored)
+        assert (state.choices.settings.valley_db, state.work.past[-1]) == (3, tuned)
+    assert in_browser({}, catalogue, loop, stored).choices.settings == tuned
+    damaged = dict.fromkeys(stored, '{"settings": {"min_bins": -1}, "past": 3}')
+    assert in_browser({}, catalogue, loop, damaged).work.settings is None
+
+
+def test_marks_of_release_3_are_found(loop):
+    catalogue = Catalogue([MIXED])
+    state, radar = visitor(catalogue, loop), catalogue.first_radar
+    text = "time,range_m,velocity_m_s\n2016-06-19T12:00:00.000Z,100.00,1.5\n"
+    state.recall({f"marks {radar.aliases[0]}/2016-06-19T12:00:00.000 100.00": text})
+    assert list(Marking(state).marks.values()) == [(1.5,)]
 
 
 def test_the_server_s_settings_apply_to_every_radar(loop, tmp_path):
@@ -73,6 +114,18 @@ def test_a_pin_in_another_hour_follows_its_file(loop, tmp_path):
     assert not loop.settle(state).pinned and "pinned spectrum cannot" in state.message
 
 
+def test_a_pin_whose_file_is_gone_is_not_the_nearest_other_spectrum(loop, tmp_path):
+    first, _ = files.write_hours(tmp_path, [0, 1])
+    files.rewrite(first, tmp_path / "later.nc", time_offset=lambda seconds: seconds + 600)
+    state = visitor(Catalogue([tmp_path]), loop)
+    state.select_pixel(3, 7)
+    state.pin()
+    state.step_span(1)
+    first.unlink()
+    assert state.catalogue.refresh()
+    assert not loop.settle(state).pinned and "pinned spectrum cannot" in state.message
+
+
 def test_a_sample_that_was_drawn_by_hand_stays_when_the_hour_grows(loop, tmp_path):
     variables, attributes = files.read(MIXED)
     begun = {
@@ -83,9 +136,9 @@ def test_a_sample_that_was_drawn_by_hand_stays_when_the_hour_grows(loop, tmp_pat
     state = visitor(Catalogue([tmp_path]), loop, tab="tune")
     tuning = Tuning(state)
     loop.run_until(lambda: tuning.samples)
-    box = np.zeros_like(tuning.samples.clean)
-    box[5:20, 30:40] = True
-    tuning.samples = drawn = tuning.survey.with_sample(tuning.samples, "cluttered", box)
+    times, gates = state.hour.times.centres[[5, 20]], state.hour.gates.centres[[30, 40]]
+    tuning.edit_samples(SampleEdit("cluttered", "set", tuple(times), tuple(gates)))
+    drawn = tuning.samples
     assert drawn.cluttered.any()
 
     files.write(path, variables, attributes)
@@ -97,7 +150,7 @@ def test_a_sample_that_was_drawn_by_hand_stays_when_the_hour_grows(loop, tmp_pat
     state.close()
 
 
-def test_the_name_under_which_marks_are_kept_follows_the_data(tmp_path):
+def test_the_name_under_which_work_is_kept_follows_the_instrument(tmp_path):
     def identity(path, layout=None):
         return Catalogue().open(Selection((path,), layout))[0].identity
 
@@ -107,6 +160,13 @@ def test_the_name_under_which_marks_are_kept_follows_the_data(tmp_path):
     assert identity(elsewhere) != identity(files.mrr2(tmp_path / "a.raw"))
     path, layout = files.foreign(tmp_path / "a.nc"), Layout(**files.LAYOUT)
     assert identity(path, layout) == identity(path, layout.replace(positive="down", radar="Mine"))
+    names = ("x_20190108_0950.nc", "x_20200101_1200.nc", "w_20190108_0950.nc")
+    one, later, other = (identity(files.foreign(tmp_path / name), layout) for name in names)
+    assert one == later != other
+    with netCDF4.Dataset(path, "a") as file:
+        first = file[layout.spectra]
+        file.createVariable("second", first.dtype, first.dimensions)[:] = first[:]
+    assert identity(path, layout) != identity(path, layout.replace(spectra="second"))
 
 
 def following(link, catalogue, loop):

@@ -11,6 +11,7 @@ from kazr_app.tabs.learn.lesson import Slider
 from kazr_app.tabs.learn.lessons import LESSONS
 from kazr_app.tabs.learn.polarimetry_lesson import DEPOLARISATION
 from kazr_app.tabs.learn.weak_echo_lesson import WEAK_ECHO
+from kazr_core import Settings
 from kazr_core.gate.column import Column
 
 
@@ -20,10 +21,7 @@ def catalogue():
 
 
 def run(lesson, **changes):
-    start = {
-        n: c.value if isinstance(c, Slider) else c.options[0] for n, c in lesson.controls.items()
-    }
-    return lesson.run(np.random.default_rng(0), **(start | changes))
+    return lesson.result(lesson.values(0, {}) | changes)
 
 
 def single(outcome, name):
@@ -40,12 +38,20 @@ def test_every_control_works_at_its_ends_and_the_link_leads_to_a_peak(lesson, ca
             outcomes[0].gate.story != outcomes[-1].gate.story
             or outcomes[0].check != outcomes[-1].check
         )
-    link = {name: str(value) for name, value in lesson.demo_link.items()}
-    choices, complaints = from_query(link, catalogue)
+    choices, complaints = from_query(lesson.demo_query, catalogue)
     assert choices.point and not complaints
     pipeline = catalogue.loaded.pipeline(choices.radar, choices.hour)
     column = Column.at(pipeline, *choices.recipe, choices.point.time)
-    assert column.peaks(np.abs(pipeline.spectra.range - choices.point.range_m).argmin())
+    single, *_ = column.peaks(np.abs(pipeline.spectra.range - choices.point.range_m).argmin())
+    assert lesson is not WEAK_ECHO or single.moments["snr"] < 0
+    assert choices.settings.replace(detect_weak_echo=False) == Settings()
+
+
+def test_the_truth_is_that_of_the_peak_that_is_measured():
+    calm = run(spectrum.SPECTRUM, turbulence=0)
+    assert len(calm.gate.peaks) > 1
+    for _, measured, true in calm.check[1:]:
+        assert float(measured) == pytest.approx(float(true), abs=0.06)
 
 
 def test_an_updraught_moves_the_mean_and_turbulence_merges_the_lines():

@@ -9,11 +9,13 @@ from kazr_app.catalogue.catalogue import Catalogue
 from kazr_app.page.link import from_query, to_query
 from kazr_app.visitor.choices import Choices, Point
 from kazr_core import Settings
-from kazr_core.display.fields import Field, Histogram, Plot, View
+from kazr_core.display.fields import Field
 from kazr_core.display.raster import milliseconds
+from kazr_core.display.view import Histogram, Plot, View
 from tests.core.io import files
 
 CATALOGUE = Catalogue(choose=lambda settings: settings.replace(min_bins=9))
+START = CATALOGUE.first_radar.settings
 HOUR = np.datetime64("2016-10-15T11")
 
 
@@ -76,10 +78,25 @@ def test_a_link_of_release_2_turns_on_nothing_that_came_later(tmp_path):
 
 
 def test_the_server_s_settings_fill_in_only_a_partial_link():
-    assert from_query({"valley_db": "4"}, CATALOGUE)[0].settings == Settings(
+    assert from_query({"valley_db": "4"}, CATALOGUE)[0].settings == START.replace(
         valley_db=4, min_bins=9
     )
-    assert from_query({"hour": str(HOUR)}, CATALOGUE)[0].settings == Settings()
+    assert from_query({"hour": str(HOUR)}, CATALOGUE)[0].settings == START
+
+
+@pytest.mark.parametrize(
+    "link",
+    [
+        "radar=demo&hour=2016-06-19T12&product=native",
+        "radar=demo&start=2016-06-19T12:10&end=2016-06-19T12:40&product=shifted",
+        "radar=demo&hour=2016-06-19T12&time=2016-06-19T12:05:01&height=447",
+    ],
+)
+def test_a_kazr_s_link_of_release_3_still_starts_from_the_paper(link):
+    choices, complaints = from_query(
+        dict(parse_qsl(f"{link}&min_bins=7&field2=fold_flag")), CATALOGUE
+    )
+    assert (choices.settings, complaints) == (Settings(min_bins=7), [])
 
 
 @pytest.mark.parametrize(
@@ -102,6 +119,12 @@ def test_the_server_s_settings_fill_in_only_a_partial_link():
         ("height", "nan"),
         ("before", "perhaps"),
         ("lesson", "99"),
+        ("lesson4.bins", "4"),
+        ("lesson4.window", "square"),
+        ("step", "6"),
+        ("difference", "clutter_flag"),
+        ("scales", "5,0,1"),
+        ("spectrum_zoom", "0,1"),
         ("valey_db", "3"),
         ("start", "2001-01-01"),
         ("plots", "7"),

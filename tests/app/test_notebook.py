@@ -20,13 +20,27 @@ from kazr_core import InputError, Settings, SettingsError, open_spectra, process
 from tests.app.visitors import Loop, visitor
 from tests.browser.driver import wait_until
 from tests.core.io import files
-from tests.helpers import MIXED, native
+from tests.helpers import MIXED
 
 
 def test_the_package_is_light_until_explore_is_wanted():
     check = "import sys, kazr_app; assert not {'numpy', 'panel', 'tornado'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", check], check=True)
     assert kazr_app.explore is notebook.explore
+
+
+def test_a_notebook_keeps_its_own_backend_of_holoviews():
+    check = """
+import holoviews as hv, holoviews.plotting.mpl, holoviews.plotting.bokeh
+hv.Store.set_current_backend("matplotlib")
+webgl = hv.renderer("bokeh").webgl
+from kazr_app.widgets.chart import Chart, Series
+import panel as pn, bokeh.document
+pn.state.curdoc = bokeh.document.Document()
+Chart("a", ("x", "y"), [Series("one", "red")]).display({"one": ([0, 1], [0, 1])})
+assert (hv.Store.current_backend, hv.renderer("bokeh").webgl) == ("matplotlib", webgl)
+"""
+    subprocess.run([sys.executable, "-c", check], check=True)
 
 
 def test_the_example_in_its_help_holds():
@@ -51,7 +65,7 @@ def test_a_path_takes_a_layout(tmp_path):
 
 def test_a_file_name_may_start_with_a_tilde(tmp_path, monkeypatch):
     (path,) = files.write_hours(tmp_path, [0])
-    expected = native(open_spectra(path.rename(tmp_path / "~copy.nc")))
+    expected = process(open_spectra(path.rename(tmp_path / "~copy.nc")), product="native")
     monkeypatch.chdir(tmp_path)
     xr.testing.assert_identical(explore("~copy.nc").moments, expected)
 
@@ -68,7 +82,7 @@ def test_mistakes_are_raised_in_the_cell(tmp_path, mixed):
 def test_a_view_that_nothing_shows_lets_go_of_its_spectra():
     spectra = open_spectra(MIXED)
     view, held = explore(spectra), weakref.ref(spectra)
-    xr.testing.assert_identical(view.moments, native(spectra))
+    xr.testing.assert_identical(view.moments, process(spectra, product="native"))
     del view, spectra
     wait_until(lambda: (gc.collect(), held())[1] is None)
 
@@ -78,7 +92,7 @@ def test_beside_a_cell_no_thread_of_the_dashboard_uses_netcdf(tmp_path, monkeypa
     (path,) = files.write_hours(tmp_path, [0])
     catalogue, loop = explore(tmp_path)._catalogue, Loop()
     (later,) = files.write_hours(tmp_path / ".hidden", [1])
-    expected = native(open_spectra(later))
+    expected = process(open_spectra(later), product="native")
     with monkeypatch.context() as patch, ThreadPoolExecutor(1) as thread:
         patch.setattr(netCDF4, "Dataset", None)
         later.rename(tmp_path / later.name)

@@ -20,6 +20,7 @@ from kazr_app.visitor.day import DayThumbnails
 from kazr_app.visitor.state import State
 from kazr_app.visitor.tasks import Priority
 from kazr_core import OutputError, Settings, open_spectra, process
+from kazr_core.io.formats.starting_settings import starting_settings
 from kazr_core.pipeline import Pipeline
 from kazr_core.settings import PRODUCTS, SETTINGS
 from kazr_core.tuning.sensitivity import outcomes
@@ -37,10 +38,10 @@ def test_clicks_are_answered_while_every_hour_is_held_up_and_the_newest_wins(loo
     *others, clicking = (visitor(catalogue, loop) for _ in range(6))
     go_on, result_for, processed = threading.Event(), state_module.result_for, []
 
-    def held_up(pipeline, choices, previous):
+    def held_up(pipeline, choices):
         assert go_on.wait(120)
         processed.append(choices.settings.min_bins)
-        return result_for(pipeline, choices, previous)
+        return result_for(pipeline, choices)
 
     monkeypatch.setattr(state_module, "result_for", held_up)
     for other in others:
@@ -85,12 +86,11 @@ def test_a_closed_tab_lets_go_of_its_hour_at_once(loop, tmp_path):
 
 
 def test_the_menu_tells_the_paper_s_settings_from_the_radar_s():
-    paper = Settings(average_s=60, prior_gates=3)
-    start = paper.replace(follow_clutter=True)
+    paper, start = (starting_settings("mrr", paper=paper) for paper in (True, False))
     presets = presets_for(start)
     assert (presets["the paper's"], presets["this radar's"]) == (paper, start)
     assert presets["robust"].prior_gates == 3 and presets["robust"].significance > 0
-    assert list(presets_for(Settings())) == ["the paper's", "robust"]
+    assert presets_for(starting_settings("arm"))["the paper's"] == Settings()
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -133,7 +133,7 @@ def test_previewed_and_partial_results_end_equal_to_fresh_ones(loop, tmp_path, s
         spectra = open_spectra(paths, start=choices.bounds[0], end=choices.bounds[1])
         xr.testing.assert_equal(state.hour.moments, process(spectra, *choices.recipe))
         assert state.outcomes == outcomes(Pipeline(spectra), *choices.recipe)
-        assert state.gate.belongs_to(state.hour)
+        assert state.hour.holds(state.gate)
         compared += 1
     assert compared >= 4 and any(previews)
 
@@ -172,7 +172,7 @@ def test_a_pin_follows_the_settings_from_another_hour(loop, tmp_path):
     state.step_span(1)
     loop.run_until(lambda: state.tasks.idle)
     np.testing.assert_array_equal(state.pinned[0].curves.processed, before.processed)
-    assert before.interpolated.any() and state.pinned[0].point.time < minute("19T13")
+    assert before.interpolated.any() and state.pinned[0].time < minute("19T13")
     state.choose(before_decluttering=True)
     loop.run_until(lambda: state.tasks.idle)
     np.testing.assert_array_equal(state.pinned[0].curves.processed, before.recorded)

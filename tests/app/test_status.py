@@ -21,7 +21,7 @@ def test_it_shows_the_notes_about_the_result(loop, tmp_path):
         return seconds
 
     path = files.rewrite(MIXED, tmp_path / "slow.nc", time_offset=slowing_down)
-    state = visitor(Catalogue([path]), loop)
+    state = visitor(Catalogue([path]), loop, base="paper")
     assert "too few profiles" not in status(state)
     state.choose(product="averaged")
     assert "too few profiles" in status(loop.settle(state))

@@ -4,7 +4,15 @@ from contextlib import contextmanager
 import pytest
 
 from kazr_core.simulate.demo import Demo
-from tests.browser.driver import HEADLESS_SHELL, VIEWPORT, Dashboard, find_chromium, launch, serving
+from tests.browser.driver import (
+    HEADLESS_SHELL,
+    PAPER,
+    VIEWPORT,
+    Dashboard,
+    find_chromium,
+    launch,
+    serving,
+)
 
 
 @pytest.fixture(scope="session")
@@ -24,6 +32,17 @@ def window(browser):
     return browser.new_context(viewport=VIEWPORT)
 
 
+def _forget_work(window, urls):
+    page = window.new_page()
+    devtools = window.new_cdp_session(page)
+    for url in urls:
+        origin = "/".join(url.split("/")[:3])
+        devtools.send(
+            "Storage.clearDataForOrigin", {"origin": origin, "storageTypes": "local_storage"}
+        )
+    page.close()
+
+
 @contextmanager
 def visiting(window):
     """Opens tabs. None of them may log an error or ask anything of the outside."""
@@ -37,6 +56,7 @@ def visiting(window):
     problems = [problem for tab in tabs for problem in tab.problems]
     for tab in tabs:
         tab.page.close()
+    _forget_work(window, {tab.url for tab in tabs})
     window.clear_cookies()
     assert problems == []
 
@@ -56,7 +76,8 @@ def long_visit(window):
 
 @pytest.fixture(scope="session")
 def demo_server(browser):
-    with serving() as server:
+    """It starts from the paper's settings, whose numbers never change."""
+    with serving(*PAPER) as server:
         yield server
         assert "Traceback" not in server.log, server.log
 

@@ -21,6 +21,7 @@ from tests.forked import Forked
 TIMEOUT_MS = 120_000
 VIEWPORT = {"width": 1440, "height": 900}
 HEADLESS_SHELL = "chromium-headless-shell"  # the same engine, without a browser's own pages
+PAPER = ("--preset", "williams2018")
 
 _SERVE = ("serve", "--no-browser", "--port", "0")
 _QUIET = [
@@ -185,14 +186,14 @@ class Dashboard:
     def text(self, name):
         return re.sub(r"<[^>]+>", " ", self.page.evaluate("name => model(name).text", name))
 
-    def image(self, plot):
+    def image(self, plot, layer="image"):
         shape, values, place = self.page.evaluate(
             """name => {
               const {image, x, y, dw, dh} = model(name).data
               const bytes = Bokeh.require("core/util/buffer").buffer_to_base64(image[0].buffer)
               return [image[0].shape, bytes, [x[0], y[0], dw[0], dh[0]]]
             }""",
-            f"{plot}-image",
+            f"{plot}-{layer}",
         )
         pixels = np.frombuffer(gzip.decompress(b64decode(values)), np.float32)
         return on_axes(pixels.reshape(shape), *place)
@@ -238,6 +239,22 @@ class Dashboard:
 
     def press(self, label):
         self.page.get_by_role("button", name=label, exact=True).locator("visible=true").click()
+        return self.settle()
+
+    def tap(self, selector):
+        self.page.locator(selector).locator("visible=true").click()
+        return self.settle()
+
+    def type_in(self, box, text):
+        self.page.locator(f"{box} input").locator("visible=true").fill(text)
+        self.page.keyboard.press("Enter")
+        return self.settle()
+
+    def typed(self, box):
+        return self.page.locator(f"{box} input").locator("visible=true").input_value()
+
+    def reload(self):
+        self.page.reload()
         return self.settle()
 
     def pick(self, menu, label):

@@ -10,7 +10,7 @@ import xarray as xr
 
 from kazr_core import Settings, open_spectra, process
 from tests.browser.checks import assert_image_shows
-from tests.browser.driver import serving_soon
+from tests.browser.driver import PAPER, serving_soon
 from tests.core.io import files
 from tests.helpers import MIXED
 
@@ -34,7 +34,7 @@ def tree(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def server(browser, tree):
-    with serving_soon(tree) as running:
+    with serving_soon(tree, *PAPER) as running:
         yield running
         assert "Traceback" not in running.log, running.log
 
@@ -63,7 +63,11 @@ def test_hours_and_days_keep_the_settings_and_a_bad_hour_leaves_the_page_usable(
 
 def test_another_radar_with_chirps_and_notes(visit, server, tree):
     tab = visit(server, "").pick(".radar", "RPG 94 GHz")
-    moments = process(open_spectra(tree / "chirps.LV0"), product="native")
+    moments = process(
+        chirps := open_spectra(tree / "chirps.LV0"),
+        Settings.preset("williams2018", chirps.settings),
+        "native",
+    )
     assert_image_shows(tab, "field1", moments, moments.reflectivity)
     assert "half a bin" in tab.text("status")
     start = float(np.datetime64(files.START, "ms").astype(float))
@@ -119,6 +123,17 @@ def test_one_profile_one_gate_and_a_clear_sky_show_in_every_tab(visit, tmp_path)
             )
         assert "the radar stored no spectrum here" in tab.text("gate-text")
         assert "Traceback" not in server.log, server.log
+
+
+def test_a_folder_that_is_still_empty_is_waited_for(visit, tmp_path):
+    (folder := tmp_path / "served").mkdir()
+    (folder / "begun.nc").write_bytes(MIXED.read_bytes()[:200])
+    with serving_soon(folder) as server:
+        tab = visit(server, "")
+        assert "no readable spectra yet" in tab.text("message")
+        shutil.copy(MIXED, tmp_path / "whole.nc").replace(folder / "begun.nc")
+        tab.wait("model('field1-image').data.image.length")
+        assert not tab.settle().text("message").strip()
 
 
 def test_a_running_radar_is_watched_from_its_first_readable_hour(visit, tmp_path):

@@ -8,23 +8,12 @@ from kazr_core import Settings, open_spectra
 from kazr_core.display.colours import palette
 from kazr_core.processed import processed_spectra
 from tests.browser.checks import assert_image_shows, at
-from tests.browser.driver import serving_soon
+from tests.browser.driver import PAPER, serving_soon
 from tests.command import kazr
 from tests.core.io import files
 from tests.helpers import native
 
 NEXT_DAY = 86_400_000
-
-
-def click(tab, selector):
-    tab.page.locator(selector).locator("visible=true").click()
-    return tab.settle()
-
-
-def type_in(tab, box, text):
-    tab.page.locator(f"{box} input").locator("visible=true").fill(text)
-    tab.page.keyboard.press("Enter")
-    return tab.settle()
 
 
 def size_of(tab, plot):
@@ -41,7 +30,7 @@ def export(tab, label, folder):
 
 def test_from_the_day_strip_to_a_case_across_midnight(visit, tmp_path):
     paths = files.write_hours(tmp_path / "in", [0, 5, 11, 12])
-    with serving_soon(tmp_path / "in") as server:
+    with serving_soon(tmp_path / "in", *PAPER) as server:
         tab = visit(server, "")
         tab.wait("model('day-image').data.image.length && !column('day-pending', 'left').length")
         strip, time, _ = tab.settle().image("day")
@@ -55,15 +44,25 @@ def test_from_the_day_strip_to_a_case_across_midnight(visit, tmp_path):
         tab.drag_box("day", (at("22:30"), 0.5), (at("00:20") + NEXT_DAY, 0.5)).slide("min_bins", 9)
         start, end = tab.query["start"], tab.query["end"]
         assert start == "2016-06-19T23:00" and "2016-06-20T00:15" <= end <= "2016-06-20T00:25"
-        options = ("--start", start, "--end", end, "--product", "native", "--set", "min_bins=9")
+        options = (
+            "--start",
+            start,
+            "--end",
+            end,
+            "--product",
+            "native",
+            "--set",
+            "min_bins=9",
+            *PAPER,
+        )
         kazr("process", *paths, *options, "-o", tmp_path / "case.nc")
         moments = xr.load_dataset(tmp_path / "case.nc")
         assert np.unique(moments.time.dt.day).tolist() == [19, 20]
         xr.testing.assert_equal(export(tab, "Moments (netCDF)", tmp_path), moments)
 
-        click(tab, ".field1 .options")
-        type_in(tab, ".time-low", "2016-06-20 00:00:10")
-        type_in(type_in(tab, ".time-high", "2016-06-20 00:01"), ".height-high", "600")
+        tab.tap(".field1 .options")
+        tab.type_in(".time-low", "00:00:10")
+        tab.type_in(".time-high", "0:01").type_in(".height-high", "600")
         assert_image_shows(tab, "field2", moments, moments.mean_velocity)
         part = export(tab, "Spectra in view", tmp_path)
         assert 20 < part.time.size < 30 and 585 < part.range.max() < 620
@@ -83,27 +82,27 @@ def test_plots_fill_the_window_and_a_link_brings_the_arrangement_back(visit, dem
     tab, moments = visit(demo_server, "time=2016-06-19T12:41:00&height=447"), native(demo)
     small = size_of(tab, "field2")
     for plot in ("spectrum", "by-height", "by-time", "field2"):
-        width, height = size_of(click(tab, f".enlarge-{plot}"), plot)
+        width, height = size_of(tab.tap(f".enlarge-{plot}"), plot)
         assert width > 800 and height > 700 and not size_of(tab, "field1").any()
         if plot != "field2":
-            click(tab, f".enlarge-{plot}")
+            tab.tap(f".enlarge-{plot}")
     assert_image_shows(tab, "field2", moments, moments.mean_velocity)
     assert tab.image("field2")[1].size > 1200
-    assert click(tab, ".fold-settings").page.locator(".min_bins").is_visible()
+    assert tab.tap(".fold-settings").page.locator(".min_bins").is_visible()
 
     link = tab.query
     assert tab.open(tab.page.url.partition("?")[2]).query == link
     assert size_of(tab, "field2")[1] > 700 and tab.page.locator(".min_bins").is_visible()
-    np.testing.assert_allclose(size_of(click(tab, ".enlarge-field2"), "field2"), small, atol=1)
+    np.testing.assert_allclose(size_of(tab.tap(".enlarge-field2"), "field2"), small, atol=1)
     assert_image_shows(tab, "field3", moments, moments.skewness)
 
     for panel in ("settings", "gate", "spectrograms"):
-        click(tab, f".fold-{panel}")
+        tab.tap(f".fold-{panel}")
     assert (size_of(tab, "field2") > 1.3 * small).all()
-    click(tab, ".field1 .options").pick(".colour-map", "turbo").press("Add a plot")
+    tab.tap(".field1 .options").pick(".colour-map", "turbo").press("Add a plot")
     colours = tab.page.evaluate("model('field1').renderers[0].glyph.color_mapper.palette")
     assert tuple(colours) == palette("turbo")
-    click(tab, ".field1 .options").press("Remove this plot")
+    tab.tap(".field1 .options").press("Remove this plot")
     assert_image_shows(tab, "field3", moments, moments.spectrum_width)
     assert not size_of(tab, "field4").any() and tab.query["fold"] == "gate,settings,spectrograms"
 
@@ -118,8 +117,8 @@ def test_values_are_typed_and_spectra_pinned(visit, demo_server, demo):
     assert "pins" not in tab.press("Unpin").query
 
     box = tab.page.locator(".valley_db-value input")
-    assert type_in(tab, ".valley_db-value", "17.25").query["valley_db"] == "17.25"
-    assert "valley_db must be" in type_in(tab, ".valley_db-value", "deep").text("message")
+    assert tab.type_in(".valley_db-value", "17.25").query["valley_db"] == "17.25"
+    assert "valley_db must be" in tab.type_in(".valley_db-value", "deep").text("message")
     assert box.input_value() == "17.25 dB"
     assert tab.page.locator(".preset select option:checked").inner_text() == "own settings"
     assert tab.press("Undo") and box.input_value() == "6 dB"

@@ -66,7 +66,7 @@ def test_a_click_and_a_slider_show_what_the_library_says(visit, demo_server, dem
     tab.slide("clutter_max_range_m", 1000)
     after = native(demo, valley_db=2, clutter_max_range_m=tab.query["clutter_max_range_m"])
     assert_image_shows(tab, "field1", after, after.reflectivity)
-    assert_image_shows(tab.press("Reset"), "field1", before, before.reflectivity)
+    assert_image_shows(tab.pick(".preset", "the paper's"), "field1", before, before.reflectivity)
 
     # A drag that ends where it began leaves nothing behind.
     tab.grab("min_bins")
@@ -179,7 +179,7 @@ def test_every_setting_has_a_control_with_help(visit, demo_server):
         tab.page.locator(".n_averages input").fill(text)
         tab.page.keyboard.press("Enter")
         assert tab.settle().query.get("n_averages") == in_link
-    assert "n_averages must be" in tab.text("message")
+        assert ("n_averages must be" in tab.text("message")) == (text == "0")
 
 
 def test_a_link_restores_the_view_and_a_bad_value_is_reported(visit, demo_server):
@@ -214,7 +214,7 @@ def test_exports(visit, demo_server, demo, tmp_path):
         moments.skewness.values[chosen_pixel(tab, moments)], rel=1e-4
     )
     picture = matplotlib.image.imread(export("Figure (PNG)"))
-    assert picture.shape[:2] == (2880, 3900) and len(np.unique(picture[::20, ::20, 0])) > 100
+    assert picture.shape[:2] == (3000, 4350) and len(np.unique(picture[::20, ::20, 0])) > 100
     pdf = export("Figure (PDF)").read_bytes()
     assert (
         pdf.startswith(b"%PDF")

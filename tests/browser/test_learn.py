@@ -24,9 +24,7 @@ def test_each_control_changes_the_lesson_as_the_kernels_say(tab, number):
     lesson = LESSONS[number - 1]
     tab.press(f"{number} {lesson.title}")
     assert tab.page.locator(".katex").locator("visible=true").count() == 1
-    values = {
-        n: c.value if isinstance(c, Slider) else c.options[0] for n, c in lesson.controls.items()
-    }
+    values = {name: control.value for name, control in lesson.controls.items()}
     for name, control in lesson.controls.items():
         if isinstance(control, Slider):
             values[name] = control.end
@@ -44,15 +42,20 @@ def test_each_control_changes_the_lesson_as_the_kernels_say(tab, number):
     np.testing.assert_allclose(chart, expected.chart[lesson.series[0].label][1], atol=1e-4)
 
     link = tab.page.get_by_text("In the demo:").locator("visible=true").get_attribute("href")
-    wanted = {name: str(value) for name, value in lesson.demo_link.items()}
-    assert dict(parse_qsl(link[1:])) == {"radar": "demo", **wanted}
+    assert dict(parse_qsl(link[1:])) == lesson.demo_query
+    assert tab.page.get_by_role("button", name="New noise").count() == (number != 5)
 
 
 def test_a_lesson_s_link_leads_to_the_demo(tab):
     """test_lessons follows each link to its peak."""
     lesson = LESSONS[0]
-    tab.press(f"1 {lesson.title}")
+    tab.press(f"1 {lesson.title}").slide("lesson-ice", 20).press("New noise")
+    before = tab.text("lesson1-check")
     with tab.page.expect_navigation():
         tab.page.get_by_text("In the demo:").locator("visible=true").click()
     assert (tab.settle().query["radar"], tab.query["hour"]) == ("demo", lesson.demo_link["hour"])
     assert tab.column("spectrum-peaks", "left").size and not tab.text("message").strip()
+    assert tab.page.locator(".preset option:checked").inner_text() == "the paper's"
+    tab.page.go_back()
+    assert tab.settle().text("lesson1-check") == before
+    assert float(tab.page.locator(".lesson-ice [role=slider]").get_attribute("aria-valuenow")) == 20

@@ -6,6 +6,7 @@ import weakref
 from types import SimpleNamespace
 
 from kazr_app import explore
+from tests.browser.checks import at
 from tests.browser.driver import serving_soon, wait_until
 from tests.browser.test_opening import two_peaks
 from tests.core.io import files
@@ -48,6 +49,24 @@ def test_views_and_marks_outlast_a_restart_and_a_closed_tab(visit, tmp_path):
         assert "not open now" in tab.open(of_drop).text("message")
         assert tab.drop(dropped).query["tab"] == "tune" and marks(tab) == "2"
         assert "Traceback" not in server.log, server.log
+
+
+def test_files_need_the_token_once_and_the_work_is_there_after_a_restart(visit, browser, tmp_path):
+    port, options = free_port(), {"guarded": True, "env": {"KAZR_STATE": str(tmp_path)}}
+    with serving_soon(MIXED, "--port", port, **options) as server:
+        tab = visit(server, server.token).type_in(".valley_db-value", "4.5")
+        link, place = tab.page.url, tab.click("field1", at("12:01"), 600).text("place")
+        with browser.new_context() as elsewhere:
+            (other := elsewhere.new_page()).goto(link)
+            assert other.get_by_label("Token").is_visible()
+        tab.page.close()
+    with serving_soon(MIXED, "--port", port, **options) as server:
+        tab = visit(server, "")
+        assert tab.typed(".valley_db-value") == "4.5 dB" and tab.text("place") == place
+        assert tab.press("Undo").typed(".valley_db-value") == "6 dB"
+        tab.press("Redo").press("Clear my work…").press("Yes, clear")
+        assert tab.open("").typed(".valley_db-value") == "6 dB"
+        assert tab.page.get_by_role("button", name="Undo").is_disabled()
 
 
 def test_a_closed_tab_is_freed(visit):

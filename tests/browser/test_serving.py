@@ -17,7 +17,7 @@ def test_it_listens_on_loopback_only(demo_server):
 
 
 def test_a_password_guards_the_page_and_a_wrong_one_keeps_the_link(visit):
-    with serving_soon(MIXED, env={"KAZR_PASSWORD": "open sesame "}) as server:
+    with serving_soon(MIXED, guarded=True, env={"KAZR_PASSWORD": "open sesame "}) as server:
         tab = visit(server)
         tab.page.goto(f"{server.url}?valley_db=4")
         for password in ("wrong", "open sesame "):
@@ -78,7 +78,7 @@ def test_panel_serve_works_from_a_checkout(visit, demo):
     ]
     with running([*command, "--allow-websocket-origin", "*"], cwd=ROOT) as server:
         moments = native(demo)
-        assert_image_shows(visit(server, ""), "field1", moments, moments.reflectivity)
+        assert_image_shows(visit(server, "base=paper"), "field1", moments, moments.reflectivity)
 
 
 def test_tabs_that_work_at_once_each_get_their_own_results(visit, demo_server, demo):

@@ -16,7 +16,7 @@ from tests.browser.checks import (
     chosen_pixel,
     limits_of,
 )
-from tests.browser.driver import serving_soon
+from tests.browser.driver import PAPER, serving_soon
 from tests.command import kazr
 from tests.helpers import native
 
@@ -24,7 +24,7 @@ from tests.helpers import native
 def test_from_a_file_to_settings_that_give_the_same_numbers(visit, tmp_path):
     source = tmp_path / "my radar's hour.nc"
     write_scene("rain", source, start_minute=22, minutes=8)
-    with serving_soon(source) as server:
+    with serving_soon(source, *PAPER) as server:
         tab = visit(server, "").press("Tune")
         assert "clutter_drop_db" in tab.text("suggestions")
         tab.press("Apply suggestions")
@@ -45,14 +45,14 @@ def test_from_a_file_to_settings_that_give_the_same_numbers(visit, tmp_path):
         tuned = tab.query
         assert "clutter_drop_db" not in tab.press("Undo").query
         assert tab.press("Redo").query == tuned
-        tab.press("Reset").press("Tune")
+        tab.pick(".preset", "the paper's").press("Tune")
         (tmp_path / "wrong.toml").write_text("valey_db = 3")
         tab.page.locator(".upload-settings input").set_input_files(tmp_path / "wrong.toml")
         tab.wait("model('message').text.includes('wrong.toml: Unknown setting')")
         saved.write_bytes(saved.read_text().encode("utf-16"))
         tab.page.locator(".upload-settings input").set_input_files(saved)
         tab.wait("location.search.includes('clutter_drop_db')")
-        assert tab.settle().query == tuned | {"tab": "tune"}
+        assert tab.settle().query == tuned | {"tab": "tune"} and not tab.text("message").strip()
         assert "Traceback" not in server.log
 
 
@@ -81,9 +81,9 @@ def test_samples_are_chosen_by_box_and_by_gate_and_a_point_shows_its_spectrum(
 
 
 def test_suggestions_follow_every_setting_and_marks_lead_to_a_fit(visit, demo_server, tmp_path):
-    tab = visit(demo_server, "tab=tune&hour=2016-10-15T11&n_averages=40")
+    tab = visit(demo_server, "tab=tune&hour=2016-10-15T11&n_averages=40&base=paper")
     assert "more than the 40 averages" in tab.text("suggestions")
-    assert "more than the 40 averages" not in tab.press("Reset").text("suggestions")
+    assert "more than the 40 averages" not in tab.pick(".preset", "the paper's").text("suggestions")
 
     tab.press("4 Mark the peaks")
     for marked in range(1, 6):
@@ -105,7 +105,13 @@ def test_suggestions_follow_every_setting_and_marks_lead_to_a_fit(visit, demo_se
     tab.wait("model('score').text.startsWith('5 marked')")
     assert tab.settle().text("score") == score
     tab.page.reload()  # as after a lost connection
-    assert tab.settle().press("4 Mark the peaks").text("score") == score
+    assert tab.settle().text("score") == score
+    (tmp_path / "other.csv").write_text(saved.read_text().replace("2016-", "2017-"))
+    assert "no spectrum of this radar" in tab.upload(".marks", tmp_path / "other.csv").text(
+        "message"
+    )
+    assert tab.text("score") == score
+    assert tab.press("Clear marks…").press("Yes, clear").reload().text("score").startswith("0 ")
 
 
 def test_what_a_change_did(visit, demo_server, demo):

@@ -10,7 +10,7 @@ def test_the_switch_and_the_limit_hide_uncertain_pixels(visit, demo_server, demo
     moments = process(demo, Settings(), "native")
     tab = visit(demo_server, "field2=skewness_error")
     tab.page.get_by_text("Hide uncertain pixels").click()
-    assert " ± " in tab.settle().text("gate-text")
+    assert " ±" in tab.settle().text("gate-text")
     assert_image_shows(tab, "field2", moments, moments.skewness_error)
     assert_image_shows(
         tab, "field3", moments, moments.skewness.where(moments.skewness_error <= 0.25)
@@ -20,6 +20,12 @@ def test_the_switch_and_the_limit_hide_uncertain_pixels(visit, demo_server, demo
     assert_image_shows(
         tab, "field3", moments, moments.skewness.where(moments.skewness_error <= 0.1)
     )
+    hidden, time, height = tab.image("field3", "hidden")
+    assert np.isfinite(hidden).any() and np.isnan(tab.image("field3")[0][hidden == 1]).all()
+    (row, column), *_ = np.argwhere(hidden[:-1, 1:-1] + hidden[:-1, 2:] == 2)
+    place = f"time={np.datetime64(int(time[column + 1]), 'ms')}&height={height[row]}"
+    text = tab.open(f"certain_only=true&max_skewness_error=0.1&{place}").text("gate-text")
+    assert "“Skewness” hides this pixel, because its error" in text
 
 
 def test_the_sidebar_and_the_spectrum_show_what_is_on(visit, demo_server):

@@ -64,7 +64,8 @@ def test_a_window_s_members_average_to_its_spectrum(mixed, product):
 def test_spectrograms_put_each_chirp_at_its_own_velocities(tmp_path):
     spectra = open_spectra(files.rpg_lv0(tmp_path / "a.LV0"))
     case, velocity = case_of(spectra, 0), np.arange(-15, 60) * 9 / 128
-    decluttered = case._replace(scales=case.scales._replace(velocity=velocity))
+    decluttered = case._replace(scales=case.scales._replace(velocity_m_s=velocity[[0, -1]]))
+    velocity = decluttered.velocity
     by_height = decluttered.by_height((0, 1e5), 100).values
     np.testing.assert_allclose(velocity[np.nanargmax(by_height, 1)], files.VELOCITY, atol=0.04)
     recorded = decluttered._replace(recorded=True)

@@ -1,6 +1,7 @@
 """The entries of the radar menu: files on disk, the demo, or spectra in memory."""
 
 import hashlib
+import re
 from abc import ABC, abstractmethod
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
@@ -14,11 +15,14 @@ from kazr_app.catalogue.file_process import FILE_PROCESS
 from kazr_app.catalogue.selection import Selection
 from kazr_core import Settings, Spectra
 from kazr_core.io.series.archive import check_inside
+from kazr_core.io.series.header import digest
 from kazr_core.io.series.stream import ALWAYS, NoProfilesError, Span, Stream
 from kazr_core.simulate.demo import Demo
 from kazr_core.spectra import RadarKind
 from kazr_core.times import HOUR, Times, format_instant, hour_of
 from kazr_core.version import VERSION
+
+_DATE_OR_TIME = re.compile(r"\d{4,}([-_:.T]\d\d(?!\d))*")
 
 
 class RadarEntry(ABC):
@@ -27,7 +31,9 @@ class RadarEntry(ABC):
     key: str
     name: str
     identity = ""
-    """The same for the same radar's data, wherever they lie and however they were opened."""
+    """Names the instrument, wherever its data lie and however they were opened."""
+    former_identity = ""
+    """The name under which version 1.2 kept its marks."""
     settings: Settings
     kind: RadarKind = "arm"
     noise_removed = False
@@ -96,8 +102,8 @@ class FileRadar(RadarEntry):
         _, _, self.noise_removed = stream.headers[0].reader
         # Of the first hour alone, so that they do not depend on how far the index has come.
         self.settings = stream.settings_for(stream.hours(selection.span)[:1])
-        # A layout can rename the radar and move its gates, so only the sizes stay the same.
-        self.identity = stream.headers[0].geometry if stream.layout else stream.aliases[0]
+        self.identity = _identity(stream)
+        self.former_identity = stream.headers[0].geometry if stream.layout else stream.aliases[0]
         self.span, self.credit = selection.span, selection.credit
         self.temporary = selection.drop is not None
         self.layout_name = selection.layout_name if stream.layout else None
@@ -148,6 +154,18 @@ class FileRadar(RadarEntry):
         return stream
 
 
+def _identity(stream: Stream) -> str:
+    """Where the files name no instrument, its site stands in for that."""
+    first, position = stream.headers[0], stream.headers[0].position
+    site = [round(degrees or 0, 1) for degrees in (position.latitude, position.longitude)]
+    stated = stream.instrument or site
+    if stream.layout is None:
+        return stream.aliases[0] if stream.instrument else f"{stream.aliases[0]}.{digest(site)}"
+    # A layout can rename the radar and move its gates. The files' names tell more.
+    name = _DATE_OR_TIME.sub("", Path(first.member or first.path).name)
+    return f"layout.{digest((stated, name, stream.layout.spectra, stream.layout.select))}"
+
+
 class DemoRadar(Demo, RadarEntry):
     identity = "demo"
 
@@ -162,7 +180,9 @@ class MemoryRadar(RadarEntry):
 
     def __init__(self, spectra: Spectra, span: Span = ALWAYS) -> None:
         self.name, self.settings, self._spectra = spectra.origin.radar, spectra.settings, spectra
-        self.kind, self.identity = spectra.origin.kind, spectra.origin.radar
+        self.kind, self.former_identity = spectra.origin.kind, spectra.origin.radar
+        names = [_DATE_OR_TIME.sub("", name) for name in spectra.origin.files[:1]]
+        self.identity = f"{self.name}.{digest((names, spectra.origin.position))}"
         self.span, self.noise_removed = span, spectra.noise_removed
         self._hours = list(np.unique(hour_of(spectra.time[span.holds(spectra.time)])))
         if not self._hours:

@@ -14,6 +14,7 @@ from kazr_app.visitor.state import State
 from kazr_app.widgets.browser import Browser
 from kazr_core import Settings
 
+_NO_PLACE_OR_SETTINGS = {"radar", "tab", "step", "lesson"}
 _KEY_OF_AN_OPENED_RADAR = re.compile(r"(?P<stream>[\w-]*\.[0-9a-f-]+)\.[0-9a-f]{6}")
 
 
@@ -43,19 +44,22 @@ class Address:
         indexing, waits_for_files = catalogue.indexing, catalogue.waits_for_files
         if indexing and not self._finds("radar", "hour", "start", "end"):
             return
-        if waits_for_files and "radar" not in query:
+        if waits_for_files and not ("radar" in query and self._finds("radar")):
             return
         if not self._finds("radar") and _KEY_OF_AN_OPENED_RADAR.fullmatch(query["radar"]):
-            state.choose(radar=AbsentRadar(query["radar"]))
+            state.complete(radar=AbsentRadar(query["radar"]))
             return
         choices, complaints = from_query(query, catalogue)
         if state.choices.tab == "learn":  # where the visitor has spent the wait
-            choices = replace(choices, tab="learn", lesson=state.choices.lesson)
-        state.choices = replace(choices, short_window=state.choices.short_window)
+            learnt = {"lesson": state.choices.lesson, "lesson_values": state.choices.lesson_values}
+            choices = replace(choices, tab="learn", **learnt)  # type: ignore[arg-type]
+        choices = replace(choices, short_window=state.choices.short_window)
+        state.open_link(choices, resume=query.keys() <= _NO_PLACE_OR_SETTINGS)
         if complaints:
             state.report(f"Ignored in the link: {'; '.join(complaints)}. The rest applies.")
         if "hour" not in query and not choices.stretch:
-            state.fallback_radars = [choices.radar] if "radar" in query else catalogue.first_choices
+            named = [choices.radar] if "radar" in query else []
+            state.fallback_radars = lambda: named or catalogue.first_choices
 
     def _finds(self, *names: str) -> bool:
         """Whether the catalogue has what these parts of the link ask for."""

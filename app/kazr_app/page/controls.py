@@ -9,7 +9,7 @@ import panel as pn
 from bokeh.models import CustomJS
 
 from kazr_app.visitor.state import State
-from kazr_app.widgets.binding import Silence, button
+from kazr_app.widgets.binding import Silence, button, button_that_asks, named
 from kazr_app.widgets.boxes import Box, bar, column, fill, row
 from kazr_app.widgets.html import listening
 from kazr_app.widgets.style import markup
@@ -37,15 +37,14 @@ if (cb_obj.value_throttled == null) return
 kazrTell(place, name, cb_obj.value_throttled)
 cb_obj.setv({value_throttled: null}, {sync: false})
 """
+_CLEAR_WORK = "Clear your settings, Undo, baseline, samples and marks for this radar?"
 _PAPER, _RADAR, _MIXED = "the paper's", "this radar's", "own settings"
 
 
 def presets_for(start: Settings) -> dict[str, Settings]:
     """By their names in the menu. Ours are laid over what the radar starts from."""
-    presets = {_PAPER: Settings.preset("williams2018", start), _RADAR: start}
+    presets = {_RADAR: start, _PAPER: Settings.preset("williams2018", start)}
     presets |= {name: Settings.preset(name, start) for name, changes in PRESETS.items() if changes}
-    if start == presets[_PAPER]:
-        del presets[_RADAR]
     return presets
 
 
@@ -59,10 +58,14 @@ class Controls:
         self._widgets = {name: self._widget(name, setting) for name, setting in SETTINGS.items()}
         self._typed = {name: self._typed_value(name) for name in SETTINGS if SETTINGS[name].slider}
         self._preset = pn.widgets.Select(sizing_mode="stretch_width", css_classes=["preset"])
-        self._silence.listen(self._preset, lambda name: state.commit(self._presets[name]))
+        named(self._preset, "Settings")
+        self._silence.listen(
+            self._preset, lambda name: state.commit(self._presets.get(name, state.choices.settings))
+        )
         self._undo = button("Undo", state.undo, sizing_mode="stretch_width")
         self._redo = button("Redo", state.redo, sizing_mode="stretch_width")
         state.follow(self._show, "choices.settings", "choices.radar")
+        state.follow(self._offer_undo, "work.past", "work.future")
 
     @property
     def _presets(self) -> dict[str, Settings]:
@@ -107,7 +110,7 @@ class Controls:
         self._silence.listen(
             typed, lambda text: self._commit(name, text.removesuffix(unit).strip())
         )
-        return typed
+        return named(typed, f"{SETTINGS[name].label}, as a number")
 
     def _changed(self, name: str, value: Any) -> Settings:
         tidy = round(value, 6) if isinstance(value, float) else value
@@ -133,7 +136,10 @@ class Controls:
             presets = self._presets
             preset = next((p for p in presets if presets[p] == state.choices.settings), _MIXED)
             self._preset.param.update(options=list(dict.fromkeys([*presets, preset])), value=preset)
-        self._undo.disabled, self._redo.disabled = not state.past, not state.future
+
+    def _offer_undo(self) -> None:
+        work = self._state.work
+        self._undo.disabled, self._redo.disabled = not work.past, not work.future
 
     def _show_hint(self, name: str) -> None:
         hint, reason = self._hints[name], why_unused(name, self._state.choices.settings)
@@ -207,6 +213,7 @@ class Controls:
             bar(markup("Settings", width=46), self._preset, margin=(3, 3, 0, 3)),
             bar(self._undo, self._redo, reset, margin=(0, 3, 3, 3)),
             *(item for title, names in groups for item in self._group(title, list(names))),
+            button_that_asks("Clear my work…", _CLEAR_WORK, state.forget_work),
             self._releases,
             styles={"overflow": "hidden auto"},
         )

@@ -5,20 +5,22 @@ import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import panel as pn
 import xarray as xr
 
 from kazr_app.catalogue.file_process import FILE_PROCESS
+from kazr_app.tabs.learn.lessons import LESSONS
 from kazr_app.visitor.choices import Choices
-from kazr_app.visitor.results import GateResult, HourResult, Pinned
+from kazr_app.visitor.results import HourResult
 from kazr_app.visitor.state import State
 from kazr_app.visitor.tasks import Priority
 from kazr_app.widgets.binding import when_locked
 from kazr_app.widgets.browser import Browser
 from kazr_core.display.histogram import joint_counts
+from kazr_core.display.spectrum import GateResult, Pinned
 from kazr_core.errors import OutputError
 from kazr_core.gate.table import gate_csv
 from kazr_core.output.netcdf import write_netcdf
@@ -85,10 +87,29 @@ def _figure(suffix: str, shown: _Shown) -> bytes:
     from kazr_core.display.figure import draw_figure  # slow to import, and seldom needed
 
     choices, hour, gate, pinned = shown
-    pins = {pin.label(gate.column.time): pin.curves for pin in pinned}
-    case, content = hour.case(gate, choices), io.BytesIO()
-    figure = draw_figure(hour.moments, choices.view, case, radar=choices.radar.name, pinned=pins)
-    figure.savefig(content, format=suffix, dpi=300)
+    figure = draw_figure(
+        hour.moments,
+        choices.view,
+        hour.case(gate, choices),
+        in_sight=choices.in_sight,
+        radar=choices.radar.name,
+        pinned=pinned,
+        spectrum_axes=choices.zooms.get("spectrum"),
+    )
+    return _saved(figure, suffix)
+
+
+def _of_lesson(suffix: str, choices: Choices) -> bytes:
+    lesson = LESSONS[choices.lesson - 1]
+    values = lesson.values(choices.lesson, choices.lesson_values)
+    if suffix == "csv":
+        gate = lesson.result(values).gate
+        return gate_csv(gate.column, gate.gate).encode()
+    return _saved(lesson.figure(values, choices.zooms.get("lesson")), suffix)
+
+
+def _saved(figure: Any, suffix: str) -> bytes:
+    figure.savefig(content := io.BytesIO(), format=suffix, dpi=300)
     return content.getvalue()
 
 
@@ -100,6 +121,12 @@ _EXPORTS: dict[str, tuple[str, Callable[[_Shown], bytes]]] = {
     "png": ("Figure (PNG)", partial(_figure, "png")),
     "pdf": ("Figure (PDF)", partial(_figure, "pdf")),
 }
+# Only what is on the screen.
+_OF_TAB = {
+    "explore": tuple(_EXPORTS),
+    "tune": ("nc", "spectra.nc", "csv"),
+    "learn": ("csv", "png", "pdf"),
+}
 
 
 def export_menu(state: State, browser: Browser) -> pn.widgets.MenuButton:
@@ -109,7 +136,7 @@ def export_menu(state: State, browser: Browser) -> pn.widgets.MenuButton:
     def export_when_exact() -> None:
         """Not while the results lag behind the page, which would export other settings."""
         hour, gate, choices = state.hour, state.gate, state.choices
-        if not (hour and gate and hour.answers(choices) and gate.belongs_to(hour)):
+        if not (hour and gate and hour.answers(choices) and hour.holds(gate)):
             return
         while wanted:
             suffix = wanted.pop()
@@ -117,15 +144,23 @@ def export_menu(state: State, browser: Browser) -> pn.widgets.MenuButton:
             tasks[suffix].submit(work, partial(browser.save, f"{_stem(choices)}.{suffix}"))
 
     def clicked(suffix: str) -> None:
-        if state.hour is None:
+        state.clear_error()
+        if (choices := state.choices).tab == "learn":
+            save = partial(browser.save, f"lesson{choices.lesson}.{suffix}")
+            tasks[suffix].submit(partial(_of_lesson, suffix, choices), save)
+        elif state.hour is None:
             state.report("There is nothing to export yet.")
         else:
             wanted.add(suffix)
             export_when_exact()
 
     state.follow(export_when_exact, "hour", "gate")
-    items = [(label, suffix) for suffix, (label, _) in _EXPORTS.items()]
-    menu = pn.widgets.MenuButton(label="Export", items=items, width=80, stylesheets=[_MENU_CSS])
+    menu = pn.widgets.MenuButton(label="Export", width=80, stylesheets=[_MENU_CSS])
+
+    def offer() -> None:
+        menu.items = [(_EXPORTS[suffix][0], suffix) for suffix in _OF_TAB[state.choices.tab]]
+
+    state.follow(offer, "choices.tab")
     menu.on_click(lambda event: when_locked(partial(clicked, event.new)))
     return menu
 

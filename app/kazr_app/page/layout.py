@@ -19,8 +19,6 @@ from kazr_app.widgets.browser import Browser, Publish, as_data_address
 from kazr_app.widgets.deck import Deck
 from kazr_app.widgets.handles import rail
 
-_SHORT_WINDOW_PX = 760  # below this, the spectrograms would leave each plot under 100 pixels
-
 
 class Page(pn.viewable.Viewer):
     def __init__(self, catalogue: Catalogue, publish: Publish = as_data_address) -> None:
@@ -33,9 +31,8 @@ class Page(pn.viewable.Viewer):
         }
         self.state = state = State(catalogue, choices_without_data(catalogue), on_loop_of(document))
         document.on_session_destroyed(lambda context: state.close())
-        browser = Browser(document, state.step, publish)
+        browser = Browser(document, state, publish)
         Address(state, browser, query)
-        browser.on_window_height(lambda px: state.choose(short_window=px < _SHORT_WINDOW_PX))
         tabs = Deck(
             {
                 "explore": lambda: ExploreTab(state),

@@ -9,29 +9,23 @@ from urllib.parse import urlencode
 import numpy as np
 
 from kazr_app.catalogue.catalogue import Catalogue
-from kazr_app.catalogue.radars import RadarEntry
+from kazr_app.catalogue.radars import DemoRadar, RadarEntry
 from kazr_app.tabs.learn.lessons import LESSONS
-from kazr_app.visitor.choices import MOST_PINS, PANELS, TABS, Choices, Point, Stretch, plot_names
+from kazr_app.visitor.choices import MOST_PINS, PANELS, TABS, ZOOMS, Choices, Point, Step, Stretch
+from kazr_app.widgets.typed import LARGEST_NUMBER
 from kazr_core import Settings, SettingsError
 from kazr_core.display.colours import MAPS
-from kazr_core.display.fields import (
-    DEFAULT_FIELDS,
-    MAX_ERRORS,
-    USUAL_FIELDS,
-    Field,
-    Histogram,
-    Limits,
-    Plot,
-    View,
-)
+from kazr_core.display.fields import DEFAULT_FIELDS, USUAL_FIELDS, Field, Limits
 from kazr_core.display.raster import from_milliseconds, milliseconds
+from kazr_core.display.scales import Scales
+from kazr_core.display.view import MAX_ERRORS, Histogram, Plot, View
 from kazr_core.io.formats.starting_settings import starting_settings
+from kazr_core.output.variables import MOMENTS
 from kazr_core.settings import PRODUCTS, SETTINGS, differences_as_text
 from kazr_core.times import HOUR, parse_instant
 
 _Value = TypeVar("_Value")
 _LONGEST_ECHO, _MOST_COMPLAINTS = 40, 6
-_LARGEST_NUMBER = 1e12
 
 
 def to_query(choices: Choices) -> str:
@@ -44,12 +38,17 @@ def to_query(choices: Choices) -> str:
         "end": stretch and _instant(stretch[1]).removesuffix(":00.000"),
         "product": choices.product,
         "tab": choices.tab != "explore" and choices.tab,
-        "lesson": choices.tab == "learn" and choices.lesson,
+        "step": choices.step != Step.CLUTTER and choices.step.value,
+        "difference": choices.difference != Choices.difference and str(choices.difference),
+        "lesson": (choices.tab == "learn" or choices.lesson != 1) and choices.lesson,
+        **{f"lesson{n}.{name}": str(value) for (n, name), value in choices.lesson_values.items()},
         "time": point and _instant(point.time),
         "height": point and f"{point.range_m:.1f}",
+        "hint": choices.hint != (point is None) and str(choices.hint).lower(),
         "pins": ",".join(f"{_instant(pin.time)},{pin.range_m:.1f}" for pin in choices.pins),
         "time_zoom": ",".join(_instant(from_milliseconds(t)) for t in view.time_ms or ()),
-        "height_zoom": ",".join(f"{edge:.1f}" for edge in view.range_m or ()),
+        "height_zoom": _listed(view.range_m),
+        **{f"{name}_zoom": ",".join(map(_listed, choices.zooms.get(name, ()))) for name in ZOOMS},
         "continuous_only": view.continuous_only and "true",
         "certain_only": view.certain_only and "true",
         **{f"max_{moment}_error": f"{limit:.12g}" for moment, limit in view.changed_max_errors},
@@ -62,20 +61,22 @@ def to_query(choices: Choices) -> str:
         "beside": ",".join(sorted(choices.beside)),
         "plots": len(view.plots) != len(DEFAULT_FIELDS) and len(view.plots),
     }
-    for i, (field, limits, colour_map) in enumerate(view.plots, start=1):
+    for i, (field, limits, colour_map, automatic) in enumerate(view.plots, start=1):
         values[f"field{i}"] = field != USUAL_FIELDS[i - 1] and str(field)
         values[f"limits{i}"] = _listed(limits)
         values[f"colours{i}"] = colour_map
+        values[f"auto{i}"] = _listed(automatic)
+    if choices.scales:
+        count, *limits_of_scales = choices.scales
+        values["scales"] = ",".join([str(count), *map(_listed, limits_of_scales)])
     if histogram := view.histogram:
         values["histogram"] = ",".join(str(axis.field) for axis in histogram.axes)
         values["limits_x"], values["limits_y"] = (_listed(axis.limits) for axis in histogram.axes)
         values["box"] = histogram.box and ",".join(map(_listed, histogram.box))
     # Against the paper's settings, which never change. A radar's starting ones may.
-    radar, paper = choices.radar, Settings()
-    if not paper == radar.settings == starting_settings(radar.kind, paper=True):
-        values["base"] = "paper"
+    values["base"] = "paper"
     given = {name: str(value) for name, value in values.items() if value not in (None, False, "")}
-    return urlencode(given | differences_as_text(choices.settings, paper), safe=":,")
+    return urlencode(given | differences_as_text(choices.settings, Settings()), safe=":,")
 
 
 def from_query(query: Mapping[str, str], catalogue: Catalogue) -> tuple[Choices, list[str]]:
@@ -99,9 +100,15 @@ def from_query(query: Mapping[str, str], catalogue: Catalogue) -> tuple[Choices,
         tab=link.take("tab", _one_of(TABS), "explore"),
         lesson=link.take("lesson", _one_of(range(1, len(LESSONS) + 1)), 1),
         pins=link.take("pins", _pins, ()),
-        enlarged=link.take("enlarge", _one_of(plot_names(view)), None),
+        enlarged=link.take("enlarge", _one_of(view.plot_names), None),
         folded=link.take("fold", _panels, frozenset()),
         beside=link.take("beside", _panels, frozenset()),
+        scales=link.take("scales", _scales, None),
+        zooms={name: axes for name in ZOOMS if (axes := link.take(f"{name}_zoom", _box, None))},
+        hint=link.take("hint", _truth, time is None or height is None),
+        step=link.take("step", _one_of(Step), Step.CLUTTER),
+        difference=link.take("difference", _moment, Choices.difference),
+        lesson_values=_lesson_values(link),
     )
     if stretch := _stretch(link, radar):
         choices = choices.during(*stretch)
@@ -137,8 +144,13 @@ class _Reader:
 
 def _base(query: Mapping[str, str], radar: RadarEntry, catalogue: Catalogue) -> Settings:
     """A whole link stands on its own; the server's settings only fill in a partial one."""
-    if {"radar", "hour", "product"} <= query.keys():
-        # The address bar of release 1 always gave these three, and the changes to these settings.
+    given, is_demo = query.keys(), isinstance(radar, DemoRadar)
+    # Earlier versions wrote these without `base`, with the changes to the paper's settings.
+    if (
+        {"radar", "hour", "product"} <= given
+        or ({"radar", "start", "end", "product"} <= given and radar.kind == "arm")
+        or ({"radar", "hour", "time", "height"} <= given and is_demo)  # from a lesson
+    ):
         return starting_settings(radar.kind, paper=True)
     whole = "hour" in query or "start" in query
     return radar.settings if whole else catalogue.starting_settings(radar.settings)
@@ -151,6 +163,7 @@ def _view(link: _Reader) -> View:
             link.take(f"field{i}", Field.parse, usual),
             link.take(f"limits{i}", _limits, None),
             link.take(f"colours{i}", _one_of(MAPS), None),
+            link.take(f"auto{i}", _limits, None),
         )
         for i, usual in enumerate(USUAL_FIELDS[:count], start=1)
     )
@@ -165,6 +178,16 @@ def _view(link: _Reader) -> View:
     for moment, usual in MAX_ERRORS.items():
         view = view.with_max_error(moment, link.take(f"max_{moment}_error", _positive, usual))
     return view
+
+
+def _lesson_values(link: _Reader) -> dict[tuple[int, str], float | str]:
+    return {
+        (number, name): value
+        for number, lesson in enumerate(LESSONS, start=1)
+        for name, control in lesson.every_control.items()
+        if (value := link.take(f"lesson{number}.{name}", control.parse, control.value))
+        != control.value
+    }
 
 
 def _histogram(link: _Reader) -> Histogram | None:
@@ -226,7 +249,7 @@ def _time_ms(text: str) -> float:
 
 
 def _number(text: str) -> float:
-    if not abs(float(text)) < _LARGEST_NUMBER:
+    if not abs(float(text)) < LARGEST_NUMBER:
         raise ValueError(text)
     return float(text)
 
@@ -246,6 +269,19 @@ def _limits(text: str, parse: Callable[[str], float] = _number) -> Limits:
 
 def _listed(limits: Limits | None) -> str:
     return ",".join(f"{limit:.12g}" for limit in limits or ())
+
+
+def _scales(text: str) -> Scales:
+    count, *ends = text.split(",")
+    pairs = (_limits(f"{low},{high}") for low, high in zip(ends[::2], ends[1::2], strict=True))
+    range_m, velocity_m_s, power_db, signal_db = pairs
+    return Scales(int(count), range_m, velocity_m_s, power_db, signal_db)
+
+
+def _moment(text: str) -> Field:
+    if (field := Field.parse(text)).name not in MOMENTS:
+        raise ValueError(text)
+    return field
 
 
 def _two_fields(text: str) -> tuple[Field, Field]:

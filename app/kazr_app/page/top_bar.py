@@ -11,7 +11,7 @@ from kazr_app.page.export import export_menu
 from kazr_app.page.opening.menu import RadarMenu
 from kazr_app.visitor.choices import TABS
 from kazr_app.visitor.state import State
-from kazr_app.widgets.binding import Silence, bound, button
+from kazr_app.widgets.binding import Silence, bound, button, named
 from kazr_app.widgets.boxes import bar, gap
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.style import BORDER, ONLY_WHEN_WIDE, markup
@@ -28,8 +28,8 @@ else byHand()
 class TopBar:
     def __init__(self, state: State, browser: Browser) -> None:
         self._state, self._silence = state, Silence()
-        self._day = pn.widgets.Select(width=135, css_classes=["day"])
-        self._hour = pn.widgets.Select(width=100, css_classes=["hour"])
+        self._day = named(pn.widgets.Select(width=135, css_classes=["day"]), "Day")
+        self._hour = named(pn.widgets.Select(width=100, css_classes=["hour"]), "Hour")
         self._previous = button("‹", partial(state.step_span, -1), css_classes=["previous-hour"])
         self._next = button("›", partial(state.step_span, 1), css_classes=["next-hour"])
         self._product = pn.widgets.RadioButtonGroup(options=self._product_labels())

@@ -1,22 +1,38 @@
-"""Everything that a visitor has chosen: the whole of what a link restores."""
+"""The one description of the view. The screen, the link and the figure are all made from it."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from kazr_app.catalogue.radars import RadarEntry
 from kazr_core import Settings
-from kazr_core.display.fields import Histogram, View
+from kazr_core.display.fields import Field
+from kazr_core.display.scales import Scales
+from kazr_core.display.spectrum import Axes
+from kazr_core.display.view import Histogram, View
 from kazr_core.io.series.stream import Span
 from kazr_core.times import HOUR, format_instant
 
 TABS = ("explore", "tune", "learn")
 PANELS = ("settings", "gate", "spectrograms")
+ZOOMS = ("spectrum", "lesson", "background")
 MOST_PINS = 4
 
 Stretch = tuple[np.datetime64, np.datetime64]
 """From a time up to, but not including, another."""
+
+
+class Step(IntEnum):
+    """Of the Tune tab."""
+
+    CLUTTER = 1
+    CHANGES = 2
+    SENSITIVITY = 3
+    MARKS = 4
+    BACKGROUND = 5
 
 
 class Point(NamedTuple):
@@ -49,6 +65,17 @@ class Choices:
     folded: frozenset[str] = frozenset()
     beside: frozenset[str] = frozenset()
     """The panels that were opened again, after they had given way for lack of room."""
+    scales: Scales | None = None
+    """Fitted to the time in view. They hold still while the settings change."""
+    zooms: Mapping[str, Axes] = field(default_factory=dict)
+    """Of the plots in ZOOMS. The spectrum's is fitted to each new gate, and then holds still."""
+    hint: bool = True
+    """The visitor has not yet chosen a pixel, so `point` is the page's own choice."""
+    step: Step = Step.CLUTTER
+    difference: Field = Field("mean_velocity")  # noqa: RUF009
+    """What Tune's second step compares with the baseline."""
+    lesson_values: Mapping[tuple[int, str], float | str] = field(default_factory=dict)
+    """By a lesson's number and a control's name, where that is not at its start."""
     short_window: bool = False
     """As on a small laptop. It alone is not in the link, which may be opened on any screen."""
 
@@ -86,6 +113,20 @@ class Choices:
     def recipe(self) -> tuple[Settings, str]:
         return self.in_effect(), self.product
 
+    def after(self, old: "Choices") -> "Choices":
+        """Without what was fitted to something that has changed since `old`."""
+        new, outdated = self, set[str]()
+        if (new.radar, new.bounds) != (old.radar, old.bounds):
+            new = replace(new, scales=None, view=new.view.without_automatic())
+            outdated = {"spectrum", "background"}
+        if (new.point, new.product, new.pins) != (old.point, old.product, old.pins):
+            outdated.add("spectrum")
+        if (new.lesson, new.lesson_values) != (old.lesson, old.lesson_values):
+            outdated.add("lesson")
+        zooms = {name: axes for name, axes in new.zooms.items() if name not in outdated}
+        has_found_the_way = new.enlarged or new.point not in (None, old.point)
+        return replace(new, zooms=zooms, hint=new.hint and not has_found_the_way)
+
     def during(self, start: np.datetime64, end: np.datetime64) -> "Choices":
         """At another time, shown whole. The chosen gate stays if it is still in view."""
         hour = start.astype("datetime64[h]")
@@ -112,6 +153,19 @@ class Choices:
         )
         return panels - {"spectrograms"} if self.view.histogram else panels
 
+    @property
+    def in_sight(self) -> frozenset[str]:
+        """The names of Explore's plots that are on the screen."""
+        names, panels = self.view.plot_names, self.open_panels
+        shown = {self.enlarged} if self.enlarged else set(names[: len(self.view.plots)])
+        if self.enlarged == "spectrum":
+            return frozenset(shown)
+        if "gate" in panels:
+            shown.add("spectrum")
+        if "spectrograms" in panels and not shown & {"by-height", "by-time"}:
+            shown |= {"by-height", "by-time"}
+        return frozenset(shown | ({"histogram"} & set(names)))
+
     def toggled(self, panel: str) -> "Choices":
         if panel == "spectrograms" and self.view.histogram:
             closed = self.with_histogram(False)
@@ -123,7 +177,7 @@ class Choices:
     def with_histogram(self, wanted: bool) -> "Choices":
         """It takes the place of the spectrograms."""
         view = replace(self.view, histogram=Histogram() if wanted else None)
-        enlarged = self.enlarged if self.enlarged in plot_names(view) else None
+        enlarged = self.enlarged if self.enlarged in view.plot_names else None
         return replace(self, view=view, enlarged=enlarged)
 
     @property
@@ -132,9 +186,3 @@ class Choices:
         if self.enlarged is not None and self.tab == "explore":
             return frozenset(PANELS)
         return frozenset({"spectrograms"} if self.short_window else ())
-
-
-def plot_names(view: View) -> list[str]:
-    """Those that can fill the window."""
-    below = ["histogram"] if view.histogram else ["by-height", "by-time"]
-    return [*(f"field{i + 1}" for i in range(len(view.plots))), "spectrum", *below]

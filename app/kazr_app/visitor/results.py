@@ -9,16 +9,16 @@ from kazr_app.catalogue.catalogue import Catalogue
 from kazr_app.visitor.choices import Choices, Point
 from kazr_core import Settings, Spectra
 from kazr_core.display.case import Case
-from kazr_core.display.fields import Field, Limits, View, cells_of
+from kazr_core.display.fields import Field, Limits, cells_of
 from kazr_core.display.first_gate import first_gate
 from kazr_core.display.preview import Thinned
-from kazr_core.display.raster import Cells, Picture, from_milliseconds, milliseconds, range_cells
+from kazr_core.display.raster import Cells, Picture, from_milliseconds, milliseconds
 from kazr_core.display.scales import Scales
-from kazr_core.gate.column import Column, Curves, Peak
-from kazr_core.gate.story import tell
+from kazr_core.display.spectrum import GateResult, Pinned
+from kazr_core.display.view import View
+from kazr_core.gate.column import Column, gate_at
 from kazr_core.pipeline import Pipeline
 from kazr_core.reuse import run_deferred
-from kazr_core.times import format_instant
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +43,16 @@ class HourResult:
     def answers(self, choices: Choices) -> bool:
         return self.shows(choices) and self.choices.recipe == choices.recipe
 
+    def holds(self, gate: GateResult) -> bool:
+        """False while a slider is ahead of the hour, or the hour ahead of the gate."""
+        same_settings = (gate.column.settings, gate.column.product) == self.choices.recipe
+        return same_settings and gate.column.spectra.origin is self.spectra.origin
+
     def limits(self, view: View) -> tuple[Limits, Limits]:
         """Those of the time axis and the height axis."""
         return view.time_ms or self.times.extent, view.range_m or self.scales.range_m
 
-    def case(self, gate: "GateResult", choices: Choices) -> Case:
+    def case(self, gate: GateResult, choices: Choices) -> Case:
         return Case(self.pipeline, self.scales, gate.column, gate.gate, *choices.spectrogram_looks)
 
     def pixel_at(self, point: Point) -> tuple[int, int]:
@@ -62,6 +67,12 @@ class HourResult:
             from_milliseconds(self.times.centres[profile]), float(self.spectra.range[gate])
         )
 
+    def recorded_point(self, point: Point) -> Point:
+        """At the time of the nearest profile, which the middle of a window need not have."""
+        return point._replace(
+            time=self.spectra.time[np.abs(self.spectra.time - point.time).argmin()]
+        )
+
     def suggest_point(self) -> Point:
         """It needs the search for further peaks, which the plots do not wait for."""
         return self.point_at(*first_gate(self.pipeline, *self.choices.recipe))
@@ -74,57 +85,15 @@ class Preview:
     pictures: dict[Field, Picture]
 
 
-@dataclass(frozen=True, eq=False)
-class Pinned:
-    point: Point
-    curves: Curves
-    peaks: list[Peak]
-
-    def label(self, beside: np.datetime64) -> str:
-        """With its day only if that is not the day of the time `beside` it."""
-        time = format_instant(self.point.time)
-        same_day = time[:10] == format_instant(beside)[:10]
-        return f"{time[11:] if same_day else time}, {self.point.range_m:.0f} m"
-
-
-@dataclass(frozen=True, eq=False)
-class GateResult:
-    column: Column
-    gate: int
-    curves: Curves
-    peaks: list[Peak]
-    story: list[str]
-    other_peaks: list[Peak]
-    """For a window, those of its other mean."""
-
-    @staticmethod
-    def of(column: Column, gate: int) -> "GateResult":
-        others = column.other_mean.peaks(gate) if column.other_mean else []
-        return GateResult(
-            column, gate, column.curves(gate), column.peaks(gate), tell(column, gate), others
-        )
-
-    def belongs_to(self, hour: HourResult) -> bool:
-        """False while a slider is ahead of the hour, or the hour ahead of the gate."""
-        column = self.column
-        same_settings = (column.settings, column.product) == hour.choices.recipe
-        return same_settings and column.spectra.origin is hour.spectra.origin
-
-    @property
-    def range_m(self) -> float:
-        return float(self.column.spectra.range[self.gate])
-
-
-def result_for(pipeline: Pipeline, choices: Choices, previous: HourResult | None) -> HourResult:
+def result_for(pipeline: Pipeline, choices: Choices) -> HourResult:
     """Works out what the plots show, and leaves the other variables until they are read."""
     spectra, settings = pipeline.spectra, choices.in_effect()
     moments = run_deferred(pipeline, settings, choices.product)
     for field in (*choices.view.fields, Field("continuity_flag")):
         if (grid := field.within(moments).grid(moments)) is not None:
             grid[:1, :1].load()  # any pixel needs all the work that its variable does
-    if previous and previous.shows(choices) and previous.pipeline is pipeline:
-        scales = previous.scales
-    else:
+    scales = choices.scales
+    if scales is None or scales.n_spectra != spectra.count:
         scales = Scales.of(spectra, moments)
     return HourResult(choices, pipeline, moments, *cells_of(moments), scales)
 
@@ -147,7 +116,7 @@ def inspect_pin(catalogue: Catalogue, hour: HourResult, point: Point) -> Pinned:
     choices, pipeline = hour.choices, hour.pipeline
     if not choices.bounds[0] <= point.time < choices.bounds[1]:
         pipeline = catalogue.loaded.pipeline(choices.radar, point.time.astype("datetime64[h]"))
+    gate = gate_at(pipeline.spectra, *point)
     column = Column.at(pipeline, choices.in_effect(), choices.product, point.time)
-    gate = range_cells(column.spectra.range).nearest(point.range_m)
-    place = Point(column.time, float(column.spectra.range[gate]))
-    return Pinned(place, column.curves(gate), column.peaks(gate))
+    range_m = float(column.spectra.range[gate])
+    return Pinned(column.time, range_m, column.curves(gate), column.peaks(gate))

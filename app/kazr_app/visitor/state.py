@@ -1,65 +1,48 @@
-"""One visitor's choices, and the results that follow from them. Views watch this, and only this."""
+"""The results that follow from a visitor's choices. Views watch this, and only this."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 import param
 
 from kazr_app.catalogue.catalogue import Catalogue
 from kazr_app.catalogue.radars import AbsentRadar, RadarEntry
 from kazr_app.visitor.choices import MOST_PINS, Choices, Point
 from kazr_app.visitor.previewer import Previewer
-from kazr_app.visitor.results import (
-    GateResult,
-    HourResult,
-    Pinned,
-    Preview,
-    inspect_gate,
-    inspect_pin,
-    result_for,
-)
+from kazr_app.visitor.results import HourResult, Preview, inspect_gate, inspect_pin, result_for
+from kazr_app.visitor.session import Session
 from kazr_app.visitor.tasks import OnLoop, Priority, TaskRunner
-from kazr_app.visitor.watched import Watched
-from kazr_core import InputError, Settings
-from kazr_core.display.fields import Plot
+from kazr_core import InputError, KazrError, Settings
+from kazr_core.display.fields import Field, Limits
+from kazr_core.display.spectrum import GateResult, Pinned, fitted_axes
 from kazr_core.method.machinery.compiling import is_compiling, on_compiling
-from kazr_core.settings import differences
-from kazr_core.times import HOUR, format_instant
 from kazr_core.tuning.sensitivity import outcomes
 
 _RECIPE = ("choices.settings", "choices.product", "choices.before_decluttering")
 
 
-class State(Watched):
-    choices: Choices = param.Parameter()
-    trial: Settings | None = param.Parameter(None, doc="The settings while a slider is held")
+class State(Session):
     files: int = param.Integer(0, doc="Counts the changes to the radars on offer and their files")
     hour: HourResult | None = param.Parameter(None)
     preview: Preview | None = param.Parameter(None, doc="While `hour` lags behind the settings")
     outcomes: dict[str, float] | None = param.Parameter(None, doc="Of `hour`, and after it")
-    suggested_point: Point | None = param.Parameter(None, doc="Of the time in view, after `hour`")
+    unfitted: frozenset[Field] = param.Parameter(frozenset(), doc="Their colours are being fitted")
     gate: GateResult | None = param.Parameter(None)
     pinned: list[Pinned] = param.List()
     busy: str = param.String("")
     compiling: bool = param.Boolean(False, doc="Whether this visitor's work waits for a kernel")
-    message: str = param.String("")
+    escapes: int = param.Integer(0, doc="Counts the presses of Escape")
 
     def __init__(self, catalogue: Catalogue, choices: Choices, on_loop: OnLoop) -> None:
-        super().__init__(choices=choices)
-        self.catalogue = catalogue
+        super().__init__(catalogue, choices)
         self.tasks = tasks = TaskRunner(on_loop, self.report, self._show_busy)
-        self.past: list[Settings] = []
-        self.future: list[Settings] = []
-        self.fallback_radars: list[RadarEntry] = []
+        self.fallback_radars: Callable[[], list[RadarEntry]] | None = None
         """Where to look for a readable hour, if the visitor did not choose the one in view."""
-        self._of_other_radars: dict[str, tuple[Settings, list[Settings], list[Settings]]] = {}
-        """By key: their settings, and what Undo and Redo lead to."""
         self._inspected: Any = None
-        self._unreadable = ""
         self._gate_task = tasks.new(Priority.HIGH, show_outdated=True)
-        self._suggest_task = tasks.new(Priority.HIGH)
+        self._suggest_task, self._colour_task = tasks.new(Priority.HIGH), tasks.new(Priority.HIGH)
         self._hour_task, self._pin_task = tasks.new(Priority.NORMAL), tasks.new(Priority.NORMAL)
         self._drag_task = tasks.new(Priority.NORMAL)
         self._count_task, self._prefetch_task = tasks.new(Priority.LOW), tasks.new(Priority.LOW)
@@ -67,9 +50,9 @@ class State(Watched):
         self._stop_watching = catalogue.watch(self._files_changed)
         on_compiling.append(self._compiling_changed)
         self.follow(self._process, "files", "choices.radar", "choices.bounds", *_RECIPE)
-        self.follow(
-            self._inspect, "hour", "suggested_point", "choices.point", "choices.settings", "trial"
-        )
+        self.follow(self._fit_colours, "hour", "choices.view.plots")
+        self.follow(self._inspect, "hour", "choices.point", "choices.settings", "trial")
+        self.follow(self._suggest_point, "hour", "choices.point")
         self.follow(
             self._preview,
             "hour",
@@ -81,60 +64,7 @@ class State(Watched):
         )
         self.follow(lambda: tasks.hold(self.trial is not None), "trial")
         self.follow(self._inspect_pins, "files", "hour", "choices.pins")
-
-    def choose(self, **changes: Any) -> None:
-        self.choices = replace(self.choices, **changes)
-
-    def adjust_view(self, **changes: Any) -> None:
-        self.choose(view=replace(self.choices.view, **changes))
-
-    def change_plot(self, slot: int, plot: Plot) -> None:
-        plots = self.choices.view.plots
-        self.adjust_view(plots=(*plots[:slot], plot, *plots[slot + 1 :]))
-
-    def report(self, message: str) -> None:
-        self.message = message
-
-    def open_hour(self, radar: RadarEntry, hour: np.datetime64) -> None:
-        old = self.choices
-        new = replace(old.during(hour, hour + HOUR), radar=radar)
-        if radar is not old.radar:
-            settings = self._turn_to_settings_of(radar)
-            plots = tuple(plot._replace(limits=None) for plot in old.view.plots)
-            view = replace(new.view, range_m=None, plots=plots)
-            new = replace(new, settings=settings, view=view, point=None, pins=())
-        self.param.update(message="", choices=new)
-
-    def _turn_to_settings_of(self, radar: RadarEntry) -> Settings:
-        """Each radar has its own. A new one takes over the changes made for another of its kind."""
-        old, start_of = self.choices, self.catalogue.starting_settings
-        self._of_other_radars[old.radar.key] = old.settings, self.past, self.future
-        first = start_of(radar.settings)
-        if radar.kind == old.radar.kind:
-            first = first.replace(**differences(old.settings, start_of(old.radar.settings)))
-        settings, self.past, self.future = self._of_other_radars.get(radar.key, (first, [], []))
-        return settings
-
-    def open_stretch(self, start: np.datetime64, end: np.datetime64) -> None:
-        """As much of it as has spectra, and fits in memory."""
-        radar, message = self.choices.radar, ""
-        hours = radar.hours_in(radar.between(start, end))
-        if not hours:
-            self.report(f"No spectra from {format_instant(start)} to {format_instant(end)} UTC.")
-            return
-        start, end = max(start, hours[0]), min(end, hours[-1] + HOUR)
-        longest = self.catalogue.loaded.longest(radar)
-        if longest is not None and end - start > longest and len(hours) * HOUR > longest:
-            end = start + longest
-            message = (
-                f"About {longest / HOUR:.1f} hours of this radar fit in memory, so the view ends "
-                "there. A larger --cache-gb allows more."
-            )
-        self.param.update(message=message, choices=self.choices.during(start, end))
-
-    def step_span(self, by: int) -> None:
-        if stepped := self.choices.stepped(by):
-            self.param.update(message="", choices=stepped)
+        self.follow(self._fit_spectrum, "gate", "pinned", "choices.zooms")
 
     def try_out(self, settings: Settings) -> None:
         """One step of a drag. It is taken when the last step has been shown."""
@@ -144,25 +74,11 @@ class State(Watched):
 
     def commit(self, settings: Settings) -> None:
         self._drag_task.cancel()
-        if settings != self.choices.settings:
-            self.past.append(self.choices.settings)
-            self.future.clear()
-        self.param.update(trial=None, choices=replace(self.choices, settings=settings))
-
-    def undo(self) -> None:
-        self._travel(self.past, self.future)
-
-    def redo(self) -> None:
-        self._travel(self.future, self.past)
-
-    def _travel(self, source: list[Settings], destination: list[Settings]) -> None:
-        if source:
-            destination.append(self.choices.settings)
-            self.choose(settings=source.pop())
+        super().commit(settings)
 
     @property
     def point(self) -> Point | None:
-        return self.choices.point or (self.suggested_point if self.hour else None)
+        return self.choices.point
 
     @property
     def pixel(self) -> tuple[int, int]:
@@ -189,7 +105,8 @@ class State(Watched):
 
     def pin(self) -> None:
         """Keep the chosen gate's spectrum in the plot. The oldest pin makes room."""
-        if (point := self.point) and point not in self.choices.pins:
+        point = self.hour and self.point and self.hour.recorded_point(self.point)
+        if point and point not in self.choices.pins:
             self.choose(pins=(*self.choices.pins, point)[-MOST_PINS:])
 
     def close(self) -> None:
@@ -225,7 +142,7 @@ class State(Watched):
                 return error
             if shown and shown.pipeline is pipeline and shown.answers(choices):
                 return shown
-            result = result_for(pipeline, choices, shown)
+            result = result_for(pipeline, choices)
             catalogue.loaded.trim()
             return result
 
@@ -236,32 +153,63 @@ class State(Watched):
 
     def _show_hour(self, result: HourResult | InputError) -> None:
         old, error = self.hour, without_folder(result) if isinstance(result, InputError) else ""
-        if error != self._unreadable and self.message == self._unreadable:
+        if error != self.lasting_error and self.message == self.lasting_error:
             self.message = ""
-        self._unreadable = error
+        self.lasting_error = error
         if isinstance(result, InputError):
             # Empty plots, since the last hour's would pass for this one's.
             self.param.update(hour=None, gate=None, outcomes=None, message=error)
             return
         new_time = not (old and old.shows(result.choices))
-        if result is not old:
-            suggested = None if new_time else self.suggested_point
-            self.param.update(hour=result, outcomes=None, suggested_point=suggested)
-        if new_time:
-            self._suggest_task.submit(
-                result.suggest_point, partial(setattr, self, "suggested_point")
-            )
+        choices, scales = self.choices, self.choices.scales
+        if scales and scales.n_spectra != result.scales.n_spectra:  # the files have changed
+            choices = replace(choices, view=choices.view.without_automatic())
+        elif scales and scales != result.scales:
+            result = replace(result, scales=scales)
+        outcomes_known = self.outcomes if result is old else None
+        choices = replace(choices, scales=result.scales)
+        self.param.update(hour=result, choices=choices, outcomes=outcomes_known)
         if self.outcomes is None:
             count = partial(outcomes, result.pipeline, *result.choices.recipe)
             self._count_task.submit(count, partial(setattr, self, "outcomes"))
         if new_time:
-            self._prefetch([near for by in (1, -1) if (near := self.choices.stepped(by))])
+            self._prefetch(
+                [near.after(choices) for by in (1, -1) if (near := self.choices.stepped(by))]
+            )
+
+    def _suggest_point(self) -> None:
+        hour = self.hour
+
+        def take(point: Point) -> None:
+            if hour and hour.shows(self.choices) and self.point is None:
+                self.complete(point=point)
+
+        if hour and hour.shows(self.choices) and self.point is None:
+            self._suggest_task.submit(hour.suggest_point, take)
+
+    def _fit_colours(self) -> None:
+        hour, plots = self.hour, self.choices.view.plots
+        fields = frozenset(p.field for p in plots if p.automatic is None and p.field.has_scale)
+        if not (fields and hour and hour.shows(self.choices)):
+            self._colour_task.cancel()
+            self.unfitted = frozenset()
+            return
+
+        def fit() -> dict[Field, Limits | None]:
+            return {field: field.within(hour.moments).limits(hour.moments) for field in fields}
+
+        def take(limits: dict[Field, Limits | None]) -> None:
+            view = self.choices.view.with_automatic(limits if hour.shows(self.choices) else {})
+            self.param.update(unfitted=frozenset(), choices=replace(self.choices, view=view))
+
+        self.unfitted = fields
+        self._colour_task.submit(fit, take)
 
     def _prefetch(self, neighbours: list[Choices]) -> None:
         """Read and process, one after the other, what the buttons ‹ and › lead to."""
         if neighbours:
             near, *others = neighbours
-            process = partial(result_for, choices=near, previous=None)
+            process = partial(result_for, choices=near)
             work = partial(self.catalogue.loaded.prefetch, near.radar, *near.bounds, then=process)
             self._prefetch_task.submit(work, lambda nothing: self._prefetch(others))
 
@@ -281,6 +229,14 @@ class State(Watched):
             work = partial(inspect_gate, hour, point, settings)
             self._gate_task.submit(work, partial(setattr, self, "gate"))
 
+    def _fit_spectrum(self) -> None:
+        """Once the gate and the pins are those that were chosen."""
+        gate, choices = self.gate, self.choices
+        if "spectrum" in choices.zooms or self._gate_task.pending or self._pin_task.pending:
+            return
+        if gate and self._inspected and gate.column.product == choices.product:
+            self.complete(zooms={**choices.zooms, "spectrum": fitted_axes(gate, self.pinned)})
+
     def _inspect_pins(self) -> None:
         hour, pins = self.hour, self.choices.pins
         if hour and pins and hour.choices.radar is self.choices.radar:
@@ -295,16 +251,18 @@ class State(Watched):
         for pin in pins:
             try:
                 pinned.append(inspect_pin(self.catalogue, hour, pin))
-            except InputError as error:
+            except KazrError as error:
                 loss = f"A pinned spectrum cannot be shown. {without_folder(error)}"
         return pinned, loss
 
     def _show_pins(self, found: tuple[list[Pinned], str]) -> None:
         self.pinned, loss = found
+        self._fit_spectrum()
         if loss:
             self.report(loss)
 
 
-def without_folder(error: InputError) -> str:
+def without_folder(error: KazrError) -> str:
     """Visitors see a file's name, but not where the server keeps it."""
-    return str(error).replace(str(error.path), error.path.name) if error.path else str(error)
+    path = error.path if isinstance(error, InputError) else None
+    return str(error).replace(str(path), path.name) if path else str(error)

@@ -10,8 +10,10 @@ import panel as pn
 from kazr_app.visitor.in_order import in_order
 from kazr_app.visitor.state import State
 from kazr_app.widgets.boxes import Box, bar
+from kazr_app.widgets.style import markup
 
 _Widget = TypeVar("_Widget", bound=pn.widgets.Widget)
+_UNSEEN_LABEL = "label { position: absolute; width: 1px; overflow: hidden; opacity: 0 }"
 
 
 class Silence:
@@ -68,3 +70,26 @@ def when_locked(action: Callable[[], None]) -> None:
         document.add_next_tick_callback(in_order()(action))
     else:
         action()
+
+
+def button_that_asks(label: str, question: str, action: Callable[[], None]) -> Box:
+    """For what Undo cannot bring back."""
+
+    def ask(wanted: bool) -> None:
+        first.visible, asking.visible = not wanted, wanted
+
+    def agreed() -> None:
+        ask(False)
+        action()
+
+    first = button(label, partial(ask, True))
+    answers = button("Yes, clear", agreed, color="primary"), button("No", partial(ask, False))
+    wrapping = {"flex-wrap": "wrap", "flex": "0 1 auto"}
+    asking = bar(markup(question, width=200), *answers, styles=wrapping, visible=False)
+    return bar(first, asking)
+
+
+def named(widget: _Widget, name: str) -> _Widget:
+    """With a label that only a screen reader shows."""
+    widget.param.update(label=name, stylesheets=[*widget.stylesheets, _UNSEEN_LABEL])
+    return widget

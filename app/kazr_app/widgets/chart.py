@@ -12,16 +12,17 @@ from bokeh.models import BoxSelectTool, DataRange1d, Range1d
 from holoviews.plotting.bokeh import BokehRenderer
 
 from kazr_app.widgets.boxes import Box, column
-from kazr_app.widgets.series import Data, Series
 from kazr_app.widgets.style import COLOUR_BAR, area_key, line_key, markup, style_figure
 from kazr_core.display.colours import PLAIN_MAP, SELECTION, palette
 from kazr_core.display.fields import Limits
 from kazr_core.display.histogram import HistogramAxis, JointCounts
+from kazr_core.display.series import Data, Series
 
 # Named at each use, since a notebook's own charts may have another backend, or use WebGL.
 _BOKEH = {"backend": "bokeh"}
 _RENDERER = BokehRenderer.instance(webgl=False)  # slow to start, and these charts are small
 _FRAME = {"responsive": True, "show_legend": False, "show_grid": True, "toolbar": None} | _BOKEH
+_CENTRED = {"text-align": "center"}
 _NO_BINS = HistogramAxis("", np.linspace(0, 1, 3))
 _NO_COUNTS = JointCounts(_NO_BINS, _NO_BINS, np.zeros((2, 2), np.intp))
 
@@ -54,14 +55,19 @@ class Chart:
                 plot.state.x_range = Range1d(*x_limits) if x_limits else fitted
                 plot.state.y_range = DataRange1d(range_padding=0.06)
 
-        looks = {"xlabel": axes[0], "ylabel": axes[1], "title": title, "hooks": [finish]}
+        looks = {"xlabel": axes[0], "ylabel": axes[1], "title": "", "hooks": [finish]}
         self._options: dict[str, Any] = looks | _FRAME | {"active_tools": [], "apply_ranges": False}
         chart = hv.DynamicMap(self._draw, streams=[self._pipe])
         keys = (
             area_key(s.colour, s.label) if s.look == "dots" else line_key(s.colour, s.label, s.look)
             for s in series
         )
-        self.layout = column(_boxed(chart), markup("".join(keys), margin=(0, 6, 2, 48)))
+        # As text, which wraps in a narrow window where a chart's own title is cut off.
+        heading = markup(
+            f"<b>{title}</b>", margin=(2, 4, 0, 12), visible=bool(title), styles=_CENTRED
+        )
+        key = markup("".join(keys), margin=(0, 4, 2, 12), styles=_CENTRED)
+        self.layout = column(heading, _boxed(chart), key)
 
     def display(self, data: Data, x_label: str | None = None) -> None:
         """x and y by label; a series that is left out is drawn empty."""
@@ -138,7 +144,9 @@ class CountsChart:
         ):
             shown.update(start=bins.extent[0], end=bins.extent[1])
             axis.ticker.min_interval = 1 if bins.categories else 0
+            axis.ticker.desired_num_ticks = len(bins.categories) or 6
             axis.major_label_overrides = dict(enumerate(bins.categories))
+        figure.xaxis.major_label_orientation = 0.5 if counts.x.categories else "horizontal"
 
     def _dragged(self, event: Any) -> None:
         """The box is rounded, so that it reads well in a link and comes back from it the same."""

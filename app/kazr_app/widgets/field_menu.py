@@ -5,7 +5,7 @@ from typing import Any
 
 import panel as pn
 
-from kazr_app.widgets.binding import Silence
+from kazr_app.widgets.binding import Silence, named
 from kazr_app.widgets.style import area_key
 from kazr_core.display.fields import HEIGHT, OF_PEAKS, Field, Style
 from kazr_core.display.roles import Role
@@ -23,8 +23,8 @@ class FieldMenu:
     def __init__(self, on_change: Any, names: tuple[str, ...] = FIELD_NAMES) -> None:
         self._names, self._silence = names, Silence()
         self._shown: object = None
-        self.quantity = pn.widgets.Select(width=205, css_classes=["quantity"])
-        self.peak = pn.widgets.Select(width=122, css_classes=["peak"])
+        self.quantity = named(pn.widgets.Select(width=205, css_classes=["quantity"]), "Quantity")
+        self.peak = named(pn.widgets.Select(width=122, css_classes=["peak"]), "Peak")
         for menu in (self.quantity, self.peak):
             self._silence.listen(menu, lambda value: on_change(self._field()))
 

@@ -1,10 +1,10 @@
 """The right-hand column: the chosen gate's spectrum, its moments, and what happened to it."""
 
 import math
+from html import escape
 
 import numpy as np
 
-from kazr_app.visitor.results import GateResult
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import button
 from kazr_app.widgets.boxes import bar, column
@@ -13,6 +13,7 @@ from kazr_app.widgets.spectrum import SpectrumPlot
 from kazr_app.widgets.style import listed, markup, table
 from kazr_core.display.colours import KIND_COLOURS
 from kazr_core.display.fields import Field
+from kazr_core.display.spectrum import GateResult
 from kazr_core.gate.column import Peak
 from kazr_core.output.variables import MOMENTS
 
@@ -20,6 +21,7 @@ _HINT = (
     '<div class="hint"><b>Click any plot</b> to see that gate; the arrow keys step on. '
     "Drag a box to zoom, or drag in the day at the top. Then move a slider.</div>"
 )
+_MOST_COLUMNS = 4  # of peaks, in the narrowest panel. Further peaks get a table below.
 _IN_TABLE = (
     *("reflectivity", "signal_power", "snr", "mean_velocity", "spectrum_width"),
     *("skewness", "kurtosis", "left_velocity", "right_velocity", "ldr"),
@@ -47,22 +49,30 @@ def with_error(peak: Peak, name: str, digits: int) -> str:
 
 def moments_table(gate: GateResult) -> str:
     """A column for each peak; for a window, the other mean's single peak stands beside its own."""
-    columns = [(peak.name.replace(" peak", ""), peak) for peak in gate.peaks]
-    if not columns:
-        return ""
-    if gate.column.product != "native":
+    columns = [(peak.name.replace(" peak", "").replace("-peak", ""), peak) for peak in gate.peaks]
+    if columns and gate.column.product != "native":
         shifted = gate.column.product == "shifted"
         columns[0] = ("shifted" if shifted else "plain", columns[0][1])
         columns[1:1] = [("plain" if shifted else "shifted", peak) for peak in gate.other_peaks[:1]]
+    columns[_MOST_COLUMNS - 1 :] = sorted(
+        columns[_MOST_COLUMNS - 1 :], key=lambda c: not c[1].liquid
+    )
+    starts = range(0, len(columns), _MOST_COLUMNS)
+    return "".join(_table_of(gate, columns[start : start + _MOST_COLUMNS]) for start in starts)
+
+
+def _table_of(gate: GateResult, columns: list[tuple[str, Peak]]) -> str:
     unit = gate.column.spectra.origin.power_unit
     rows = []
     for name in (name for name in _IN_TABLE if name in gate.column.moment_names):
         own_unit = MOMENTS[name].display_unit(unit)
         label = Field(name).label(gate.column.moments) + (f" ({own_unit})" if own_unit else "")
         digits = 1 if own_unit.startswith("dB") else 2
-        rows.append([label, *(with_error(peak, name, digits) for _, peak in columns)])
+        cells = (with_error(peak, name, digits) for _, peak in columns)
+        # In a narrow column the error goes below its value, and takes its sign along.
+        rows.append([label, *(cell.replace("± ", "±\N{NO-BREAK SPACE}") for cell in cells)])
     headings = (
-        f'<span style="color:{KIND_COLOURS[peak.kind]}">{name.replace("-peak", "")}</span>'
+        f'<span style="color:{KIND_COLOURS[peak.kind]}">{name}{" (liquid)" * peak.liquid}</span>'
         for name, peak in columns
     )
     return table(["", *headings], rows)
@@ -76,15 +86,15 @@ class GatePanel:
             name="place", min_height=26, margin=(0, 0, 0, 6), styles={"min-width": "0"}
         )
         self._unpin = button("Unpin", lambda: state.choose(pins=()))
-        self._spectrum = SpectrumPlot("spectrum")
+        self._spectrum = SpectrumPlot("spectrum", state)
         self._text = markup(
             name="gate-text", sizing_mode="stretch_both", styles={"overflow": "auto"}
         )
         self._below = column(self._text)
         state.follow(self._show_spectrum, "gate", "pinned")
         state.follow(self._arrange, "choices.enlarged", "choices.pins")
-        state.follow(self._show_text, "gate", "hour", "choices.view.continuous_only")
-        state.follow(self._retire_hint, "choices.point", "choices.enlarged")
+        state.follow(self._show_text, "gate", "hour", "choices.view")
+        state.follow(lambda: setattr(self._hint, "visible", state.choices.hint), "choices.hint")
         pin, enlarge = button("Pin", state.pin), enlarge_button(state, "spectrum", margin=3)
         heading = bar(self._heading, self._unpin, pin, enlarge)
         self.layout = column(self._hint, heading, column(self._spectrum, share=1.1), self._below)
@@ -93,10 +103,6 @@ class GatePanel:
         choices = self._state.choices
         self._unpin.visible = bool(choices.pins)
         self._below.visible = choices.enlarged != "spectrum"
-
-    def _retire_hint(self) -> None:
-        if self._state.choices.point or self._state.choices.enlarged:
-            self._hint.visible = False
 
     def _show_spectrum(self) -> None:
         if gate := self._state.gate:
@@ -111,12 +117,19 @@ class GatePanel:
             return
         self._heading.text = place_heading(gate)
         story = listed([*gate.story, *self._continuity(gate)], "ol")
-        self._text.text = f"{moments_table(gate)}<h3>What happened here</h3>{story}"
+        hidden = "".join(f'<p class="hint">{escape(why)}</p>' for why in self._why_hidden(gate))
+        self._text.text = f"{hidden}{moments_table(gate)}<h3>What happened here</h3>{story}"
+
+    def _why_hidden(self, gate: GateResult) -> list[str]:
+        hour, view = self._state.hour, self._state.choices.view
+        if not (view.certain_only and hour and hour.holds(gate)):
+            return []
+        return list(view.why_hidden(hour.moments, self._state.pixel))
 
     def _continuity(self, gate: GateResult) -> list[str]:
         """The one verdict that depends on the neighbours, and so comes from the whole hour."""
         hour, point = self._state.hour, self._state.point
-        if not (hour and point and gate.peaks and gate.belongs_to(hour)):
+        if not (hour and point and gate.peaks and hour.holds(gate)):
             return []
         if hour.moments.variables["continuity_flag"][hour.pixel_at(point)].values:
             return []

@@ -40,7 +40,7 @@ def fold_button(state: State, panel: str, labels: Sequence[str], **options: Any)
     """Its `labels` are for while the panel is open, and for while it is folded."""
 
     def toggle() -> None:
-        state.choices = state.choices.toggled(panel)
+        state.turn_to(state.choices.toggled(panel))
 
     def show() -> None:
         button.label = labels[0] if panel in state.choices.open_panels else labels[1]

@@ -8,14 +8,14 @@ from typing import Any
 from bokeh.models import Div, Range1d
 from bokeh.plotting import figure
 
-from kazr_core.display.colours import LIQUID
+from kazr_core.display.colours import INK, LIQUID
 from kazr_core.display.fields import Limits
 
 ASSETS = Path(__file__).parents[1] / "assets"
-INK, GREY, BORDER = "#1f2933", "#9aa5b1", "1px solid #d9dfe5"
-VELOCITY_LABEL = "Velocity (m/s, positive down)"
+BORDER = "1px solid #d9dfe5"
 LIQUID_MARK = {"marker": "diamond", "fill_color": LIQUID, "line_color": INK, "line_width": 0.5}
 ONLY_WHEN_WIDE = "@media (max-width: 1240px) { :host { display: none !important } }"
+WRAPPING_BUTTONS = ".bk-btn-group > .bk-btn { flex: 1 1 auto; min-width: 0; white-space: normal }"
 COLOUR_BAR = {
     "width": 9,
     "padding": 4,

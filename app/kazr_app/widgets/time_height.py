@@ -26,8 +26,8 @@ from numpy.typing import NDArray
 from kazr_app.visitor.state import State
 from kazr_app.visitor.tasks import Priority
 from kazr_app.widgets.image import Image
-from kazr_app.widgets.style import INK, new_figure, set_range
-from kazr_core.display.colours import HIGHLIGHT
+from kazr_app.widgets.style import new_figure, set_range
+from kazr_core.display.colours import HIDDEN, HIGHLIGHT, INK
 from kazr_core.display.fields import Limits, Style
 from kazr_core.display.raster import Cells, Picture, Pixels, highlight, milliseconds
 
@@ -51,6 +51,10 @@ def show_clock(axis: Any, ticks: int) -> None:
     """Label an axis of milliseconds with the time of day, and at midnight the date."""
     axis.ticker = CustomJSTicker(args={"most": ticks}, major_code=_TICKS)
     axis.formatter = CustomJSTickFormatter(code=_CLOCK)
+
+
+def _spanning(*limits: Limits) -> Limits:
+    return min(low for low, _ in limits), max(high for _, high in limits)
 
 
 class SharedAxes:
@@ -84,6 +88,9 @@ class SharedAxes:
             time_ms, range_m = self.limits
             set_range(self.time, time_ms, reset_to=hour.times.extent)
             set_range(self.height, range_m, reset_to=hour.scales.range_m)
+            # Beyond the data, hours that are not loaded would look like empty sky.
+            self.time.bounds = _spanning(hour.times.extent, time_ms)
+            self.height.bounds = _spanning(hour.gates.extent, range_m, hour.scales.range_m)
 
     def _show_chosen(self) -> None:
         point = self._state.point if self._state.gate else None
@@ -95,6 +102,7 @@ class SharedAxes:
         """To these limits; None leaves an axis as it is."""
 
         def unless_home(low: float, high: float, home: Limits) -> Limits | None:
+            low, high = round(low, 1), round(high, 1)
             at_home = np.allclose((low, high), home, rtol=0, atol=1e-4 * (home[1] - home[0]))
             return None if at_home or not low < high else (low, high)
 
@@ -120,7 +128,7 @@ class TimeHeight:
     ) -> None:
         self._state, self._axes = state, axes
         self._subject: tuple[Cells, Cells, Painter, Callable[[], None]] | None = None
-        box, wheel = BoxZoomTool(), WheelZoomTool(visible=False)
+        box, wheel = BoxZoomTool(), WheelZoomTool(visible=False, maintain_focus=False)
         self.plot = plot = new_figure(
             name,
             x_range=axes.time,
@@ -138,6 +146,8 @@ class TimeHeight:
         plot.yaxis.ticker.desired_num_ticks = 4
         self.label_time(time_axis)
         self.image = Image(plot)
+        self._hidden: Image | None = None
+        self._hidden_painter: Painter | None = None
         self._selected: NDArray[np.bool_] | None = None
         self._veil: Image | None = None
         self._preview_mark = Label(
@@ -175,10 +185,18 @@ class TimeHeight:
         self.plot.xaxis.major_label_text_font_size = "11px" if wanted else "0px"
 
     def paint(
-        self, times: Cells, gates: Cells, painter: Painter, then: Callable[[], None] = lambda: None
+        self,
+        times: Cells,
+        gates: Cells,
+        painter: Painter,
+        then: Callable[[], None] = lambda: None,
+        hidden: Painter | None = None,
     ) -> None:
         """`then` is called as the pixels are sent, so that colours can change with them."""
-        self._subject = times, gates, painter, then
+        self._subject, self._hidden_painter = (times, gates, painter, then), hidden
+        if hidden and self._hidden is None:
+            self._hidden = Image(self.plot, colour_bar=False, name="hidden")
+            self._hidden.colour(Style("", (HIDDEN,), (0, 2)))
         self._refresh()
 
     def highlight(self, selected: NDArray[np.bool_] | None) -> None:
@@ -195,12 +213,14 @@ class TimeHeight:
         """Until the next `paint`, and marked as what it is."""
         self._subject = None
         self._axes.painting.cancel(self)
+        self._refresh_hidden()
         self._show(picture, preview=True)
 
     def clear(self) -> None:
         self._subject = None
         self._axes.painting.cancel(self)
         self.image.clear()
+        self._refresh_hidden()
         self._refresh_veil()
         self._preview_mark.visible = False
 
@@ -219,7 +239,15 @@ class TimeHeight:
             self._show(picture, preview=False)
 
         self._submit(self, painter, show)
+        self._refresh_hidden()
         self._refresh_veil()
+
+    def _refresh_hidden(self) -> None:
+        if self._hidden and self._subject and self._hidden_painter:
+            self._submit(self._hidden, self._hidden_painter, self._hidden.show)
+        elif self._hidden:
+            self._axes.painting.cancel(self._hidden)
+            self._hidden.clear()
 
     def _refresh_veil(self) -> None:
         if self._veil is None:

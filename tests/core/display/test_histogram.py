@@ -6,10 +6,11 @@ import io
 import numpy as np
 import pytest
 
-from kazr_core.display.fields import HEIGHT, Field, Histogram, Plot, View, cells_of
+from kazr_core.display.fields import HEIGHT, Field, cells_of
 from kazr_core.display.figure import draw_figure
 from kazr_core.display.histogram import joint_counts
 from kazr_core.display.raster import Cells, highlight
+from kazr_core.display.view import Histogram, Plot, View
 from kazr_core.simulate.radar import Line
 from tests.core.display.test_views import case_of, simulated
 from tests.helpers import native

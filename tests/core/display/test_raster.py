@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from kazr_core import process
-from kazr_core.display.fields import Field, Plot, View
+from kazr_core.display.fields import Field
 from kazr_core.display.figure import draw_figure
 from kazr_core.display.raster import image, range_cells, time_cells
+from kazr_core.display.view import Plot, View
 from kazr_core.output.variables import VARIABLES
 from tests.helpers import NOON
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from kazr_core import Settings, process
-from kazr_core.display.fields import Field, View
+from kazr_core.display.fields import Field
+from kazr_core.display.view import Plot, View
 from kazr_core.method.quality import Quality
 
 
@@ -38,3 +39,14 @@ def test_the_quality_flag_shows_its_highest_bit(moments):
     shown = [style.categories[int(value)] for value in field.grid(marked).values[0, :3]]
     assert shown == ["none", "weak peak", "saturated"]
     assert len(style.colours) == len(style.categories)
+
+
+def test_air_velocity_is_hidden_with_its_peak_and_the_view_says_why(moments):
+    field = Field("air_velocity")
+    errors = Field.parse("liquid_mean_velocity_error").grid(moments).values
+    limit = float(np.nanmedian(errors))
+    view = View([Plot(field)], certain_only=True).with_max_error("mean_velocity", limit)
+    np.testing.assert_array_equal(np.isfinite(view.shown(field, moments).values), errors <= limit)
+    (why,) = view.why_hidden(moments, tuple(np.argwhere(errors > limit)[0]))
+    assert "Air velocity" in why and f"is over {limit:g}" in why
+    assert not list(view.why_hidden(moments, tuple(np.argwhere(errors <= limit)[0])))

@@ -10,13 +10,14 @@ from kazr_core import Settings, process
 from kazr_core.display import colours, preview
 from kazr_core.display.case import Case
 from kazr_core.display.colours import EMPTY, PLAIN_MAP, POWER_MAP, SIGNED_MAP, SPECTRA_MAP, palette
-from kazr_core.display.fields import Field, Plot, View, cells_of
+from kazr_core.display.fields import Field, cells_of
 from kazr_core.display.figure import draw_figure
 from kazr_core.display.first_gate import first_gate
 from kazr_core.display.raster import milliseconds, range_cells
 from kazr_core.display.scales import Scales, echo_limits
 from kazr_core.display.spectrogram import spaced_out
 from kazr_core.display.thumbnail import strip, thumbnail
+from kazr_core.display.view import Plot, View
 from kazr_core.gate.column import Column
 from kazr_core.pipeline import Pipeline
 from kazr_core.settings import PRODUCTS
@@ -111,11 +112,11 @@ def test_markers_are_thinned_to_whole_gates():
 def test_a_spectrum_shows_once_and_a_cropped_axis_does_not_wrap():
     spectra = simulated([Line(25, 0, 0.2)], (4, 3))
     (section,) = spectra.sections
-    wide = np.arange(-50, 500) * section.axis.bin_width
-    for periodic, drawn in ((True, 256), (False, 50 + 128)):
+    wide = -50.5 * section.axis.bin_width, 340 * section.axis.bin_width
+    for periodic, drawn in ((True, 256), (False, 51 + 128)):
         own = replace(section, axis=replace(section.axis, periodic=periodic))
         case = case_of(replace(spectra, sections=(own,)), 1)
-        case = case._replace(scales=case.scales._replace(velocity=wide))
+        case = case._replace(scales=case.scales._replace(velocity_m_s=wide))
         assert np.isfinite(case.by_height((0, 1e4), 9).values[0]).sum() == drawn
         assert np.isfinite(case.by_time((0, 1e13), 9).values[:, 0]).sum() == drawn
 
@@ -127,7 +128,7 @@ def test_spectrograms_of_ldr_show_each_peak_s_own(mixed):
     by_height, by_time = case.by_height((0, 1e4), 99).values, case.by_time((0, 1e13), 99).values.T
     for image in (by_height, by_time):
         for velocity, ldr in ((0.5, -16), (2, -26)):
-            at = np.abs(case.scales.velocity - velocity).argmin()
+            at = np.abs(case.velocity - velocity).argmin()
             assert np.median(image[:, at]) == pytest.approx(ldr, abs=1)
         assert np.isnan(image[:, 0]).mean() > 0.9
     assert case_of(mixed, 4, ldr=True).style.title == "dBm"
@@ -141,7 +142,7 @@ def test_the_figure_has_the_spectrograms_and_shades_no_bin_twice():
     assert figure.get_suptitle().startswith("Demo (SIMULATED)")
     assert sum(len(axes.images) for axes in figure.axes) == 3
     (spectrum,) = [axes for axes in figure.axes if axes.get_ylabel().startswith("Power")]
-    assert [len(area.get_facecolor()) for area in spectrum.collections] == [0, 1, 1]
+    assert [len(area.get_xy()) > 3 for area in spectrum.patches] == [False, True, True]
 
 
 def test_a_palette_is_kept_and_made_again_if_its_file_is_damaged(tmp_path, monkeypatch):

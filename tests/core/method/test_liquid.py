@@ -103,7 +103,7 @@ def test_without_the_air_motion_the_ice_falls_steadily_in_both_spectrograms():
     for still_air in (False, True):
         shown = case._replace(still_air=still_air)
         for image in (shown.by_height((0, 1e4), 99).values, shown.by_time((0, 1e13), 99).values.T):
-            ice = case.scales.velocity[np.nanargmax(image[np.isfinite(image).any(axis=1)], axis=1)]
+            ice = case.velocity[np.nanargmax(image[np.isfinite(image).any(axis=1)], axis=1)]
             assert (ice.std() < 0.06) == still_air
     marks = case.liquid_by_time((0, 1e13), 99)["velocity"]
     assert np.nanmax(np.abs(marks - eddies()[:, 4])) < 0.05

@@ -19,10 +19,11 @@ from kazr_app.widgets.boxes import Box, bar, column, framed, gap, row
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.html import listening, small_upload, tell
 from kazr_app.widgets.image import Image
-from kazr_app.widgets.style import INK, VELOCITY_LABEL, markup, new_figure, set_range
+from kazr_app.widgets.style import markup, new_figure, set_range
 from kazr_core import KazrError, Spectra
-from kazr_core.display.colours import SPECTRA_MAP, palette
+from kazr_core.display.colours import INK, SPECTRA_MAP, palette
 from kazr_core.display.fields import Style, limits_for
+from kazr_core.display.spectrum import VELOCITY_LABEL
 from kazr_core.io.formats.layout import WARNING, Layout
 from kazr_core.spectra import NO_SPECTRUM
 from kazr_core.system.text import parse_toml

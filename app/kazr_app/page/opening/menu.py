@@ -9,7 +9,7 @@ from bokeh.models import CustomJS
 from kazr_app.catalogue.radars import AbsentRadar, RadarEntry
 from kazr_app.visitor.state import State, without_folder
 from kazr_app.visitor.tasks import Priority
-from kazr_app.widgets.binding import Silence, button
+from kazr_app.widgets.binding import Silence, button, named
 from kazr_app.widgets.boxes import bar, fill, row
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.html import listening
@@ -30,9 +30,10 @@ _NOT_HERE = "This page cannot open files. To open files, start the page with kaz
 class RadarMenu:
     def __init__(self, state: State, browser: Browser) -> None:
         self._state, self._browser, self._silence = state, browser, Silence()
-        self._menu = pn.widgets.Select(width=175, css_classes=["radar"])
+        self._menu = named(pn.widgets.Select(width=175, css_classes=["radar"]), "Radar")
         self._silence.listen(self._menu, self._open)
         self._task = state.tasks.new(Priority.NORMAL, "Looking for a readable hour")
+        self._searched_at = -1
         self._built_dialog: OpenDialog | None = None
         self._dialog_place = row(share=0)
         drops = listening(self._dropped, visible=False, width=0)
@@ -42,7 +43,7 @@ class RadarMenu:
 
         self._again = button("Open it again", self._open_again, color="primary")
         state.follow(self._show, "files", "choices.radar")
-        state.follow(self._move_on_if_unreadable, "hour", "busy")
+        state.follow(self._move_on_if_unreadable, "hour", "busy", "files")
         opener = button("Open…", self._browse, visible=state.catalogue.has_owner)
         self.layout = bar(opener, self._menu, self._again, drops, self._dialog_place)
 
@@ -62,22 +63,29 @@ class RadarMenu:
 
     def _open(self, radar: RadarEntry) -> None:
         if hours := radar.hours():
-            self._state.fallback_radars = []
+            self._state.fallback_radars = None
             self._state.open_hour(radar, hours[0])
-            self._state.fallback_radars = [radar]
+            self._state.fallback_radars = lambda: [radar]
 
     def _move_on_if_unreadable(self) -> None:
         """From an hour that the visitor did not choose, but that merely came first."""
         state, radars = self._state, self._state.fallback_radars
-        if not radars or (state.busy and not (state.hour and state.hour.shows(state.choices))):
+        is_reading = state.busy and not (state.hour and state.hour.shows(state.choices))
+        if not radars or is_reading or (state.files == self._searched_at and not state.hour):
             return
-        self._state.fallback_radars, place, error = [], state.choices.hour_key, state.message
+        self._state.fallback_radars, place, error = (
+            None,
+            state.choices.hour_key,
+            state.lasting_error,
+        )
         if state.hour or state.choices.hour not in state.choices.radar.hours()[:1]:
             return
 
+        files, is_indexed = state.files, not state.catalogue.indexing
+
         def search() -> tuple[RadarEntry, np.datetime64] | InputError:
             try:
-                return state.catalogue.first_readable(radars)
+                return state.catalogue.first_readable(radars())
             except InputError as failure:
                 return failure
 
@@ -86,6 +94,8 @@ class RadarMenu:
                 return
             if isinstance(found, InputError):
                 state.report(error or without_folder(found))
+                if not is_indexed:  # a readable file may yet be found
+                    self._searched_at, state.fallback_radars = files, radars
             else:
                 state.open_hour(*found)
 

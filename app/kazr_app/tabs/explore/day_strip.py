@@ -11,9 +11,9 @@ from kazr_app.visitor.state import State
 from kazr_app.visitor.tasks import Priority
 from kazr_app.widgets.boxes import column, framed
 from kazr_app.widgets.image import Image
-from kazr_app.widgets.style import GREY, INK, markup, new_figure
+from kazr_app.widgets.style import markup, new_figure
 from kazr_app.widgets.time_height import show_clock
-from kazr_core.display.colours import POWER_MAP, palette
+from kazr_core.display.colours import GREY, INK, POWER_MAP, palette
 from kazr_core.display.fields import Style
 from kazr_core.display.raster import Picture, milliseconds
 from kazr_core.display.thumbnail import Strip, strip

@@ -1,40 +1,34 @@
 """One time-height plot, with its menus."""
 
 from functools import partial
-from typing import NamedTuple
 
 from kazr_app.tabs.explore.plot_options import PlotOptions
 from kazr_app.visitor.state import State
-from kazr_app.visitor.tasks import Priority
 from kazr_app.widgets.boxes import bar, column, fill, framed
 from kazr_app.widgets.field_menu import FieldMenu, category_keys
 from kazr_app.widgets.handles import enlarge_button, handle
 from kazr_app.widgets.style import markup
 from kazr_app.widgets.time_height import SharedAxes, TimeHeight
-from kazr_core.display.fields import Field, Plot, Style
+from kazr_core.display.fields import Field
+from kazr_core.display.view import Plot
 from kazr_core.gate.liquid_story import liquid_limit_of_radar
 
-
-class _Subject(NamedTuple):
-    """Automatic limits hold for this, so that a slider changes pixels and not the scale."""
-
-    field: Field
-    hour_key: object
-    absent: bool
-    """This product or radar does not have the field."""
+# Beside the menus if there is room, or else on one line below. The plot keeps its height.
+_KEYS = {"flex": "1 1 auto", "width": "min-content", "min-width": "0", "overflow": "auto hidden"}
+_KEYS_CSS = ":host { white-space: nowrap; scrollbar-width: thin }"
 
 
 class FieldPlot:
     def __init__(self, state: State, axes: SharedAxes, slot: int) -> None:
-        self._state, self._slot, self._task = state, slot, state.tasks.new(Priority.HIGH)
+        self._state, self._slot = state, slot
         name = f"field{slot + 1}"
         self.map = TimeHeight(name, state, axes, time_axis=False)
         self._menu = FieldMenu(self._choose_field)
-        self._keys = markup(styles={"text-align": "right", "min-width": "0", "flex": "1 1 0px"})
-        self._automatic: dict[_Subject, Style] = {}  # at most one
+        self._keys = markup(css=_KEYS_CSS, styles=_KEYS, margin=(0, 6), visible=False)
         self._options: PlotOptions | None = None
         self._popup = column(
             visible=False,
+            css_classes=["overlay"],
             styles={"position": "absolute", "top": "28px", "right": "6px", "z-index": "20"},
         )
         more = handle(
@@ -43,8 +37,10 @@ class FieldPlot:
             self._toggle_options,
             css_classes=["options"],
         )
+        wrapping = {"flex": "1 1 0px", "flex-wrap": "wrap"}
         menus = bar(
-            *(self._menu.quantity, self._menu.peak, self._keys, more, enlarge_button(state, name)),
+            bar(self._menu.quantity, self._menu.peak, self._keys, styles=wrapping),
+            *(more, enlarge_button(state, name)),
             margin=(0, 4, 0, 51),
         )
         self.layout = column(menus, framed(self.map.plot), self._popup, css_classes=[name])
@@ -52,6 +48,7 @@ class FieldPlot:
             self._paint,
             "hour",
             "preview",
+            "unfitted",
             "choices.view.fields",
             "choices.view.continuous_only",
             "choices.view.certain_only",
@@ -59,6 +56,7 @@ class FieldPlot:
             "choices.enlarged",
         )
         state.follow(self._colour, "choices.view.plots", "gate")
+        state.follow(lambda: setattr(self._popup, "visible", False), "escapes")
 
     @property
     def _plot(self) -> Plot | None:
@@ -71,62 +69,40 @@ class FieldPlot:
 
     def _toggle_options(self) -> None:
         if self._options is None:
-            self._options = PlotOptions(self._state, self._slot, self._refit, self._toggle_options)
+            self._options = PlotOptions(self._state, self._slot, self._toggle_options)
             fill(self._popup, self._options)
-            self._colour()
         self._popup.visible = not self._popup.visible
 
-    def _refit(self) -> None:
-        if plot := self._plot:
-            self._automatic = {}
-            self._state.change_plot(self._slot, plot._replace(limits=None))
-            self._paint()
-
-    def _subject(self) -> _Subject | None:
-        hour, plot = self._state.hour, self._plot
-        if hour is None or plot is None:
-            return None
-        field = plot.field.within(hour.moments)
-        return _Subject(field, hour.choices.hour_key, field.grid(hour.moments) is None)
-
     def _paint(self) -> None:
-        state, subject = self._state, self._subject()
-        hour, preview, plot = state.hour, state.preview, self._plot
-        hidden = state.choices.enlarged not in (None, f"field{self._slot + 1}")
-        if hidden or not (hour and subject and plot):
-            self._task.cancel()
+        state, plot = self._state, self._plot
+        hour, preview, view = state.hour, state.preview, state.choices.view
+        if not (hour and plot and f"field{self._slot + 1}" in state.choices.in_sight):
             self.map.clear()
             return
-        field = subject.field
-        if subject not in self._automatic:
-            self._menu.show(field, hour.moments)
-            self._task.submit(partial(field.style, hour.moments), partial(self._styled, subject))
-        elif preview is None:
-            self._menu.show(field, hour.moments)
-            painter = partial(state.choices.view.image, field, hour.moments)
-            self.map.paint(hour.times, hour.gates, painter, then=self._colour)
+        field = plot.field.within(hour.moments)
+        self._menu.show(field, hour.moments)
+        if plot.field in state.unfitted:
+            return
+        if preview is None:
+            painter = partial(view.image, field, hour.moments)
+            hidden = partial(view.hidden_image, field, hour.moments) if view.hides else None
+            self.map.paint(hour.times, hour.gates, painter, self._colour, hidden)
         elif plot.field in preview.pictures:
             self._colour()
             self.map.preview(preview.pictures[plot.field])
 
-    def _styled(self, subject: _Subject, style: Style) -> None:
-        if subject == self._subject():
-            self._automatic = {subject: style}
-            self._paint()
-
     def _colour(self) -> None:
-        hour, plot, subject = self._state.hour, self._plot, self._subject()
-        if not (hour and plot and subject and subject in self._automatic):
+        state, hour, plot = self._state, self._state.hour, self._plot
+        if not (hour and plot and hour.shows(state.choices)) or plot.field in state.unfitted:
             return
-        style, absent = self._automatic[subject].as_chosen(plot), subject.absent
+        style = plot.style(hour.moments)
         self.map.image.colour(style)
-        one_channel = plot.field.name == "ldr" and not hour.spectra.cross
-        owner = "This radar" if one_channel else f"The {hour.choices.product} product"
-        missing = f"<b>{owner} does not have this field.</b>"
-        gate = self._state.gate
-        if plot.field.needs_liquid and gate:
-            self._keys.text = f"<b>{liquid_limit_of_radar(gate.column)}</b>"
-        else:
-            self._keys.text = missing if absent else category_keys(style)
-        if self._options:
-            self._options.show_colours(None if absent or style.categories else style.limits)
+        note = ""
+        if plot.field.needs_liquid and state.gate:
+            note = liquid_limit_of_radar(state.gate.column)
+        elif plot.field.within(hour.moments).grid(hour.moments) is None:
+            one_channel = plot.field.name == "ldr" and not hour.spectra.cross
+            owner = "This radar" if one_channel else f"The {hour.choices.product} product"
+            note = f"{owner} does not have this field."
+        keys = f"<b>{note}</b>" if note else category_keys(style)
+        self._keys.update(text=keys, visible=bool(keys))

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_app.tabs.explore.plot_options import RangeInput
 from kazr_app.visitor.results import HourResult
 from kazr_app.visitor.state import State
 from kazr_app.visitor.tasks import Priority
@@ -17,8 +16,10 @@ from kazr_app.widgets.chart import CountsChart
 from kazr_app.widgets.field_menu import FIELD_NAMES, FieldMenu
 from kazr_app.widgets.handles import IN_THE_CORNER, enlarge_button
 from kazr_app.widgets.style import markup
-from kazr_core.display.fields import HEIGHT, Limits, Plot
-from kazr_core.display.histogram import JointCounts, joint_counts
+from kazr_app.widgets.typed import RangeInput
+from kazr_core.display.fields import HEIGHT, Limits
+from kazr_core.display.histogram import HistogramAxis, JointCounts, joint_counts
+from kazr_core.display.view import Plot
 
 
 class HistogramPanel:
@@ -29,7 +30,7 @@ class HistogramPanel:
         self._shown: tuple[HourResult, JointCounts] | None = None
         self._selected = np.empty(0, np.intp)
         self._chart = CountsChart("histogram", self._choose_box)
-        self._axes = [_AxisControls(name, self._change) for name in "xy"]
+        self._axes = [_AxisControls(name, self._change, state.report) for name in "xy"]
         self._text = markup(name="histogram-text")
         self._steps = bar(
             button("Previous", partial(self._step, -1)),
@@ -76,6 +77,8 @@ class HistogramPanel:
         if hour is self._state.hour and (histogram := self._state.choices.view.histogram):
             self._shown = hour, counts
             self._chart.display(counts, histogram.box)
+            for controls, bins in zip(self._axes, (counts.x, counts.y), strict=True):
+                controls.show_limits(bins)
             self._select(counts.selected)
 
     def _select(self, selected: NDArray[np.bool_] | None) -> None:
@@ -116,13 +119,15 @@ class HistogramPanel:
 class _AxisControls:
     """The field along one axis, and the limits that the user may give it."""
 
-    def __init__(self, name: str, change: Callable[..., None]) -> None:
+    def __init__(
+        self, name: str, change: Callable[..., None], report: Callable[[str], None]
+    ) -> None:
         self._shown = Plot(HEIGHT)
         self._menu = FieldMenu(
             lambda field: change(**{name: Plot(field)}), (*FIELD_NAMES, HEIGHT.name)
         )
         self._limits = RangeInput.of_numbers(
-            name, lambda limits: change(**{name: Plot(self._shown.field, limits)}), width=68
+            name, lambda limits: change(**{name: Plot(self._shown.field, limits)}), report, 68
         )
         self.layout = column(
             bar(markup(f"<b>{name}</b>", width=8), self._menu.quantity),
@@ -134,6 +139,9 @@ class _AxisControls:
 
     def show(self, axis: Plot, hour: HourResult) -> None:
         self._menu.show(axis.field.within(hour.moments), hour.moments)
-        if axis.limits != self._shown.limits:  # or a range that is half typed would be wiped
-            self._limits.show(axis.limits or (None, None))
         self._shown = axis
+
+    def show_limits(self, bins: HistogramAxis) -> None:
+        self._limits.show_numbers(self._shown.limits or bins.extent)
+        for box in self._limits.boxes:
+            box.visible = not bins.categories

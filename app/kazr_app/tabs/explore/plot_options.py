@@ -1,5 +1,6 @@
 """What opens under a plot's ⋯: its colours and limits, and the number of plots."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -7,14 +8,17 @@ from typing import Any
 import numpy as np
 import panel as pn
 
+from kazr_app.visitor.choices import Stretch
 from kazr_app.visitor.state import State
-from kazr_app.widgets.binding import Silence, button
+from kazr_app.widgets.binding import Silence, button, named
 from kazr_app.widgets.boxes import Box, bar, column, gap
 from kazr_app.widgets.style import markup
+from kazr_app.widgets.typed import RangeInput, TypedValue, as_number
 from kazr_core import SettingsError
 from kazr_core.display.colours import MAPS
-from kazr_core.display.fields import USUAL_FIELDS, Limits, Plot
+from kazr_core.display.fields import USUAL_FIELDS, Field
 from kazr_core.display.raster import from_milliseconds, milliseconds
+from kazr_core.display.view import Plot
 from kazr_core.times import format_instant, parse_instant
 
 _BOX_WIDTH = 140
@@ -26,62 +30,35 @@ _LOOK = {
 }
 
 
-class RangeInput:
-    """Two boxes for the ends of a range, which applies as soon as it is one."""
-
-    def __init__(
-        self, name: str, kind: Any, typed: Callable[[Any, Any], None], **options: Any
-    ) -> None:
-        self._silence = Silence()
-        self.boxes = [kind(css_classes=[f"{name}-{end}"], **options) for end in ("low", "high")]
-        for box in self.boxes:
-            self._silence.listen(box, lambda value: typed(*(each.value for each in self.boxes)))
-
-    @staticmethod
-    def of_numbers(
-        name: str, apply: Callable[[Limits | None], None], width: int = _BOX_WIDTH
-    ) -> "RangeInput":
-        """Two empty boxes stand for None: automatic limits."""
-
-        def typed(low: float | None, high: float | None) -> None:
-            if low is None and high is None:
-                apply(None)
-            elif low is not None and high is not None and low < high:
-                apply((low, high))
-
-        looks = {"width": width, "format": "0.[000]", "placeholder": "auto", "value": None}
-        return RangeInput(name, pn.widgets.FloatInput, typed, **looks)
-
-    def show(self, ends: Any) -> None:
-        with self._silence:
-            self.boxes[0].value, self.boxes[1].value = ends
-
-
 class PlotOptions:
-    def __init__(
-        self, state: State, slot: int, refit: Callable[[], None], close: Callable[[], None]
-    ) -> None:
+    def __init__(self, state: State, slot: int, close: Callable[[], None]) -> None:
         self._state, self._slot, self._close, self._silence = state, slot, close, Silence()
         maps = {"automatic": ""} | {name: name for name in MAPS}
         self._map = pn.widgets.Select(options=maps, width=_BOX_WIDTH, css_classes=["colour-map"])
         self._silence.listen(self._map, lambda name: self._change(colour_map=name or None))
-        self._colours = RangeInput.of_numbers("colours", lambda limits: self._change(limits=limits))
+        self._colours = RangeInput.of_numbers(
+            "colours", lambda limits: self._change(limits=limits), state.report, _BOX_WIDTH
+        )
         self._height = RangeInput.of_numbers(
-            "height", lambda limits: state.adjust_view(range_m=limits)
+            "height", lambda limits: state.adjust_view(range_m=limits), state.report, _BOX_WIDTH
         )
-        self._time = RangeInput("time", pn.widgets.TextInput, self._time_typed, width=_BOX_WIDTH)
-        self._max_error = pn.widgets.FloatInput(
-            width=_BOX_WIDTH, start=0, format="0.[000]", css_classes=["max-error"]
+        self._time = RangeInput("time", self._time_typed, state.report, _BOX_WIDTH)
+        self._max_error = TypedValue(
+            "Max. error",
+            self._limit_error,
+            state.report,
+            width=_BOX_WIDTH,
+            css_classes=["max-error"],
         )
-        self._silence.listen(self._max_error, self._limit_error)
         self._error_line = _line(
-            "Max. error", self._max_error, markup("Larger ones are uncertain.")
+            "Max. error", self._max_error.box, markup("Larger ones are uncertain.")
         )
         self._add = button("Add a plot", self._add_plot)
         self._remove = button("Remove this plot", self._remove_plot)
+        refit = button("Auto", lambda: self._change(limits=None, automatic=None))
         self._colour_lines = column(
-            _line("Colour map", self._map),
-            _line("Colours", *self._colours.boxes, button("Auto", refit)),
+            _line("Colour map", named(self._map, "Colour map")),
+            _line("Colours", *self._colours.boxes, refit),
             share=0,
         )
         fit_height = button("Fit", lambda: state.adjust_view(range_m=None))
@@ -97,57 +74,61 @@ class PlotOptions:
         )
         state.follow(self._show, "hour", "choices.view", "choices.bounds")
 
-    def show_colours(self, limits: Limits | None) -> None:
-        """None for a field that has no colour scale."""
-        self._colour_lines.visible = limits is not None
-        if limits:
-            self._colours.show(limits)
+    @property
+    def _times(self) -> Stretch:
+        choices = self._state.choices
+        zoom = choices.view.time_ms
+        start, end = map(from_milliseconds, zoom) if zoom else choices.bounds
+        return start, end
 
     def _show(self) -> None:
-        hour, choices = self._state.hour, self._state.choices
-        view = choices.view
+        hour, view = self._state.hour, self._state.choices.view
         self._add.disabled = len(view.plots) == len(USUAL_FIELDS)
         self._remove.disabled = len(view.plots) == 1
-        times = map(from_milliseconds, view.time_ms) if view.time_ms else choices.bounds
-        self._time.show([format_instant(time).removesuffix(":00") for time in times])
+        self._time.show([format_instant(time).removesuffix(":00") for time in self._times])
         if hour:
-            self._height.show(view.range_m or [round(edge) for edge in hour.scales.range_m])
+            self._height.show_numbers(hour.limits(view)[1])
         if self._slot < len(view.plots):
-            self._error_line.visible = self._moment in view.max_errors
+            plot, field = view.plots[self._slot], self._field
+            self._colour_lines.visible, self._error_line.visible = (
+                field.has_scale,
+                bool(field.error),
+            )
+            self._colours.show_numbers(plot.limits or plot.automatic or (0, 1))
+            self._max_error.show(f"{view.max_error(field):g}" if field.error else "")
             with self._silence:
-                self._map.value = view.plots[self._slot].colour_map or ""
-                self._max_error.value = view.max_errors.get(self._moment)
+                self._map.value = plot.colour_map or ""
 
     @property
-    def _moment(self) -> str:
+    def _field(self) -> Field:
         hour, field = self._state.hour, self._state.choices.view.plots[self._slot].field
-        return (field.within(hour.moments) if hour else field).name
+        return field.within(hour.moments) if hour else field
 
-    def _limit_error(self, limit: float | None) -> None:
+    def _limit_error(self, text: str) -> None:
         """Whoever sets a limit wants to see it act, so the switch goes on."""
-        if limit is not None and limit > 0:
-            view = self._state.choices.view.with_max_error(self._moment, limit)
+        limit, error = as_number(text), self._field.error
+        if limit <= 0:
+            raise SettingsError(f"The largest error must be more than 0, and not {text}.")
+        if error:
+            view = self._state.choices.view.with_max_error(error.name.removesuffix("_error"), limit)
             self._state.choose(view=replace(view, certain_only=True))
 
     def _change(self, **changes: Any) -> None:
         plot = self._state.choices.view.plots[self._slot]
         self._state.change_plot(self._slot, plot._replace(**changes))
 
-    def _time_typed(self, *texts: str) -> None:
+    def _time_typed(self, which: int, text: str) -> None:
         """Within what is loaded it is a zoom, and beyond that another stretch."""
-        state = self._state
-        first, last = state.choices.bounds
-        day = format_instant(first)[:11]
-        try:
-            dated = (text.strip() if "-" in text else day + text.strip() for text in texts)
-            start, end = (parse_instant(text, "Time") for text in dated)
-        except SettingsError as error:
-            state.report(str(error))
-            return
+        state, ends = self._state, list(self._times)
+        (first, last), length = state.choices.bounds, ends[1] - ends[0]
+        ends[which] = _typed_time(text, first, last)
+        if ends[0] >= ends[1]:  # one end is typed before the other, which then moves along
+            ends[1 - which] = ends[which] + (-length if which else length)
+        start, end = ends
         if first <= start < end <= last:
             low, high = milliseconds(np.array([start, end])).tolist()
             state.adjust_view(time_ms=None if (start, end) == (first, last) else (low, high))
-        elif start < end:
+        else:
             state.open_stretch(start, end)
 
     def _add_plot(self) -> None:
@@ -165,6 +146,16 @@ class PlotOptions:
     def _set_plots(self, plots: tuple[Plot, ...]) -> None:
         self._close()
         self._state.choose(view=replace(self._state.choices.view, plots=plots), enlarged=None)
+
+
+def _typed_time(text: str, first: np.datetime64, last: np.datetime64) -> np.datetime64:
+    """A time of day is on the day that brings it nearest to the time from `first` to `last`."""
+    text = re.sub(r"(^|[ T])(\d:)", r"\g<1>0\2", text)
+    if not re.fullmatch(r"\d\d:[\d:.]+", text):
+        return parse_instant(text, "Time")
+    days = np.arange(first.astype("datetime64[D]"), last.astype("datetime64[D]") + 2)
+    times = (parse_instant(f"{day}T{text}", "Time") for day in days)
+    return min(times, key=lambda time: abs(time - min(max(time, first), last)))
 
 
 def _line(label: str, *items: Any) -> Box:

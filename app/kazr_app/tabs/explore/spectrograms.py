@@ -1,13 +1,11 @@
 """Spectra against height with their peaks (paper Fig. 12), and against time (Fig. 4)."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from bokeh.events import RangesUpdate, Tap
 from bokeh.models import BoxZoomTool, ColumnDataSource, Range1d, ResetTool
 
-from kazr_app.visitor.results import HourResult
 from kazr_app.visitor.state import State
 from kazr_app.visitor.tasks import Priority
 from kazr_app.widgets.binding import switches
@@ -24,7 +22,7 @@ from kazr_app.widgets.style import (
 )
 from kazr_app.widgets.time_height import SharedAxes, show_clock
 from kazr_core.display.colours import LIQUID, SELECTION
-from kazr_core.display.fields import Style
+from kazr_core.display.fields import Limits, Style
 from kazr_core.display.raster import Picture
 from kazr_core.display.spectrogram import PEAK_COLUMNS, peaks_of, spaced_out
 
@@ -45,6 +43,7 @@ class _Frame(NamedTuple):
     marks: dict[str, Any]
     liquid: dict[str, Any]
     velocity_label: str
+    profiles: dict[str, tuple[str, str, Limits]]
 
 
 class Spectrograms:
@@ -75,13 +74,12 @@ class Spectrograms:
         plot.on_event(RangesUpdate, lambda to: axes.zoomed(None, (to.y0, to.y1)))
 
         self._profiles = []
-        for name, title in (("power", "Reflectivity"), ("skewness", "Skewness")):
-            profile = new_figure(name, title=title, y_range=axes.height, x_range=Range1d(-2.5, 2.5))
+        for name in ("power", "skewness"):
+            profile = new_figure(name, title=" ", y_range=axes.height, x_range=Range1d(0, 1))
             profile.scatter(
                 name, "height", size=3, line_width=0, source=self._peaks, color="colour"
             )
             profile.yaxis.visible, profile.xaxis.ticker.desired_num_ticks = False, 3
-            profile.xaxis.axis_label = "no unit"
             self._profiles.append(profile)
         for each in (plot, *self._profiles):
             each.hspan(y="height", **chosen)
@@ -116,14 +114,14 @@ class Spectrograms:
         }
         self._switches = switches(state, _SWITCHES)
         self._key = markup(name="spectrogram-key", sizing_mode=None)
-        state.follow(self._arrange, "choices.enlarged")
+        state.follow(self._arrange, "choices.enlarged", "choices.in_sight")
         state.follow(self._offer_ldr, "hour")
         # Not on every step of a drag, which the gate's own spectrum is there to follow.
         state.follow(
             self._refresh,
             *("gate", "hour", "choices.recorded_spectrograms", "choices.ldr_spectrograms"),
             *("choices.still_air_spectrograms", "choices.view.time_ms", "choices.view.range_m"),
-            *("choices.open_panels", "choices.enlarged", "choices.tab"),
+            *("choices.in_sight", "choices.tab"),
         )
         self.layout = column(bar(self._switches, self._key), row(*self._parts.values()))
 
@@ -134,7 +132,7 @@ class Spectrograms:
     def _arrange(self) -> None:
         enlarged = self._state.choices.enlarged
         for name, plot in (("by-height", self._height_plot), ("by-time", self._time_plot)):
-            self._parts[name].visible = enlarged == name or enlarged not in self._parts
+            self._parts[name].visible = name in self._state.choices.in_sight
             plot.toolbar_location = "right" if enlarged == name else None
 
     def _refresh(self) -> None:
@@ -148,10 +146,8 @@ class Spectrograms:
             self._liquid.data = _no_liquid()
             return
         choices = state.choices
-        in_sight = "spectrograms" in choices.open_panels or choices.enlarged in self._parts
-        if not (
-            in_sight and choices.tab == "explore" and hour.shows(choices) and gate.belongs_to(hour)
-        ):
+        in_sight = choices.in_sight & self._parts.keys()
+        if not (in_sight and choices.tab == "explore" and hour.shows(choices) and hour.holds(gate)):
             return
         case, (time_ms, range_m) = hour.case(gate, choices), self._axes.limits
         width, height = self._by_time.room[0], self._by_height.room[1]
@@ -161,18 +157,17 @@ class Spectrograms:
             marks = spaced_out(peaks, range_m, height // _PIXELS_A_MARKER)
             pictures = case.by_height(range_m, height), case.by_time(time_ms, width)
             liquid = case.liquid_by_time(time_ms, width // _PIXELS_A_MARKER)
-            return _Frame(*pictures, case.style, peaks, marks, liquid, case.velocity_label)
+            return _Frame(
+                *pictures, case.style, peaks, marks, liquid, case.velocity_label, case.profiles
+            )
 
-        self._task.submit(work, partial(self._show, hour))
+        self._task.submit(work, self._show)
 
-    def _show(self, hour: HourResult, frame: _Frame) -> None:
-        low, high = hour.scales.signal_db
-        calibrated = "reflectivity" in hour.moments
+    def _show(self, frame: _Frame) -> None:
         set_range(self._velocity, frame.by_height.x)
-        power = self._profiles[0]
-        power.x_range.update(start=low - 10, end=high + 5)
-        power.title.text = "Reflectivity" if calibrated else "Power"
-        power.xaxis.axis_label = "dBZ" if calibrated else hour.spectra.origin.power_unit
+        for plot in self._profiles:
+            plot.title.text, plot.xaxis.axis_label, limits = frame.profiles[plot.name]
+            set_range(plot.x_range, limits)
         self._time_plot.title.text = f"Spectra at this height ({frame.style.title})"
         for image, picture in ((self._by_height, frame.by_height), (self._by_time, frame.by_time)):
             image.colour(frame.style)

@@ -13,8 +13,9 @@ from kazr_app.widgets.binding import switches
 from kazr_app.widgets.boxes import AfterFirstPlots, Item, bar, column, fill, row
 from kazr_app.widgets.gate_panel import GatePanel
 from kazr_app.widgets.handles import fold_button, handle, rail
-from kazr_app.widgets.style import BORDER
+from kazr_app.widgets.style import BORDER, area_key, markup
 from kazr_app.widgets.time_height import SharedAxes
+from kazr_core.display.colours import HIDDEN
 from kazr_core.display.fields import USUAL_FIELDS
 
 _SWITCHES = {
@@ -41,8 +42,11 @@ class ExploreTab:
         self._histogram_button = handle(
             "", "Show one field against another", self._toggle_histogram, **_PANEL_BUTTON
         )
+        hidden = markup(area_key(HIDDEN, "hidden"), width=62)
+        state.follow(lambda: setattr(hidden, "visible", state.choices.view.hides), "choices.view")
         line = bar(
             switches(state, _SWITCHES),
+            hidden,
             self._histogram_button,
             fold_button(
                 state, "spectrograms", ("Spectrograms ▾", "Spectrograms ▴"), **_PANEL_BUTTON
@@ -54,13 +58,11 @@ class ExploreTab:
         self._middle = column(self._stack, line, self._spectrograms, self._histogram, share=2.1)
         self._edge = rail(state, "gate", "»«")
         self.layout = row(self._middle, self._edge, self._gate)
-        state.follow(
-            self._arrange, "choices.view.fields", "choices.enlarged", "choices.open_panels"
-        )
+        state.follow(self._arrange, "choices.in_sight", "choices.enlarged")
 
     def _toggle_histogram(self) -> None:
         choices = self._state.choices
-        self._state.choices = choices.with_histogram(not choices.view.histogram)
+        self._state.turn_to(choices.with_histogram(not choices.view.histogram))
 
     def _build_histogram(self) -> Item:
         from kazr_app.tabs.explore.histogram import HistogramPanel  # HoloViews is slow to load
@@ -74,8 +76,8 @@ class ExploreTab:
 
     def _arrange(self) -> None:
         choices = self._state.choices
-        enlarged, panels = choices.enlarged, choices.open_panels
-        shown = [i for i in range(len(choices.view.plots)) if enlarged in (None, f"field{i + 1}")]
+        in_sight = choices.in_sight
+        shown = [i for i in range(len(self._slots)) if f"field{i + 1}" in in_sight]
         for i, slot in enumerate(self._slots):
             if i in shown:
                 if i not in self._plots:
@@ -87,9 +89,8 @@ class ExploreTab:
                 slot.styles = slot.styles | {"flex": f"1 1 {basis}"}
             slot.visible = i in shown
         self._stack.visible = bool(shown)
-        one_enlarged = enlarged in ("by-height", "by-time")
-        self._spectrograms.display("spectrograms" in panels or one_enlarged)
-        self._histogram.display(choices.view.histogram is not None)
+        self._spectrograms.display(bool(in_sight & {"by-height", "by-time"}))
+        self._histogram.display("histogram" in in_sight)
         self._histogram_button.label = "Histogram ▾" if choices.view.histogram else "Histogram ▴"
-        self._middle.visible = self._edge.visible = enlarged != "spectrum"
-        self._gate.visible = "gate" in panels or enlarged == "spectrum"
+        self._middle.visible = self._edge.visible = choices.enlarged != "spectrum"
+        self._gate.visible = "spectrum" in in_sight

@@ -1,17 +1,18 @@
 """What a lesson is made of, and the small steps that lessons share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from kazr_app.visitor.results import GateResult
-from kazr_app.widgets.series import Data, Series
 from kazr_core import Settings, Spectra
 from kazr_core.display.fields import Field
+from kazr_core.display.series import Data, Series
+from kazr_core.display.spectrum import Axes, GateResult
 from kazr_core.gate.column import Column
 from kazr_core.method.machinery.rows import Power
+from kazr_core.simulate.demo import Demo
 from kazr_core.simulate.radar import Line, PointTarget, Radar
 
 KAZR = Radar()
@@ -26,10 +27,27 @@ class Slider(NamedTuple):
     step: float
     value: float
 
+    def parse(self, text: str) -> float:
+        steps = (float(text) - self.start) / self.step
+        if not (self.start <= float(text) <= self.end and abs(steps - round(steps)) < 1e-4):
+            raise ValueError(text)
+        return float(text)
+
 
 class Menu(NamedTuple):
     label: str
     options: tuple[str, ...]
+
+    @property
+    def value(self) -> str:
+        return self.options[0]
+
+    def parse(self, text: str) -> str:
+        return self.options[self.options.index(text)]
+
+
+NOISE = "noise"
+"""The name of the control that counts the presses of New noise."""
 
 
 class LessonResult(NamedTuple):
@@ -55,6 +73,39 @@ class Lesson:
     series: tuple[Series, ...]
     in_the_demo: str
     demo_link: dict[str, Any]
+    has_own_noise: bool = True
+    """False for measured spectra."""
+
+    @property
+    def every_control(self) -> dict[str, Slider | Menu]:
+        return self.controls | (
+            {NOISE: Slider("Noise", 0, 1e9, 1, 0)} if self.has_own_noise else {}
+        )
+
+    @property
+    def demo_query(self) -> dict[str, str]:
+        """A lesson is about the paper's method, unless its link turns an addition on."""
+        link = {"radar": Demo.key, **self.demo_link, "base": "paper"}
+        return {name: str(value) for name, value in link.items()}
+
+    def values(self, number: int, changed: Mapping[tuple[int, str], Any]) -> dict[str, Any]:
+        """Of every control. `changed` is as `Choices.lesson_values`."""
+        return {n: changed.get((number, n), c.value) for n, c in self.every_control.items()}
+
+    def result(self, values: Mapping[str, Any]) -> LessonResult:
+        """With the same noise for every setting, so that what changes is the learner's doing."""
+        rng = np.random.default_rng(int(values.get(NOISE, 0)))
+        return self.run(rng, **{name: values[name] for name in self.controls})
+
+    def figure(self, values: Mapping[str, Any], zoom: Axes | None) -> Any:
+        from kazr_core.display.spectrum_figure import draw_beside_chart  # slow to import
+
+        result = self.result(values)
+        chosen = (f"{control.label}: {values[name]}." for name, control in self.controls.items())
+        checks = (f"{what}: measured {found}, truth {true}." for what, found, true in result.check)
+        chart = self.chart_title, self.chart_axes, self.series, result.chart
+        caption = " ".join([*chosen, *checks, result.credit])
+        return draw_beside_chart(self.title, result.gate, zoom, chart, caption)
 
 
 def record(
@@ -109,7 +160,10 @@ def true_moments(lines: Sequence[Line]) -> dict[str, float]:
 def against_truth(
     gate: GateResult, lines: Sequence[Line], *names: str
 ) -> list[tuple[str, str, str]]:
-    truth = true_moments(lines)
+    """The truth is that of the lines in the single peak, since that peak is what is measured."""
+    left, right = gate.peaks[0].limits if gate.peaks else (0, 0)
+    inside = [line for line in lines if left <= np.asarray(line.velocity) <= right]
+    truth = true_moments(inside or lines)
     return [(Field(name).title("dB"), single(gate, name), f"{truth[name]:.2f}") for name in names]
 
 

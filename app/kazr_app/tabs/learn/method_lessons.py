@@ -20,9 +20,10 @@ from kazr_app.tabs.learn.lesson import (
     single,
 )
 from kazr_app.tabs.learn.paper import CREDIT, paper_gate
-from kazr_app.widgets.series import Series
-from kazr_app.widgets.style import INK, VELOCITY_LABEL
 from kazr_core import Settings
+from kazr_core.display.colours import INK, MEAN_COLOURS
+from kazr_core.display.series import Series
+from kazr_core.display.spectrum import VELOCITY_LABEL
 from kazr_core.method.paper.peaks import Verdict
 from kazr_core.simulate.radar import Line, PointTarget
 
@@ -125,6 +126,7 @@ PEAKS = Lesson(
         "field2": "sub_peak_count",
         "field3": "separate_peak_count",
     },
+    has_own_noise=False,
 )
 
 
@@ -156,7 +158,10 @@ SHIFTING = Lesson(
     run=_shift,
     chart_title="The same, measured (the paper's Fig. 14)",
     chart_axes=(VELOCITY_LABEL, "Power per bin (dBm)"),
-    series=(Series("plain mean", EXTRA), Series("shifted mean", FOUND)),
+    series=(
+        Series("plain mean", MEAN_COLOURS["averaged"]),
+        Series("shifted mean", MEAN_COLOURS["shifted"]),
+    ),
     in_the_demo="Shifted means in a turbulent layer",
     demo_link={
         "hour": "2016-10-15T11",

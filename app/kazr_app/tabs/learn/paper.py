@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 
 from kazr_app.tabs.learn.lesson import UNFILTERED, lowest_gate
-from kazr_app.visitor.results import GateResult
 from kazr_app.widgets.style import ASSETS
 from kazr_core import Settings, Spectra
+from kazr_core.display.spectrum import GateResult
 from kazr_core.simulate.radar import Radar
 from kazr_core.spectra import Origin
 

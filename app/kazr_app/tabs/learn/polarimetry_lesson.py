@@ -16,8 +16,9 @@ from kazr_app.tabs.learn.lesson import (
     lowest_gate,
     record,
 )
-from kazr_app.widgets.series import Series
-from kazr_app.widgets.style import INK, VELOCITY_LABEL
+from kazr_core.display.colours import INK
+from kazr_core.display.series import Series
+from kazr_core.display.spectrum import VELOCITY_LABEL
 from kazr_core.simulate.radar import Line, cross_polar, seen_ldr_db
 
 _OWN_LDR_DB = {"droplets": -np.inf, "needles": -15.0}

@@ -19,8 +19,9 @@ from kazr_app.tabs.learn.lesson import (
     true_curve,
     true_moments,
 )
-from kazr_app.widgets.series import Series
-from kazr_app.widgets.style import INK, VELOCITY_LABEL
+from kazr_core.display.colours import INK
+from kazr_core.display.series import Series
+from kazr_core.display.spectrum import VELOCITY_LABEL
 from kazr_core.simulate.radar import Line
 
 _ABOVE_NOISE = (VELOCITY_LABEL, "dB above the noise")

@@ -19,9 +19,9 @@ from kazr_app.tabs.learn.lesson import (
     true_moments,
 )
 from kazr_app.widgets.gate_panel import with_error
-from kazr_app.widgets.series import Data, Series
-from kazr_app.widgets.style import INK
+from kazr_core.display.colours import INK
 from kazr_core.display.fields import Field
+from kazr_core.display.series import Data, Series
 from kazr_core.pipeline import Pipeline
 from kazr_core.simulate.radar import Line
 
@@ -98,11 +98,11 @@ WEAK_ECHO = Lesson(
         Series("truth", TRUTH, "dotted"),
         Series("your SNR", INK, "dotted"),
     ),
-    in_the_demo="The error of the width",
+    in_the_demo="Weak echo at the top of a cloud",
     demo_link={
-        "hour": "2016-10-15T11",
-        "time": "2016-10-15T11:55:52",
-        "height": 297,
+        "hour": "2016-06-19T12",
+        "time": "2016-06-19T12:20:00",
+        "height": 2965,
         "detect_weak_echo": "true",
         "field2": "spectrum_width",
         "field3": "spectrum_width_error",

@@ -5,14 +5,17 @@ from html import escape
 import numpy as np
 from bokeh.models import Range1d
 
-from kazr_app.tabs.tune.state import Step, Tuning
+from kazr_app.tabs.tune.state import Tuning
+from kazr_app.visitor.choices import Step
 from kazr_app.visitor.tasks import Priority
 from kazr_app.widgets.boxes import column, framed
 from kazr_app.widgets.image import Image
-from kazr_app.widgets.style import VELOCITY_LABEL, markup, new_figure, set_range
+from kazr_app.widgets.style import markup, new_figure
+from kazr_app.widgets.zoom import Zoom
 from kazr_core.display.background import background_picture
 from kazr_core.display.fields import signed_style
 from kazr_core.display.raster import Picture
+from kazr_core.display.spectrum import VELOCITY_LABEL
 from kazr_core.settings import SETTINGS
 
 _EXPLANATION = (
@@ -34,16 +37,15 @@ class BackgroundStep:
             tools="box_zoom,reset",
             toolbar_location="right",
         )
-        self._image = Image(self._plot)
+        self._image, self._zoom = Image(self._plot), Zoom(tuning.state, "background", self._plot)
         self._image.bar.title = "Steady background (dB)"
         self._text = markup(name="background-text", margin=(4, 12))
-        tuning.state.follow(self._measure, "hour", "choices.tab")
-        tuning.follow(self._measure, "step")
+        tuning.state.follow(self._measure, "hour", "choices.tab", "choices.step")
         self.layout = column(self._text, framed(self._plot))
 
     def _measure(self) -> None:
         hour = self._tuning.visible_hour
-        if hour is None or self._tuning.step != Step.BACKGROUND:
+        if hour is None or self._tuning.state.choices.step != Step.BACKGROUND:
             self._task.cancel()
             return
         self._task.submit(
@@ -52,8 +54,7 @@ class BackgroundStep:
         )
 
     def _show(self, picture: Picture, notes: list[str]) -> None:
-        set_range(self._plot.x_range, picture.x)
-        set_range(self._plot.y_range, picture.y)
+        self._zoom.show((picture.x, picture.y), (picture.x, picture.y))
         changed = picture.values[np.abs(picture.values) > 0]
         self._image.colour(signed_style("", changed, at_least=1))
         self._image.show(picture)

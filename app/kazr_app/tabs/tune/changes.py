@@ -12,8 +12,7 @@ from kazr_app.widgets.boxes import Box, bar, column, framed
 from kazr_app.widgets.field_menu import FieldMenu
 from kazr_app.widgets.style import area_key, markup
 from kazr_app.widgets.time_height import SharedAxes, TimeHeight
-from kazr_core import Settings
-from kazr_core.display.fields import Field, Style, signed_style
+from kazr_core.display.fields import Style, signed_style
 from kazr_core.display.raster import image
 from kazr_core.output.variables import MOMENTS
 from kazr_core.setting_labels import change_in_words
@@ -23,26 +22,23 @@ from kazr_core.tuning.compare import Change
 _STYLE = Style.categorical(
     "",
     ("#ffffff", "#d5dde5", "#009e73", "#c1272d", "#e69f00"),
-    tuple(change.name.lower().replace("_", " ") for change in Change),
+    ("no peak", "same", "gained", "lost", "changed by more than the error"),
 )
 
 
 class ChangesStep:
     def __init__(self, tuning: Tuning, axes: SharedAxes) -> None:
         self._tuning, self._state = tuning, tuning.state
-        self._field, self._task = Field("mean_velocity"), self._state.tasks.new(Priority.HIGH)
+        self._task = self._state.tasks.new(Priority.HIGH)
         self._map = TimeHeight("changes", self._state, axes, time_axis=False)
         self._map.image.colour(_STYLE)
         self._difference = TimeHeight("difference", self._state, axes)
-        self._menu = FieldMenu(self._choose_field, tuple(MOMENTS))
+        self._menu = FieldMenu(lambda field: self._state.choose(difference=field), tuple(MOMENTS))
         self._settings = markup(name="baseline")
         self._counts = markup(name="counts")
         self._next = button("Next changed gate", self._go_to_next, color="primary")
         tuning.follow(self._show, "comparison")
-
-    def _choose_field(self, field: Field) -> None:
-        self._field = field
-        self._show()
+        self._state.follow(self._show, "choices.difference")
 
     def _go_to_next(self) -> None:
         hour, point, comparison = self._state.hour, self._state.point, self._tuning.comparison
@@ -62,9 +58,7 @@ class ChangesStep:
         listed = "; ".join(
             change_in_words(name, baseline, now) for name in differences(now, baseline)
         )
-        papers = hour.choices.radar.settings == Settings()
-        starting = "the paper's settings" if papers else "this radar's starting settings"
-        origin = "the pinned settings" if self._tuning.pinned else starting
+        origin = "the pinned settings" if self._state.work.baseline else "the starting settings"
         self._settings.text = (
             f"<b>Against {origin}:</b> {escape(listed) or 'no difference yet. Move a slider.'}"
         )
@@ -75,7 +69,7 @@ class ChangesStep:
         )
         self._next.disabled = not any(counts[change] for change in Change if change > Change.SAME)
         self._map.paint(hour.times, hour.gates, partial(image, comparison.change))
-        field = self._field.within(hour.moments)
+        field = self._state.choices.difference.within(hour.moments)
         self._menu.show(field, hour.moments)
 
         def paint(difference: np.ndarray) -> None:
@@ -86,11 +80,9 @@ class ChangesStep:
 
     @cached_property
     def layout(self) -> Box:
-        tuning = self._tuning
-        pin = button(
-            "Pin these settings", lambda: setattr(tuning, "pinned", self._state.choices.settings)
-        )
-        unpin = button("Unpin", lambda: setattr(tuning, "pinned", None))
+        state = self._state
+        pin = button("Pin these settings", lambda: state.record(baseline=state.choices.settings))
+        unpin = button("Unpin", lambda: state.record(baseline=None))
         label = markup("<b>Now minus baseline:</b>", width=130)
         return column(
             bar(self._settings, pin, unpin),

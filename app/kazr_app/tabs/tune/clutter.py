@@ -10,15 +10,17 @@ from bokeh.models import BoxSelectTool
 
 from kazr_app.tabs.tune.state import Tuning
 from kazr_app.visitor.choices import Point
+from kazr_app.visitor.work import SampleEdit
 from kazr_app.widgets.binding import button
 from kazr_app.widgets.boxes import Box, bar, column, framed, row
 from kazr_app.widgets.chart import Chart
 from kazr_app.widgets.field_menu import category_keys
-from kazr_app.widgets.series import Series
-from kazr_app.widgets.style import INK, markup
+from kazr_app.widgets.style import markup
 from kazr_app.widgets.time_height import SharedAxes, TimeHeight
-from kazr_core.display.fields import Style
-from kazr_core.display.raster import image, milliseconds, time_cells
+from kazr_core.display.colours import INK
+from kazr_core.display.fields import Limits, Style
+from kazr_core.display.raster import image, time_cells
+from kazr_core.display.series import Series
 from kazr_core.spectra import NO_SPECTRUM
 from kazr_core.tuning.survey import SHAPE_BINS, Mask, Samples, Survey
 
@@ -28,6 +30,7 @@ _MAP_STYLE = Style.categorical(
     ("#ffffff", "#d5dde5", "#f0b8a8", _COLOURS["clean"], _COLOURS["cluttered"]),
     ("no spectrum", "other", "peak at 0 m/s", "clean sample", "cluttered sample"),
 )
+_ALL_TIMES = (-1e15, 1e15)
 _MOST_POINTS = 1200
 _DROP_AXIS_DB = (0, 12)
 _HOW_OFTEN = Series("has a peak at 0 m/s", _COLOURS["cluttered"])
@@ -75,7 +78,7 @@ class ClutterStep:
             title="Cumulative distributions",
             x_limits=_DROP_AXIS_DB,
         )
-        self._verdict = markup(name="verdict", height=20, styles={"text-align": "center"})
+        self._verdict = markup(name="verdict", min_height=20, styles={"text-align": "center"})
         self._scatter_box, self._shape_box = column(self._scatter), column(self._shape, share=0.91)
         self._series: dict[str, dict[str, Any]] = {}
         tuning.follow(self._show_samples, "samples")
@@ -140,27 +143,20 @@ class ClutterStep:
         """A click takes a gate into the sample, or out of it if it is in."""
         hour, samples = self._state.hour, self._tuning.samples
         if hour and samples:
-            gate, sample = hour.gates.nearest(tap.y), getattr(samples, self._editing.value).copy()
-            sample[:, gate] = not sample[:, gate].any()
-            self._set_sample(sample)
+            gate = hour.gates.nearest(tap.y)
+            is_in = getattr(samples, self._editing.value)[:, gate].any()
+            heights = float(hour.gates.lower[gate]), float(hour.gates.upper[gate])
+            self._edit("remove" if is_in else "add", _ALL_TIMES, heights)
             self._state.select(time_ms=tap.x, range_m=tap.y)
 
     def _pick_box(self, event: Any) -> None:
-        survey, box = self._tuning.survey, event.geometry
-        if survey and event.final:
-            time, height = milliseconds(survey.spectra.time), survey.spectra.range
+        if event.final:
+            box = event.geometry
             (t0, t1), (h0, h1) = (sorted((box[f"{a}0"], box[f"{a}1"])) for a in "xy")
-            self._set_sample(np.outer((time >= t0) & (time <= t1), (height >= h0) & (height <= h1)))
+            self._edit("set", (t0, t1), (h0, h1))
 
-    def _set_sample(self, pixels: Mask) -> None:
-        if self._tuning.survey and self._tuning.samples:
-            self._tuning.samples = self._tuning.survey.with_sample(
-                self._tuning.samples, self._editing.value, pixels
-            )
-
-    def _preselect(self) -> None:
-        if self._tuning.survey:
-            self._tuning.samples = self._tuning.survey.samples()
+    def _edit(self, action: Any, time_ms: Limits, range_m: Limits) -> None:
+        self._tuning.edit_samples(SampleEdit(self._editing.value, action, time_ms, range_m))
 
     def _pick_point(self, drop_db: float, cnr_db: float) -> None:
         survey = self._tuning.survey
@@ -181,8 +177,9 @@ class ClutterStep:
         editing = bar(
             markup("A box, or clicks on gates, set:", width=160),
             self._editing,
-            button("Clear", lambda: self._set_sample(np.zeros((1, 1), bool))),
-            button("Preselect", self._preselect),
+            button("Clear", lambda: self._edit("set", (0, 0), (0, 0))),
+            button("Preselect", lambda: self._tuning.edit_samples(None)),
+            styles={"flex-wrap": "wrap"},
         )
         keys = markup(category_keys(_MAP_STYLE), margin=(0, 6, 2, 54))
         return column(

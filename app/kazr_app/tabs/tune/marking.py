@@ -1,20 +1,20 @@
 """One visitor's marks, and what follows from them: the score of the settings, and a fit."""
 
 from contextlib import suppress
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import param
 
 from kazr_app.catalogue.file_process import FILE_PROCESS
 from kazr_app.visitor.choices import Point
-from kazr_app.visitor.results import GateResult
+from kazr_app.visitor.results import HourResult
 from kazr_app.visitor.state import State
 from kazr_app.visitor.tasks import Priority
 from kazr_app.visitor.watched import Watched
-from kazr_app.widgets.browser import Browser
 from kazr_core import SettingsError
-from kazr_core.tuning.fit import FITTED, Fit, fit
+from kazr_core.display.spectrum import GateResult
+from kazr_core.tuning.fit import FITTED, fit
 from kazr_core.tuning.marks import (
     Marks,
     MarkScorer,
@@ -31,23 +31,20 @@ from kazr_core.tuning.marks_file import marks_csv, parse_marks
 class Marking(Watched):
     marks: Marks = param.Parameter({})
     score: tuple[Score, int] | None = param.Parameter(None, doc="And how many are not in view")
-    fit: Fit | None = param.Parameter(None)
 
-    def __init__(self, state: State, browser: Browser) -> None:
+    def __init__(self, state: State) -> None:
         super().__init__()
-        self.state, self._browser = state, browser
-        self._by_radar: dict[str, Marks] = {}
+        self.state = state
         self._places: list[Place] = []
         self._position = -1
         self._seen: Any = None
         self._places_task = state.tasks.new(Priority.NORMAL, "Choosing spectra")
         self._fit_task = state.tasks.new(Priority.NORMAL, "Fitting")
         self._score_task = state.tasks.new(Priority.HIGH, show_outdated=True)
-        state.follow(self._change_radar, "choices.radar")
+        state.follow(self._recall, "choices.radar", "recalled")
         state.follow(self._rescore, "hour", "trial", "choices.settings")
         self.follow(self._rescore, "marks")
-        self.follow(self._drop_fit, "marks")
-        if self.gate is None or state.choices.point is None:
+        if state.choices.hint or state.choices.product != "native":
             self.go(1)
 
     @property
@@ -95,17 +92,30 @@ class Marking(Watched):
         except SettingsError as error:
             self.state.report(str(error))
             return
-        self._keep(merged(self.marks, loaded))
+        hour = self.state.hour
+        own = {at: peaks for at, peaks in loaded.items() if hour and _is_of_radar(at, hour)}
+        if not own:
+            self.state.report(f"{name} marks no spectrum of this radar. Is it the right file?")
+            return
+        self._keep(merged(self.marks, own))
         self._seen = None
-        self.go(1)
+        if others := len(loaded) - len(own):
+            self.state.report(f"{name}: {others} of its marked spectra are not in these files.")
+        else:
+            self.go(1)
+
+    def clear(self) -> None:
+        self._keep({})
 
     def _keep(self, marks: Marks) -> None:
-        """The browser keeps each mark on its own, so that two tabs do not overwrite each other."""
         radar, old = self.state.choices.radar.identity, self.marks
         changes: dict[Place, str | None] = dict.fromkeys(old.keys() - marks.keys())
         changes |= {at: marks_csv({at: new}) for at, new in marks.items() if new != old.get(at)}
-        self._browser.keep({_name_in_browser(radar, at): text for at, text in changes.items()})
-        self.marks = self._by_radar[radar] = marks
+        self.state.records.keep({_name_in_browser(radar, at): text for at, text in changes.items()})
+        self._fit_task.cancel()
+        self.state.record(fit=None)
+        self.state.clear_error()
+        self.marks = marks
 
     def go(self, by: int) -> None:
         hour, marks = self.state.hour, self.marks
@@ -135,26 +145,22 @@ class Marking(Watched):
     def start_fit(self) -> None:
         if hour := self.state.hour:
             work = partial(fit, hour.pipeline, self.state.choices.in_effect(), self.marks)
-            self._fit_task.submit(work, partial(setattr, self, "fit"))
+            self._fit_task.submit(work, lambda fitted: self.state.record(fit=fitted))
 
     def apply_fit(self) -> None:
-        if self.fit:
-            fitted = {name: getattr(self.fit.settings, name) for name in FITTED}
+        if done := self.state.work.fit:
+            fitted = {name: getattr(done.settings, name) for name in FITTED}
             self.state.commit(self.state.choices.settings.replace(**fitted))
 
-    def _drop_fit(self) -> None:
+    def _recall(self) -> None:
+        radar, records = self.state.choices.radar, self.state.records
+        prefix, former = f"marks {radar.identity}/", f"marks {radar.former_identity}/"
+        if former != prefix and (older := records.under(former)):
+            moved = {prefix + name.removeprefix(former): text for name, text in older.items()}
+            records.keep(dict.fromkeys(older) | moved)
         self._fit_task.cancel()
-        self.fit = None
-
-    def _change_radar(self) -> None:
-        radar = self.state.choices.radar.identity
-        if radar not in self._by_radar:
-            kept: dict[Place, tuple[float, ...]] = {}
-            for text in self._browser.kept(f"marks {radar}/"):
-                with suppress(SettingsError):  # one damaged mark must not cost the others
-                    kept |= parse_marks(text.encode(), "")
-            self._by_radar[radar] = kept
-        self.marks = self._by_radar[radar]
+        texts = records.under(prefix).values()
+        self.marks = {place: peaks for text in texts for place, peaks in _parsed(text).items()}
 
     def _rescore(self) -> None:
         hour, marks = self.state.hour, self.marks
@@ -169,6 +175,23 @@ class Marking(Watched):
             return scorer.score(settings), scorer.elsewhere
 
         self._score_task.submit(score, partial(setattr, self, "score"))
+
+
+@lru_cache(maxsize=10_000)
+def _parsed(text: str) -> Marks:
+    with suppress(SettingsError):  # one damaged mark must not cost the others
+        return parse_marks(text.encode(), "")
+    return {}
+
+
+def _is_of_radar(place: Place, hour: HourResult) -> bool:
+    """Outside the time in view, only the hour and the gate can be checked."""
+    start, end = hour.choices.bounds
+    if start <= place.time < end:
+        return pixel_of(hour.spectra, place) is not None
+    gates, gate = hour.gates, hour.gates.nearest(place.range_m)
+    at_gate = abs(hour.spectra.range[gate] - place.range_m) < (gates.upper - gates.lower)[gate] / 4
+    return bool(at_gate) and place.time.astype("datetime64[h]") in hour.choices.radar.hours()
 
 
 def _name_in_browser(radar: str, place: Place) -> str:

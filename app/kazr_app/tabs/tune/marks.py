@@ -9,8 +9,8 @@ from bokeh.events import Tap
 from bokeh.models import ColumnDataSource
 
 from kazr_app.tabs.tune.marking import Marking
-from kazr_app.widgets.binding import button
-from kazr_app.widgets.boxes import Box, bar, column
+from kazr_app.widgets.binding import button, button_that_asks
+from kazr_app.widgets.boxes import Box, bar, column, gap
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.gate_panel import place_heading
 from kazr_app.widgets.html import small_upload
@@ -27,7 +27,7 @@ _MARK = "#009e73"
 class MarksStep:
     def __init__(self, marking: Marking, browser: Browser) -> None:
         self._marking, self._state = marking, marking.state
-        self._spectrum = SpectrumPlot("marking")
+        self._spectrum = SpectrumPlot("marking", self._state)
         self._marked = ColumnDataSource({"velocity": []}, name="marked")
         self._spectrum.plot.vspan(x="velocity", source=self._marked, color=_MARK, line_width=3)
         self._spectrum.plot.on_event(Tap, lambda tap: marking.toggle(tap.x))
@@ -42,8 +42,7 @@ class MarksStep:
         self._state.follow(self._show_gate, "gate", "choices.tab")
         marking.follow(self._show_marks, "marks")
         marking.follow(self._show_score, "score", "marks")
-        marking.follow(self._show_fit, "fit")
-        self._state.follow(self._show_fit, "choices.settings")
+        self._state.follow(self._show_fit, "choices.settings", "work.fit")
 
     def _show_gate(self) -> None:
         gate = self._marking.gate
@@ -85,7 +84,7 @@ class MarksStep:
         self._score.text = f"{marked}{left_out}. <b>These settings: {found}.</b>{more}"
 
     def _show_fit(self) -> None:
-        fit = self._marking.fit
+        fit = self._state.work.fit
         self._apply.visible = fit is not None
         self._fitted.text = ""
         if fit:
@@ -101,6 +100,7 @@ class MarksStep:
         load = small_upload(
             "Load marks", ".csv,.txt,.nc", marking.load, self._state.report, css_class="marks"
         )
+        clear = button_that_asks("Clear marks…", "Clear all marks of this radar?", marking.clear)
         return column(
             bar(
                 self._heading,
@@ -111,6 +111,7 @@ class MarksStep:
             ),
             self._here,
             column(self._spectrum),
-            bar(self._score, self._save, load, self._fit),
+            self._score,
+            bar(self._save, load, clear, gap(), self._fit),
             bar(self._fitted, self._apply),
         )

@@ -1,21 +1,24 @@
 """Step 3: the outcomes over the range of one setting, worked out point by point."""
 
-import weakref
 from collections.abc import Iterator
 
 import panel as pn
 
 from kazr_app.tabs.tune.state import Tuning
 from kazr_app.visitor.tasks import Priority
-from kazr_app.widgets.binding import Silence, button
+from kazr_app.visitor.work import Sweep
+from kazr_app.widgets.binding import Silence, button, named
 from kazr_app.widgets.boxes import bar, column
 from kazr_app.widgets.chart import Chart
-from kazr_app.widgets.series import Series
-from kazr_app.widgets.style import INK, markup
+from kazr_app.widgets.style import markup
+from kazr_core.display.colours import INK
+from kazr_core.display.series import Series
+from kazr_core.io.series.header import digest
 from kazr_core.settings import SETTINGS
 from kazr_core.tuning.sensitivity import OUTCOMES, SWEEPABLE, sweep, sweep_values
 
 _COLOURS = ("#0072b2", "#c1272d", "#009e73", "#e69f00")
+_CHANGED = "The settings or the data have changed. Start again."
 _SweepPoint = tuple[float, dict[str, float]]
 
 
@@ -23,66 +26,76 @@ class SensitivityStep:
     def __init__(self, tuning: Tuning) -> None:
         self._state = tuning.state
         self._task = self._state.tasks.new(Priority.NORMAL, "Sweeping")
-        self._done: list[_SweepPoint] = []
         options = {_label(name): name for name in SWEEPABLE}
         self._setting = pn.widgets.Select(options=options, width=250, css_classes=["swept"])
-        Silence().listen(self._setting, lambda name: self._start())
-        self._cancel = button("Cancel", lambda: self._stop("Cancelled."), disabled=True)
-        self._progress = markup("Choose a setting, and start.", name="sweep")
+        self._silence = Silence()
+        self._silence.listen(self._setting, lambda name: self._start())
+        self._cancel = button("Cancel", self._stop, disabled=True)
+        self._progress = markup(name="sweep")
         series = [*map(Series, OUTCOMES, _COLOURS), Series("current value", INK, "dashed")]
         self._chart = Chart(
             "sensitivity", ("Value of the setting", "Share of stored spectra (%)"), series
         )
-        self._swept: object = None
-        self._state.follow(self._follow_settings, "hour", "choices.hour_key", "choices.recipe")
+        self._running: str | None = None
+        """The subject of the sweep that is under way."""
+        self._state.follow(self._show, "hour", "choices.hour_key", "choices.recipe", "work.sweep")
         start = button("Start", self._start, color="primary")
-        self.layout = column(bar(self._setting, start, self._cancel, self._progress), self._chart)
+        controls = bar(named(self._setting, "Setting"), start, self._cancel, self._progress)
+        self.layout = column(controls, self._chart)
 
     def _start(self) -> None:
-        if hour := self._state.hour:
-            self._done, self._swept, self._cancel.disabled = [], self._subject(), False
-            settings = self._state.choices.in_effect()
-            self._ask(sweep(hour.pipeline, settings, self._setting.value))
+        state, name = self._state, self._setting.value
+        if state.hour and state.hour.shows(state.choices):
+            self._running = self._subject(name)
+            points = sweep(state.hour.pipeline, state.choices.in_effect(), name)
+            self._ask(points, Sweep(name, self._running, ()))
 
-    def _ask(self, points: Iterator[_SweepPoint]) -> None:
+    def _ask(self, points: Iterator[_SweepPoint], so_far: Sweep) -> None:
         """One point a job, so that cancelling is prompt and other visitors get their turn."""
-        total = len(sweep_values(self._setting.value))
-        self._progress.text = f"{len(self._done)} of {total} values…"
-        self._show()
 
         def received(point: _SweepPoint | None) -> None:
             if point is None:
-                self._stop("Done. The curves are for single profiles.")
+                self._stop()
             else:
-                self._done.append(point)
-                self._ask(points)
+                self._ask(points, so_far._replace(points=(*so_far.points, point)))
 
         self._task.submit(lambda: next(points, None), received)
+        self._state.record(sweep=so_far)
+        self._show_progress(so_far)
+
+    def _stop(self) -> None:
+        self._task.cancel()
+        self._running = None
+        self._show()
 
     def _show(self) -> None:
-        name = self._setting.value
-        values = [value for value, _ in self._done]
-        curves = {o: (values, [100 * shares[o] for _, shares in self._done]) for o in OUTCOMES}
-        current = getattr(self._state.choices.settings, name)
-        self._chart.display(curves | {"current value": ([current] * 2, [0, 100])}, _label(name))
-
-    def _stop(self, why: str) -> None:
-        self._task.cancel()
-        self._progress.text, self._cancel.disabled = why, True
-
-    def _subject(self) -> object:
-        """All that the curves rest on. The swept setting only moves a line in the chart."""
-        hour, choices, swept = self._state.hour, self._state.choices, self._setting.value
-        others = [setting for setting in choices.in_effect() if setting[0] != swept]
-        return hour and weakref.ref(hour.pipeline), choices.hour_key, others
-
-    def _follow_settings(self) -> None:
-        if self._swept == self._subject():
-            self._show()
-        elif self._swept:
-            self._swept = None
-            self._stop("The settings or the data have changed. Start again.")
+        done = self._state.work.sweep
+        if done is None or done.subject != self._subject(done.setting):
+            self._task.cancel()
+            self._running, self._cancel.disabled = None, True
+            self._progress.text = _CHANGED if done else "Choose a setting, and start."
             self._chart.display({})
+            return
+        with self._silence:
+            self._setting.value = done.setting
+        values = [value for value, _ in done.points]
+        curves = {o: (values, [100 * shares[o] for _, shares in done.points]) for o in OUTCOMES}
+        current = [getattr(self._state.choices.settings, done.setting)] * 2
+        self._chart.display(curves | {"current value": (current, [0, 100])}, _label(done.setting))
+        self._show_progress(done)
+
+    def _show_progress(self, done: Sweep) -> None:
+        count, total = len(done.points), len(sweep_values(done.setting))
+        ending = "Done. The curves are for single profiles." if count == total else "Cancelled."
+        self._progress.text = f"{count} of {total} values…" if self._running else ending
+        self._cancel.disabled = not self._running
+
+    def _subject(self, swept: str) -> str:
+        """All that the curves rest on. The swept setting only moves a line in the chart."""
+        choices = self._state.choices
+        others = [setting for setting in choices.in_effect() if setting[0] != swept]
+        radar, bounds = choices.radar, choices.bounds
+        return digest((radar.identity, radar.stamp(*bounds), str(bounds), others))
 
 
 def _label(name: str) -> str:

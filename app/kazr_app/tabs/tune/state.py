@@ -1,45 +1,30 @@
 """What the Tune tab works out from the time in view. Nothing runs while the tab is hidden."""
 
-from dataclasses import astuple
-from enum import StrEnum
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import param
 
-from kazr_app.visitor.results import GateResult, HourResult
+from kazr_app.visitor.choices import Step
+from kazr_app.visitor.results import HourResult
 from kazr_app.visitor.state import State
 from kazr_app.visitor.tasks import Priority
 from kazr_app.visitor.watched import Watched
+from kazr_app.visitor.work import SampleEdit
 from kazr_core import Settings
+from kazr_core.display.raster import milliseconds
+from kazr_core.display.spectrum import GateResult
 from kazr_core.gate.column import Column, Peak
-from kazr_core.times import Times
 from kazr_core.tuning.compare import Comparison, comparable, compare
 from kazr_core.tuning.suggest import Report, advice_from
 from kazr_core.tuning.survey import Samples, Survey, survey, survey_settings
 
 
-class Step(StrEnum):
-    CLUTTER = "1  Find the clutter"
-    CHANGES = "2  What did my change do?"
-    SENSITIVITY = "3  How sensitive is it?"
-    MARKS = "4  Mark the peaks"
-    BACKGROUND = "5  Background"
-
-
-class _DrawnSamples(NamedTuple):
-    hour_key: object
-    time: Times
-    samples: Samples
-
-
 class Tuning(Watched):
-    step: str = param.String(Step.CLUTTER)
     survey: Survey | None = param.Parameter(None)
     samples: Samples | None = param.Parameter(None)
     advice: Report | None = param.Parameter(None)
-    pinned: Settings | None = param.Parameter(None, doc="None is the radar's starting settings")
     comparison: Comparison | None = param.Parameter(None)
 
     def __init__(self, state: State) -> None:
@@ -47,22 +32,20 @@ class Tuning(Watched):
         self.state = state
         self._surveyed: Any = None
         self._advised: Any = None
-        self._drawn: _DrawnSamples | None = None
         self._survey_task = state.tasks.new(Priority.NORMAL, "Looking for clutter")
         self._advice_task = state.tasks.new(Priority.NORMAL, "Trying suggestions")
         self._compare_task = state.tasks.new(Priority.NORMAL, "Comparing")
         state.follow(self._survey, "hour", "choices.tab")
-        state.follow(self._compare, "hour", "choices.tab")
-        self.follow(self._compare, "step", "pinned")
+        state.follow(self._compare, "hour", "choices.tab", "choices.step", "work.baseline")
         state.follow(self._advise, "hour", "choices.tab")
         self.follow(self._advise, "samples")
-        self.follow(self._remember_samples, "samples")
-        state.follow(partial(setattr, self, "pinned", None), "choices.radar")
+        state.follow(self._choose_samples, "work.samples")
+        self.follow(self._choose_samples, "survey")
 
     @property
     def baseline(self) -> Settings:
-        choices = self.state.choices
-        return comparable(self.pinned or choices.radar.settings, choices.settings)
+        state = self.state
+        return comparable(state.work.baseline or state.starting_settings, state.choices.settings)
 
     @property
     def visible_hour(self) -> HourResult | None:
@@ -84,29 +67,34 @@ class Tuning(Watched):
         if self._surveyed:
             self._survey_task.submit(
                 partial(survey, *self._surveyed),
-                lambda found: self.param.update(survey=found, samples=self._samples_for(found)),
+                partial(setattr, self, "survey"),
             )
 
-    def _remember_samples(self) -> None:
-        hour, found, samples = self.state.hour, self.survey, self.samples
-        if hour and found and samples:
-            drawn = _DrawnSamples(hour.choices.hour_key, found.spectra.time, samples)
-            preselected = found.samples()
-            if not all(map(np.array_equal, astuple(samples), astuple(preselected))):
-                self._drawn = drawn
-            elif self._drawn and self._drawn.hour_key == drawn.hour_key:
-                self._drawn = None
+    @property
+    def _edits(self) -> tuple[SampleEdit, ...]:
+        return self.state.work.samples.get(str(self.state.choices.bounds[0]), ())
 
-    def _samples_for(self, found: Survey) -> Samples:
-        """Samples that were drawn by hand stay when the hour grows, or is surveyed again."""
-        samples, drawn = found.samples(), self._drawn
-        if drawn and drawn.hour_key == self.state.choices.hour_key:
-            _, now, before = np.intersect1d(found.spectra.time, drawn.time, return_indices=True)
-            for name in ("clean", "cluttered"):
-                pixels = np.zeros_like(samples.clean)
-                pixels[now] = getattr(drawn.samples, name)[before]
-                samples = found.with_sample(samples, name, pixels)
-        return samples
+    def edit_samples(self, edit: SampleEdit | None) -> None:
+        """None goes back to the samples that the survey chose."""
+        samples, key = dict(self.state.work.samples), str(self.state.choices.bounds[0])
+        earlier = samples.pop(key, ())
+        self.state.record(samples=samples | ({key: (*earlier, edit)} if edit else {}))
+
+    def _choose_samples(self) -> None:
+        """From the edits, so that they stay when the hour grows or is surveyed again."""
+        if (found := self.survey) is None:
+            return
+        samples, time, height = (
+            found.samples(),
+            milliseconds(found.spectra.time),
+            found.spectra.range,
+        )
+        for name, action, (start, end), (bottom, top) in self._edits:
+            box = np.outer((time >= start) & (time <= end), (height >= bottom) & (height <= top))
+            old = getattr(samples, name)
+            pixels = {"set": box, "add": old | box, "remove": old & ~box}[action]
+            samples = found.with_sample(samples, name, pixels)
+        self.samples = samples
 
     def _advise(self) -> None:
         hour, found, samples = self.state.hour, self.survey, self.samples
@@ -124,7 +112,7 @@ class Tuning(Watched):
 
     def _compare(self) -> None:
         hour = self.visible_hour
-        if hour is None or self.step != Step.CHANGES:
+        if hour is None or self.state.choices.step != Step.CHANGES:
             self._compare_task.cancel()
             self.comparison = None
             return

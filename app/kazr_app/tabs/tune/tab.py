@@ -9,45 +9,55 @@ from kazr_app.tabs.tune.keep import KeepPanel
 from kazr_app.tabs.tune.marking import Marking
 from kazr_app.tabs.tune.marks import MarksStep
 from kazr_app.tabs.tune.sensitivity import SensitivityStep
-from kazr_app.tabs.tune.state import Step, Tuning
+from kazr_app.tabs.tune.state import Tuning
+from kazr_app.visitor.choices import Step
 from kazr_app.visitor.state import State
 from kazr_app.visitor.tasks import Priority
-from kazr_app.widgets.binding import Silence
+from kazr_app.widgets.binding import bound
 from kazr_app.widgets.boxes import bar, column, row
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.deck import Deck
 from kazr_app.widgets.gate_panel import place_heading
 from kazr_app.widgets.spectrum import SpectrumPlot
-from kazr_app.widgets.style import BORDER, markup
+from kazr_app.widgets.style import BORDER, WRAPPING_BUTTONS, markup
 from kazr_app.widgets.time_height import SharedAxes
+
+_TITLES = {
+    Step.CLUTTER: "Find the clutter",
+    Step.CHANGES: "What did my change do?",
+    Step.SENSITIVITY: "How sensitive is it?",
+    Step.MARKS: "Mark the peaks",
+    Step.BACKGROUND: "Background",
+}
 
 
 class TuneTab:
     def __init__(self, state: State, browser: Browser) -> None:
         self._state, self._tuning = state, Tuning(state)
         tuning, axes = self._tuning, SharedAxes(state)
-        self._heading = markup(height=26, margin=(0, 6))
-        self._spectrum = SpectrumPlot("tune-spectrum")
+        self._heading = markup(min_height=26, margin=(0, 6))
+        self._spectrum = SpectrumPlot("tune-spectrum", state)
         self._gate = column(self._heading, column(self._spectrum), share=1.1)
         self._task = state.tasks.new(Priority.HIGH)
-        state.follow(self._show_gate, "gate", "choices.tab")
-        tuning.follow(self._show_gate, "step", "pinned")
+        state.follow(self._show_gate, "gate", "choices.tab", "choices.step", "work.baseline")
 
         deck = Deck(
             {
                 Step.CLUTTER: lambda: ClutterStep(tuning, axes),
                 Step.CHANGES: lambda: ChangesStep(tuning, axes),
                 Step.SENSITIVITY: lambda: SensitivityStep(tuning),
-                Step.MARKS: lambda: MarksStep(Marking(state, browser), browser),
+                Step.MARKS: lambda: MarksStep(Marking(state), browser),
                 Step.BACKGROUND: lambda: BackgroundStep(tuning),
             }
         )
-        labels = [step.value for step in Step]
-        steps = pn.widgets.RadioButtonGroup(options=labels, sizing_mode="stretch_width")
-        Silence().listen(steps, lambda step: setattr(tuning, "step", step))
-        tuning.follow(lambda: deck.display(tuning.step), "step")
+        steps = pn.widgets.RadioButtonGroup(
+            options={f"{step}  {title}": step for step, title in _TITLES.items()},
+            sizing_mode="stretch_width",
+            stylesheets=[WRAPPING_BUTTONS],
+        )
+        state.follow(lambda: deck.display(state.choices.step), "choices.step")
         self.layout = row(
-            column(bar(steps, margin=(3, 3)), deck, share=2.1),
+            column(bar(bound(steps, state, "step"), margin=(3, 3)), deck, share=2.1),
             column(
                 self._gate,
                 column(
@@ -56,20 +66,20 @@ class TuneTab:
                     margin=(8, 0, 0, 0),
                     styles={"border-top": BORDER},
                 ),
-                styles={"border-left": BORDER},
+                styles={"border-left": BORDER, "min-width": "300px"},
             ),
         )
 
     def _show_gate(self) -> None:
-        gate, tuning = self._state.gate, self._tuning
+        gate, tuning, step = self._state.gate, self._tuning, self._state.choices.step
         if self._state.choices.tab != "tune":
             return
-        self._gate.visible = tuning.step != Step.MARKS  # which has the spectrum, large
+        self._gate.visible = step != Step.MARKS  # which has the spectrum, large
         self._heading.text = place_heading(gate) if gate else ""
         self._task.cancel()
         if gate is None:
             self._spectrum.clear()
-        elif tuning.step != Step.CHANGES:
+        elif step != Step.CHANGES:
             self._spectrum.display(gate)
         else:
             self._task.submit(
