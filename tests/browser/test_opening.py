@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from kazr_core import open_spectra, process
+from kazr_core import Settings, open_spectra, process
 from tests.browser.checks import assert_image_shows
 from tests.browser.driver import VIEWPORT, serving_soon, wait_until
 from tests.command import kazr
@@ -53,16 +53,22 @@ def test_from_no_arguments_by_layout_marks_and_fit_to_settings_with_the_same_num
     with serving_soon(cwd=home) as server:
         tab = visit(server, f"{server.token}&field3=sub_peak_count")
         assert "token" not in tab.page.url
-        tab.press("Open…").press("data/").press(source.name)
+        path = tab.press("Open…").page.get_by_label("Path", exact=True)
+        path.fill(f"{data}x")
+        path.press("Enter")
+        assert "No such file" in tab.settle().text("open-note") and path.input_value() == f"{data}x"
+        tab.press("data/").press(source.name)
         assert pictured_velocity(tab) == pytest.approx(1.5, abs=0.1)
         for positive, sign in (("down", -1), ("up", 1)):
             tab.page.get_by_label("positive", exact=True).select_option(positive)
             assert pictured_velocity(tab.settle()) == pytest.approx(sign * 1.5, abs=0.1)
+            assert tab.page.get_by_label("positive", exact=True).input_value() == positive
             assert ("Check the layout" in tab.text("layout-verdict")) == (sign < 0)
-        for text in ("many", "400"):
+        for text in ("400", "many", "400"):
             tab.page.get_by_label("n_averages", exact=True).fill(text)
             tab.page.keyboard.press("Enter")
             assert tab.settle().column("layout-image", "x").size == (text == "400")
+            assert tab.page.get_by_label("n_averages", exact=True).input_value() == text
             assert ("n_averages cannot be" in tab.text("layout-verdict")) == (text == "many")
         layout = tab.download(lambda: tab.press("Download layout"), data)
         assert (open_spectra(source, layout=layout).n_averages == 400).all()
@@ -93,6 +99,10 @@ def test_from_no_arguments_by_layout_marks_and_fit_to_settings_with_the_same_num
         velocity = tab.settle().press("Open with this layout").image("field2")[0]
         assert np.nanmedian(velocity) == pytest.approx(-1.5, abs=0.1)
         assert tab.page.locator(".radar option").count() == 2
+        assert (
+            tab.typed(".valley_db-value") == f"{Settings.load(settings).valley_db:g} dB" != "6 dB"
+        )
+        assert tab.press("Undo").typed(".valley_db-value") == "6 dB"
         assert "Traceback" not in server.log, server.log
 
 

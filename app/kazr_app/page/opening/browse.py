@@ -5,13 +5,15 @@ from collections.abc import Callable
 from html import escape
 from pathlib import Path
 
+import panel as pn
+
 from kazr_app.catalogue.disk import Listing, look_at
 from kazr_app.catalogue.selection import Selection
 from kazr_app.catalogue.uploads import Uploads
-from kazr_app.page.opening.look import STYLESHEET, printable
+from kazr_app.page.opening.look import STYLESHEET, as_valid_text, printable
 from kazr_app.visitor.state import State
 from kazr_app.visitor.tasks import Priority
-from kazr_app.widgets.binding import button
+from kazr_app.widgets.binding import button, named, when_locked
 from kazr_app.widgets.boxes import bar, column
 from kazr_app.widgets.html import file_button, listening, tell
 from kazr_core import InputError
@@ -33,7 +35,8 @@ class Browse:
         self._pick, self._edit, self._report = pick, edit, report
         self._task = state.tasks.new(Priority.NORMAL, "Listing")
         self._listing = Listing(state.catalogue.home, "", [], [], {})
-        self._path = listening(lambda typed: self._go(Path(typed.strip())), css=STYLESHEET)
+        self._path = named(pn.widgets.TextInput(sizing_mode="stretch_width"), "Path")
+        self._path.param.watch(lambda event: when_locked(self._go_to_typed), "enter_pressed")
         self._entries = listening(
             self._clicked,
             name="folder",
@@ -55,6 +58,9 @@ class Browse:
     def refresh(self) -> None:
         self._go(self._listing.folder / self._listing.pattern, quietly=True)
 
+    def _go_to_typed(self) -> None:
+        self._go(Path(self._path.value.strip()))
+
     def _go(self, path: Path, *, quietly: bool = False) -> None:
         def look() -> Listing | Path | InputError:
             try:
@@ -69,17 +75,11 @@ class Browse:
     def _show(self, found: Listing | Path | InputError) -> None:
         if isinstance(found, InputError):
             self._report(str(found))
-            found = self._listing
+            return  # what was typed stays, to be corrected
         if isinstance(found, Path):
             self._pick(Selection((found,)))
             return
-        self._listing = found
-        typed = tell(self._path, then="this.value")
-        shown = printable(found.folder / found.pattern)
-        self._path.text = (
-            f'<input class="path" aria-label="Path" value="{shown}"'
-            f""" spellcheck="false" onkeydown="if (event.key == 'Enter') {typed}">"""
-        )
+        self._listing, self._path.value = found, as_valid_text(found.folder / found.pattern)
         rows = [self._entry(found.folder.parent, "↑ Up", "")] if found.folder.name else []
         for path, size in found.sizes.items():
             if size is None:

@@ -8,7 +8,6 @@ from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
-from bokeh.models import CustomJS
 
 from kazr_app.catalogue.radars import RadarEntry
 from kazr_app.catalogue.selection import Selection
@@ -22,9 +21,8 @@ from kazr_app.widgets.binding import button
 from kazr_app.widgets.boxes import bar, column
 from kazr_app.widgets.browser import Browser
 from kazr_app.widgets.deck import Deck
-from kazr_app.widgets.html import listening
 from kazr_app.widgets.style import markup
-from kazr_core import InputError, KazrError
+from kazr_core import KazrError
 from kazr_core.io.formats.detect import UnknownLayoutError
 from kazr_core.io.formats.layout import Layout, as_layout
 from kazr_core.io.series.archive import Failure
@@ -42,10 +40,6 @@ _SHEET = {
 }
 _MOST_PATHS_REMEMBERED = 500  # a browser keeps about 5 MB, and marks need most of that
 _NO_SPECTRA = "Drop files of spectra here, alone or with their layout. Load settings in Tune."
-_ESCAPE_CANCELS = """
-window.kazrEscape ??= (event) => event.key == "Escape" && kazrTell(title.id)
-addEventListener("keydown", kazrEscape)  // adding it again changes nothing
-"""
 
 
 class OpenDialog:
@@ -56,15 +50,16 @@ class OpenDialog:
         self._pending: Selection | None = None
         """What is being opened or described."""
         self._side = "browse"
-        self._title = listening(self._escaped)
-        listen = CustomJS(args={"title": self._title}, code=_ESCAPE_CANCELS)
-        self._title.js_on_change("text", listen)
+        self._title = markup()
         self._note = markup(name="open-note", css=STYLESHEET)
         self._sides = Deck({"browse": lambda: self._browse, "form": lambda: self._form})
         top = bar(self._title, button("Cancel", self._hide))
         sheet = column(top, self._note, self._sides, styles=_SHEET)
-        self.layout = column(sheet, styles=_BACKDROP, css_classes=["open-dialog"], visible=False)
+        self.layout = column(
+            sheet, styles=_BACKDROP, css_classes=["open-dialog", "overlay"], visible=False
+        )
         state.follow(self._show_progress, "files")
+        state.follow(self._escaped, "escapes")
 
     @cached_property
     def _browse(self) -> Browse:
@@ -120,7 +115,7 @@ class OpenDialog:
         if isinstance(result, UnknownLayoutError) and result.path:
             self._describe(picked, result.path, None)
         elif isinstance(result, KazrError):
-            text = without_folder(result) if isinstance(result, InputError) else str(result)
+            text = without_folder(result)
             self._complain(text.replace(f"{picked.paths[0].parent}{os.sep}", ""))
             if not (self.layout.visible and self._side == "form"):
                 self._turn_to(None)
@@ -138,12 +133,12 @@ class OpenDialog:
         if not selection.drop and len(selection.paths) <= _MOST_PATHS_REMEMBERED:
             layout = selection.layout.to_toml() if selection.layout else ""
             text = json.dumps([list(map(str, selection.paths)), layout])
-            self._browser.keep({f"opened {radar.key}": text for radar in radars})
+            self._state.records.keep({f"opened {radar.key}": text for radar in radars})
 
     def open_again(self, key: str) -> None:
         """The files from which this browser had that radar, or else those that the user picks."""
         self.browse()
-        for text in self._browser.kept(f"opened {key}"):
+        for text in self._state.records.under(f"opened {key}").values():
             paths, layout = json.loads(text)
             described = Layout(**tomllib.loads(layout)) if layout else None
             self._open(Selection(tuple(map(Path, paths))), described)

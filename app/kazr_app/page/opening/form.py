@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cached_property, partial
-from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +9,15 @@ import numpy as np
 import panel as pn
 from bokeh.models import BoxZoomTool, Range1d, ResetTool
 
-from kazr_app.page.opening.draft import Draft, against_height, as_text, parse, some_profiles
+from kazr_app.page.opening.draft import Draft, against_height, parse, some_profiles
+from kazr_app.page.opening.fields import LayoutFields
 from kazr_app.page.opening.look import STYLESHEET, printable, problem
 from kazr_app.visitor.state import State
 from kazr_app.visitor.tasks import Priority
 from kazr_app.widgets.binding import Silence, button
 from kazr_app.widgets.boxes import Box, bar, column, framed, gap, row
 from kazr_app.widgets.browser import Browser
-from kazr_app.widgets.html import listening, small_upload, tell
+from kazr_app.widgets.html import small_upload
 from kazr_app.widgets.image import Image
 from kazr_app.widgets.style import markup, new_figure, set_range
 from kazr_core import KazrError, Spectra
@@ -40,13 +40,7 @@ class LayoutForm:
         self._file, self._name, self._draft = Path(), "", Draft()
         self._accept: Callable[[Layout], None] = lambda layout: None
         self._spectra: Spectra | None = None
-        self._fields = listening(
-            self._typed,
-            name="layout-fields",
-            css=STYLESHEET,
-            sizing_mode="stretch_both",
-            styles={"overflow": "auto"},
-        )
+        self._fields = LayoutFields(self._typed)
         self._verdict = markup(name="layout-verdict", css=STYLESHEET, styles={"flex": "0 0 auto"})
         self._plot = new_figure(
             "layout",
@@ -74,7 +68,7 @@ class LayoutForm:
     ) -> None:
         """Start from `layout`, or else from a guess. It is downloaded as `name`."""
         self._file, self._name, self._accept = file, name, accept
-        self._fields.text = ""
+        self._fields.start_from(Draft())
         self._show_problem("")
         self._guess(layout.spectra if layout else None, layout)
 
@@ -92,35 +86,8 @@ class LayoutForm:
 
     def _start_from(self, draft: Draft) -> None:
         self._draft = draft
-        others = [key for key in Layout.model_fields if key not in draft.reasons]
-        self._fields.text = ""  # what was typed goes, even if the text is the same as before
-        self._fields.text = (
-            f"{''.join(map(self._field, draft.reasons))}"
-            f"<details><summary>More keys</summary>{''.join(map(self._field, others))}</details>"
-        )
+        self._fields.start_from(draft)
         self._read()
-
-    def _field(self, key: str) -> str:
-        draft, meaning = self._draft, Layout.model_fields[key].description or ""
-        reason, now = draft.reasons.get(key), as_text(draft.value(key))
-        handler = f'aria-label="{key}" onchange="{tell(self._fields, key, then="this.value")}"'
-        why = reason.why if reason else meaning
-        if options := [as_text(option) for option in draft.options(key)]:
-            items = (
-                f"<option{' selected' if o == now else ''}>{printable(o)}</option>" for o in options
-            )
-            control = f"<select {handler}>{''.join(items)}</select>"
-        else:
-            control = f'<input {handler} value="{printable(now)}" spellcheck="false">'
-            if reason and reason.alternatives:
-                why += f". Or: {', '.join(map(as_text, reason.alternatives))}"
-        css_class, why = "field", printable(why)
-        if reason and not reason.sure:
-            css_class, why = "field unsure", f"<b>Unsure:</b> {why}"
-        return (
-            f'<div class="{css_class}" title="{escape(meaning)}"><code>{key}</code>'
-            f'{control}<span class="quiet">{why}</span></div>'
-        )
 
     def _typed(self, key: str, text: str) -> None:
         if key == "spectra" and self._draft.options(key):

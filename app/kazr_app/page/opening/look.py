@@ -8,9 +8,14 @@ from kazr_app.widgets.style import ASSETS
 STYLESHEET = BUTTON_CSS + (ASSETS / "opening.css").read_text("utf-8")
 
 
+def as_valid_text(text: object) -> str:
+    """A file's name need not be."""
+    return str(text).encode(errors="replace").decode()
+
+
 def printable(text: object) -> str:
-    """As HTML, also where it is a file's name that is not valid text."""
-    return escape(str(text).encode(errors="replace").decode())
+    """As HTML."""
+    return escape(as_valid_text(text))
 
 
 def problem(text: str) -> str:
