@@ -13,8 +13,9 @@ import xarray as xr
 
 from kazr_core import Settings, Spectra, open_spectra
 from kazr_core.gate.column import grid_of
-from kazr_core.method.machinery.rows import Interpolation, Power
-from kazr_core.method.paper.noise import estimate_noise
+from kazr_core.method.driver.noise import estimate_noise
+from kazr_core.method.driver.rows import Interpolation
+from kazr_core.spectra import Power
 
 Contender = tuple[Callable[[], object], int]
 """The work to time, and how many spectra it covers."""

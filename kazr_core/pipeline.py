@@ -22,8 +22,7 @@ from kazr_core.method.additions.depolarisation import (
 )
 from kazr_core.method.additions.profile_dealiasing import Dealiasing
 from kazr_core.method.additions.spikes import find_spikes, spike_count
-from kazr_core.method.machinery.rows import ClutterFlag, Interpolation, Spikes
-from kazr_core.method.paper.averaging import (
+from kazr_core.method.driver.averaging import (
     Members,
     ShiftPlan,
     average,
@@ -33,22 +32,27 @@ from kazr_core.method.paper.averaging import (
     share_present,
     window_sums,
 )
-from kazr_core.method.paper.calibration import calibration_db
-from kazr_core.method.paper.clutter import Clutter, decluttered_gates, find_clutter
-from kazr_core.method.paper.continuity import continuity_flag
-from kazr_core.method.paper.moments import Moment
-from kazr_core.method.paper.noise import (
+from kazr_core.method.driver.clutter import (
+    Clutter,
+    Drop,
+    decluttered_gates,
+    find_clutter,
+    measure_drop,
+)
+from kazr_core.method.driver.noise import (
     Noise,
     estimate_noise,
     estimate_noise_again,
     estimate_noise_as_stated,
 )
-from kazr_core.method.paper.peaks import Kinds
+from kazr_core.method.driver.records import Analysis, Kinds, Moment, Peaks
+from kazr_core.method.driver.rows import Interpolation, Spikes
+from kazr_core.method.driver.search import search_peaks
+from kazr_core.method.paper.calibration import calibration_db
+from kazr_core.method.paper.clutter import ClutterFlag
+from kazr_core.method.paper.continuity import continuity_flag
 from kazr_core.method.paper.windows import Windows, make_windows, slow_profiles_notes
-from kazr_core.method.peak_records import Analysis, Peaks
-from kazr_core.method.peak_search import find_peaks
 from kazr_core.method.quality import Quality
-from kazr_core.method.zero_velocity import Drop, measure_drop
 from kazr_core.output.dataset import Details, GetDetails, Grids, Results, make_dataset
 from kazr_core.output.empty import why_no_moments
 from kazr_core.settings import PRODUCTS, Settings
@@ -85,6 +89,9 @@ class SearchInput(NamedTuple):
     noise: Noise
     plan: ShiftPlan | None = None
     """How they were made, if they are mean spectra."""
+
+    def peaks(self, settings: Settings, kinds: Kinds) -> Peaks:
+        return search_peaks(self.spectra, self.interpolation, self.noise, settings, kinds)
 
 
 class Pipeline(StepCache):
@@ -155,7 +162,7 @@ class Pipeline(StepCache):
     def search(self, settings: Settings, product: str, kinds: Kinds) -> tuple[SearchInput, Peaks]:
         """The paper's rule dealiases during this search, from the top gate down."""
         searched = self.search_input(settings, product)
-        return searched, find_peaks(*searched[:3], settings, kinds)
+        return searched, searched.peaks(settings, kinds)
 
     @step(peaks_depend_on)
     def dealiasing(self, settings: Settings, product: str, kinds: Kinds) -> Dealiasing:
@@ -211,7 +218,10 @@ class Pipeline(StepCache):
 
     @step(MEANS)
     def mean_spectra(self, settings: Settings, product: str) -> SearchInput:
-        spectra, plan = self.cleaned(settings).spectra, self.shift_plan(settings, product)
+        return self.means_by(self.shift_plan(settings, product), settings)
+
+    def means_by(self, plan: ShiftPlan, settings: Settings) -> SearchInput:
+        spectra = self.cleaned(settings).spectra
         means = average(spectra, self.recorded_noise(settings), self.members(settings), plan)
         noise = estimate_noise_as_stated(means, settings)
         return SearchInput(means, interpolation_of_means(means, plan), noise, plan)

@@ -57,12 +57,12 @@ def call_every_kernel() -> None:
 
 def _call_the_search() -> None:
     """It takes as long to compile as all that comes before it, which the first process does."""
-    from kazr_core.method.machinery.rows import Interpolation
-    from kazr_core.method.paper.noise import estimate_noise
-    from kazr_core.method.peak_search import find_peaks
+    from kazr_core.method.driver.noise import estimate_noise
+    from kazr_core.method.driver.rows import Interpolation
+    from kazr_core.method.driver.search import search_peaks
 
     spectra, settings = replace(_small_scene(), noise_removed=True), Settings()
-    find_peaks(spectra, Interpolation.none(spectra), estimate_noise(spectra, settings), settings)
+    search_peaks(spectra, Interpolation.none(spectra), estimate_noise(spectra, settings), settings)
 
 
 def _small_scene() -> "Spectra":

@@ -5,7 +5,9 @@
 - `subset` processes some profiles, windows or gates, and `sample` chooses which.
 """
 
+from dataclasses import replace
 from functools import cache, partial
+from inspect import unwrap
 from typing import Any
 
 import numpy as np
@@ -15,20 +17,18 @@ from numpy.typing import ArrayLike, NDArray
 from kazr_core.method.additions import profile_dealiasing
 from kazr_core.method.additions.cleaning import Cleaned
 from kazr_core.method.additions.profile_dealiasing import NEIGHBOUR_PROFILES, Dealiasing
-from kazr_core.method.machinery.known import Known
-from kazr_core.method.machinery.rows import Interpolation
-from kazr_core.method.paper.averaging import (
+from kazr_core.method.driver.averaging import (
     LEFT_OUT,
     ShiftPlan,
-    average,
     interpolation_of_means,
+    lay_out,
     window_sums,
 )
-from kazr_core.method.paper.noise import estimate_noise_again, estimate_noise_as_stated
-from kazr_core.method.paper.peaks import Kinds
+from kazr_core.method.driver.noise import Noise, estimate_noise_again
+from kazr_core.method.driver.records import EMPTY_RECORDS, NO_PEAK, Kinds, Peaks
+from kazr_core.method.driver.rows import Interpolation
+from kazr_core.method.driver.search import DealiasingRule
 from kazr_core.method.paper.windows import Windows
-from kazr_core.method.peak_records import Peaks
-from kazr_core.method.peak_search import find_peaks
 from kazr_core.pipeline import (
     AVERAGES,
     CLEANING,
@@ -39,55 +39,140 @@ from kazr_core.pipeline import (
     peaks_depend_on,
 )
 from kazr_core.settings import Settings
-from kazr_core.spectra import GRIDS, Spectra
+from kazr_core.spectra import GRIDS, NO_SPECTRUM, Spectra
 from kazr_core.system.steps import Names, step
+from kazr_core.system.threads import in_blocks
 
 _Indices = NDArray[np.intp]
+_Mask = NDArray[np.bool_]
+
+_ROWS_PER_BLOCK = 10_000
+_MOST_RECORDS_PER_PEAK = 2  # then a whole search frees the memory of the replaced ones
+_GRIDS = Peaks._fields[1:-1]
 
 _CHANGE_FEW_PIXELS = Names({"declutter", "follow_clutter", "clutter_max_range_m"})
 _CHANGE_FEW_PIXELS |= {"clutter_drop_db", "clutter_bins", "min_bins"}
 
 
 class LivePipeline(Pipeline):
-    """Gives the numbers of `Pipeline`, about four times as fast after a change of few pixels."""
+    """Gives the numbers of `Pipeline`, faster after a setting that changes few pixels.
+
+    Each step hides the other pixels, does its usual work, and takes the rest from its last result.
+    """
 
     @step(CLUTTER, keep=2)
     def decluttered(self, settings: Settings) -> SearchInput:
-        spectra, recorded = self.cleaned(settings).spectra, self.recorded_noise(settings)
-        interpolation, known = self.clutter(settings).interpolation, None
-        if earlier := self.similar_result(_CHANGE_FEW_PIXELS, "decluttered", settings):
-            known = Known(earlier.noise, interpolation.same_as(earlier.interpolation))
-        noise = estimate_noise_again(spectra, recorded, interpolation, settings, known)
-        return SearchInput(spectra, interpolation, noise)
-
-    @step(peaks_depend_on)
-    def search(self, settings: Settings, product: str, kinds: Kinds) -> tuple[SearchInput, Peaks]:
-        searched, known = self.search_input(settings, product), None
-        if earlier := self.similar_result(_CHANGE_FEW_PIXELS, "search", settings, product, kinds):
-            before, peaks = earlier
-            known = Known(peaks, _unchanged(searched.plan or searched.interpolation, before))
-        return searched, find_peaks(*searched[:3], settings, kinds, known)
+        earlier = self.similar_result(_CHANGE_FEW_PIXELS, "decluttered", settings)
+        if not earlier:
+            return unwrap(Pipeline.decluttered)(self, settings)
+        spectra, interpolation = earlier.spectra, self.clutter(settings).interpolation
+        changed = _redrawn(interpolation, earlier.interpolation)
+        some = replace(spectra, index=np.where(changed, spectra.index, NO_SPECTRUM))
+        noise = estimate_noise_again(some, self.recorded_noise(settings), interpolation, settings)
+        return SearchInput(spectra, interpolation, _merged_noise(changed, noise, earlier.noise))
 
     @step(MEANS)
     def mean_spectra(self, settings: Settings, product: str) -> SearchInput:
-        plan, known_means, known_noise = self.shift_plan(settings, product), None, None
-        if earlier := self.similar_result(_CHANGE_FEW_PIXELS, "mean_spectra", settings, product):
-            unchanged = _unchanged(plan, earlier)
-            known_means = Known(earlier.spectra, unchanged)
-            known_noise = Known(earlier.noise, unchanged)
-        recorded, members = self.recorded_noise(settings), self.members(settings)
-        means = average(self.cleaned(settings).spectra, recorded, members, plan, known_means)
-        noise = estimate_noise_as_stated(means, settings, known_noise)
+        plan = self.shift_plan(settings, product)
+        earlier = self.similar_result(_CHANGE_FEW_PIXELS, "mean_spectra", settings, product)
+        if not earlier:
+            return self.means_by(plan, settings)
+        changed = _made_otherwise(plan, earlier.plan)
+        in_changed = np.repeat(changed, np.diff(plan.edges), axis=0)
+        shifts = np.where(in_changed, plan.shifts, np.int32(LEFT_OUT))
+        some = self.means_by(plan._replace(shifts=shifts), settings)
+        means = _merged_means(changed, some.spectra, earlier.spectra)
+        noise = _merged_noise(changed, some.noise, earlier.noise)
         return SearchInput(means, interpolation_of_means(means, plan), noise, plan)
 
+    @step(peaks_depend_on)
+    def search(self, settings: Settings, product: str, kinds: Kinds) -> tuple[SearchInput, Peaks]:
+        searched = self.search_input(settings, product)
+        earlier = self.similar_result(_CHANGE_FEW_PIXELS, "search", settings, product, kinds)
+        if not earlier or _is_mostly_unused(earlier[1]):
+            return searched, searched.peaks(settings, kinds)
+        before, known = earlier
+        return searched, _search_again(searched, before, known, settings, kinds)
 
-def _unchanged(now: Interpolation | ShiftPlan, before: SearchInput) -> NDArray[np.bool_]:
-    """Where a single spectrum is interpolated as before, or a mean is made as before."""
-    if isinstance(now, Interpolation):
-        return now.same_as(before.interpolation)
-    assert before.plan
-    redrawn = (now.shifts != LEFT_OUT) & ~now.interpolation.same_as(before.plan.interpolation)
-    return window_sums(redrawn | (now.shifts != before.plan.shifts), now.edges) == 0
+
+def _search_again(
+    now: SearchInput, before: SearchInput, known: Peaks, settings: Settings, kinds: Kinds
+) -> Peaks:
+    if now.plan and before.plan:
+        changed = _made_otherwise(now.plan, before.plan)
+    else:
+        changed = _redrawn(now.interpolation, before.interpolation)
+    if settings.min_bins != known.min_bins:
+        changed |= known.narrowest < max(settings.min_bins, known.min_bins)
+
+    def search(pixels: _Mask) -> Peaks:
+        threshold = np.where(pixels, now.noise.threshold, np.float32(np.nan))
+        return now._replace(noise=now.noise._replace(threshold=threshold)).peaks(settings, kinds)
+
+    # In some profiles, the result at one gate depends on the gates above it.
+    rules = {DealiasingRule.of(settings, section.axis) for section in now.spectra.sections}
+    whole = known.filled.any(axis=1) | (DealiasingRule.FROM_THE_TOP in rules)
+    changed[whole & changed.any(axis=1)] = True
+    found = search(changed)
+    if (newly_whole := found.filled.any(axis=1) & ~whole).any():
+        changed[newly_whole] = True
+        found = search(changed)
+    return _merged_peaks(changed, found, known)
+
+
+def _is_mostly_unused(peaks: Peaks) -> bool:
+    return len(peaks.records) > _MOST_RECORDS_PER_PEAK * int(peaks.counts.sum()) + EMPTY_RECORDS
+
+
+def _redrawn(now: Interpolation, before: Interpolation) -> _Mask:
+    """(time, range): where clutter is treated otherwise. Both must have the same spikes."""
+    return (now.flag != before.flag) | (now.reach != before.reach).any(axis=0)
+
+
+def _made_otherwise(now: ShiftPlan, before: ShiftPlan) -> _Mask:
+    """(window, range): where a mean has other members, or they have other shifts."""
+    redrawn = (now.shifts != LEFT_OUT) & _redrawn(now.interpolation, before.interpolation)
+    return window_sums(redrawn | (now.shifts != before.shifts), now.edges) > 0
+
+
+def _merged_noise(changed: _Mask, new: Noise, old: Noise) -> Noise:
+    return new._replace(
+        mean=np.where(changed, new.mean, old.mean),
+        threshold=np.where(changed, new.threshold, old.threshold),
+        n_averages=np.where(changed, new.n_averages, old.n_averages),
+    )
+
+
+def _merged_means(changed: _Mask, new: Spectra, old: Spectra) -> Spectra:
+    grids = {
+        name: np.where(changed, grid, getattr(old, name))
+        for name in GRIDS
+        if (grid := getattr(new, name)) is not None
+    }
+    present = grids.pop("index") != NO_SPECTRUM
+    index, sections = lay_out(new, present)
+    for section, of_new, of_old in zip(sections, new.sections, old.sections, strict=True):
+        here = present[:, section.columns]
+        if len(of_old.rows):
+            _take_rows(of_old.rows, old.index[:, section.columns][here], section.rows)
+        section.rows[changed[:, section.columns][here]] = of_new.rows
+    return replace(new, index=index, sections=sections, **grids)
+
+
+def _take_rows(source: NDArray[Any], numbers: NDArray[np.int32], out: NDArray[Any]) -> None:
+    def take(start: int, stop: int) -> None:
+        source.take(numbers[start:stop], axis=0, out=out[start:stop], mode="wrap")
+
+    in_blocks(take, len(out), _ROWS_PER_BLOCK)
+
+
+def _merged_peaks(changed: _Mask, new: Peaks, old: Peaks) -> Peaks:
+    """The new records are added after the old ones, so the replaced ones are only unused."""
+    kept = len(old.records) - EMPTY_RECORDS
+    records = np.concatenate([old.records[:kept].T, new.records.T], axis=1).T
+    new = new._replace(first=np.where(new.found, new.first + kept, np.int32(NO_PEAK)))
+    grids = {name: np.where(changed, getattr(new, name), getattr(old, name)) for name in _GRIDS}
+    return new._replace(records=records, **grids)
 
 
 def run_deferred(pipeline: Pipeline, settings: Settings, product: str) -> xr.Dataset:

@@ -10,6 +10,11 @@ from numpy.typing import NDArray
 from kazr_core.settings import Settings
 from kazr_core.times import clock_hours
 
+Power = NDArray[np.float32]
+"""Linear power, unless its name says otherwise."""
+Grid = NDArray[np.float32]
+"""A value for each pixel: (time, range)."""
+
 NO_SPECTRUM = -1
 MASKS = ("missing", "saturated", "off_zenith", "moving")
 GRIDS = ("index", "n_averages", "measured_averages", "calibration_db", "removed_noise", *MASKS)

@@ -18,10 +18,9 @@ from kazr_core.display.spectrogram import (
     velocity_grid,
 )
 from kazr_core.gate.column import Column, in_decibels
-from kazr_core.method.machinery.rows import Power
 from kazr_core.pipeline import Pipeline
 from kazr_core.reuse import subset
-from kazr_core.spectra import Section
+from kazr_core.spectra import Power, Section
 
 _LDR_DB = (-35, -5)  # from below an antenna's floor to the melting layer and insects
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method.paper.moments import Moment
+from kazr_core.method.driver.records import Moment
 from kazr_core.method.paper.peaks import Verdict
 from kazr_core.method.paper.windows import make_windows
 from kazr_core.pipeline import Pipeline

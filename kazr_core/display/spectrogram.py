@@ -12,9 +12,8 @@ from kazr_core.display.colours import KIND_COLOURS
 from kazr_core.display.fields import Limits, sample
 from kazr_core.display.raster import Picture, range_cells
 from kazr_core.gate.column import Column
-from kazr_core.method.machinery.rows import Power
 from kazr_core.output.variables import PREFIXES
-from kazr_core.spectra import Spectra, VelocityAxis
+from kazr_core.spectra import Power, Spectra, VelocityAxis
 
 Velocities = NDArray[np.float64]
 Peaks = dict[str, NDArray[Any]]

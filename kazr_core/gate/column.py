@@ -14,17 +14,17 @@ from numpy.typing import NDArray
 
 from kazr_core.errors import SettingsError
 from kazr_core.method.additions.matched_filter import Smoothed, smooth
-from kazr_core.method.machinery.rows import Interpolation, Power, read_decluttered
-from kazr_core.method.paper.averaging import LEFT_OUT, drop_wrapped
-from kazr_core.method.paper.noise import Noise, margin_factor
+from kazr_core.method.driver.averaging import LEFT_OUT, keep_from_wrapping
+from kazr_core.method.driver.noise import Noise, margin_factor
+from kazr_core.method.driver.records import Analysis
+from kazr_core.method.driver.rows import Interpolation, read_decluttered
 from kazr_core.method.paper.peaks import Verdict
 from kazr_core.method.paper.windows import make_windows
-from kazr_core.method.peak_records import Analysis
 from kazr_core.output.variables import ERRORS, KIND_NAMES, MOMENTS, PREFIXES
 from kazr_core.pipeline import Pipeline, SearchInput
 from kazr_core.reuse import subset
 from kazr_core.settings import Settings
-from kazr_core.spectra import NO_SPECTRUM, Section, Spectra
+from kazr_core.spectra import NO_SPECTRUM, Power, Section, Spectra
 from kazr_core.times import format_instant
 
 _VISIBLE_DB = 0.5  # a smaller change does not show in a plot of the spectrum
@@ -256,9 +256,9 @@ class Column:
         members = grid_of(spectra, spectra.section_at(gate), interpolation)[entering, within]
         if self.product == "shifted":
             for member, shift in zip(members, self.shifts(gate), strict=True):
-                member[:] = np.roll(member, shift)
                 if not section.axis.periodic:
-                    drop_wrapped(member, shift)
+                    keep_from_wrapping(member, shift)
+                member[:] = np.roll(member, shift)
         return members
 
 

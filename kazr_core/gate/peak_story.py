@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from kazr_core.gate.column import Column
-from kazr_core.method.machinery.rows import Power
-from kazr_core.method.paper.peaks import NO_VALLEY, TOP, VERDICT, Verdict
-from kazr_core.method.peak_search import DealiasingRule, retrace
+from kazr_core.method.driver.search import DealiasingRule, retrace
+from kazr_core.method.paper.peaks import Verdict
 from kazr_core.output.variables import KIND_NAMES
 from kazr_core.settings import Settings
+from kazr_core.spectra import Power
 from kazr_core.system.text import counted
 
 # A judgement. A less significant peak gets a warning in the text, and no result depends on it.
@@ -19,12 +19,11 @@ _CHANCE_SIGMAS = 4.0
 
 def tell_peaks(column: Column, gate: int) -> Iterator[str]:
     settings, axis = column.settings, column.spectra.section_at(gate).axis
-    bins, window, pieces = retrace(*column.analysis, settings, (0, gate))
+    bins, window, pieces = retrace(column.analysis, settings, 0, gate)
     velocity = (bins - axis.zero) * axis.bin_width
     found: Counter[Verdict] = Counter()
     doubtful, untaken = _within_chance(column, gate), window.copy()
-    for code, left, top, right, *valleys in pieces.tolist():
-        verdict = Verdict(code)
+    for verdict, (left, top, right), _, valleys in pieces:
         found[verdict] += 1
         extent = f"{right - left + 1} bins from {velocity[left]:.2f} to {velocity[right]:.2f} m/s"
         if right == left:
@@ -41,10 +40,10 @@ def tell_peaks(column: Column, gate: int) -> Iterator[str]:
         elif verdict in KIND_NAMES:
             ends = [
                 f" It ends at a valley at {velocity[limit]:.2f} m/s, after which the power rises "
-                f"by {_valley_depth_db(untaken, limit, beyond):.1f} dB. A valley needs "
+                f"by {_valley_depth_db(untaken, limit, step):.1f} dB. A valley needs "
                 f"{settings.valley_db:g} dB."
-                for limit, beyond in zip((left, right), valleys, strict=True)
-                if beyond != NO_VALLEY
+                for limit, step, is_valley in zip((left, right), (-1, 1), valleys, strict=True)
+                if is_valley
             ]
             if top in doubtful[verdict] and (verdict == Verdict.SEPARATE or ends):
                 what = "split" if verdict == Verdict.SUB else "peak"
@@ -67,9 +66,9 @@ def tell_peaks(column: Column, gate: int) -> Iterator[str]:
     yield from _ending(found, settings)
 
 
-def _valley_depth_db(power: Power, floor: int, beyond: int) -> float:
-    """From its floor up to the top of the next peak, which lies on the side of `beyond`."""
-    outward = power[floor:] if beyond > floor else power[floor::-1]
+def _valley_depth_db(power: Power, floor: int, step: int) -> float:
+    """From its floor up to the top of the next peak, in the direction of `step`."""
+    outward = power[floor::step]
     before_any_lower = np.logical_and.accumulate(outward >= power[floor])
     return float(10 * np.log10(outward[before_any_lower].max() / power[floor]))
 
@@ -92,8 +91,8 @@ def _within_chance(column: Column, gate: int) -> dict[Verdict, set[int]]:
 
     def tops(significance: float) -> dict[Verdict, set[int]]:
         settings = column.settings.replace(significance=significance)
-        pieces = retrace(*column.analysis, settings, (0, gate))[2]
-        return {kind: set(pieces[pieces[:, VERDICT] == kind, TOP]) for kind in KIND_NAMES}
+        pieces = retrace(column.analysis, settings, 0, gate).pieces
+        return {kind: {p.run.top for p in pieces if p.verdict == kind} for kind in KIND_NAMES}
 
     asked = column.settings.significance
     own, significant = tops(asked), tops(max(asked, _CHANCE_SIGMAS))

@@ -11,8 +11,8 @@ from kazr_core.gate.peak_story import tell_depolarisation, tell_peaks
 from kazr_core.gate.quality_story import FIND_WEAK_ECHO, tell_cleaning, tell_quality
 from kazr_core.method.additions.clutter_peaks import ClutterGate
 from kazr_core.method.additions.matched_filter import needed_sigmas
-from kazr_core.method.machinery.rows import ClutterFlag
-from kazr_core.method.paper.clutter import decluttered_gates
+from kazr_core.method.driver.clutter import decluttered_gates
+from kazr_core.method.paper.clutter import ClutterFlag
 from kazr_core.pipeline import check_product
 from kazr_core.settings import Settings
 from kazr_core.spectra import NO_SPECTRUM, Spectra

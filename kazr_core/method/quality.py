@@ -6,9 +6,9 @@ from enum import IntFlag
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method.paper.averaging import Members
-from kazr_core.method.paper.moments import Moment, decibels_of
-from kazr_core.method.peak_records import Analysis
+from kazr_core.method.decibels import decibels_of
+from kazr_core.method.driver.averaging import Members
+from kazr_core.method.driver.records import Analysis, Moment
 from kazr_core.settings import Settings
 
 Mask = NDArray[np.bool_]

@@ -10,9 +10,8 @@ import xarray as xr
 from numpy.typing import DTypeLike, NDArray
 
 from kazr_core.method.additions.liquid import Liquid, find_liquid
-from kazr_core.method.paper.moments import Moment
+from kazr_core.method.driver.records import Analysis, Moment, Peaks
 from kazr_core.method.paper.peaks import Verdict
-from kazr_core.method.peak_records import Analysis, Peaks
 from kazr_core.method.quality import RULES_OUT_LIQUID
 from kazr_core.output.coordinates import peak_coordinate, place_coordinates, time_coordinates
 from kazr_core.output.expand import peak_values

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from kazr_core.method.driver.records import Peaks
 from kazr_core.method.machinery.compiled import kernel
 from kazr_core.method.paper.peaks import Verdict
-from kazr_core.method.peak_records import Peaks
 from kazr_core.output.lazy import Selection
 from kazr_core.system.threads import in_blocks
 

@@ -9,11 +9,10 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from kazr_core.method.machinery.rows import read_decluttered
+from kazr_core.method.driver.records import Analysis, Moment
+from kazr_core.method.driver.rows import read_decluttered
 from kazr_core.method.paper.calibration import calibration_db
-from kazr_core.method.paper.moments import Moment
 from kazr_core.method.paper.peaks import Verdict
-from kazr_core.method.peak_records import Analysis
 from kazr_core.output.lazy import Selection, lazy_variable, pick
 from kazr_core.output.variables import POWER, Variable
 from kazr_core.settings import Settings

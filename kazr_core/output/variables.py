@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kazr_core.method.machinery.rows import ClutterFlag
+from kazr_core.method.paper.clutter import ClutterFlag
 from kazr_core.method.paper.peaks import Verdict
 from kazr_core.method.quality import Quality
 

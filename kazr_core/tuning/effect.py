@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kazr_core.method.additions.clutter_gates import ClutterGate
-from kazr_core.method.paper.moments import Moment
+from kazr_core.method.driver.records import Moment
 from kazr_core.method.paper.peaks import Verdict
 from kazr_core.pipeline import Pipeline
 from kazr_core.reuse import sample, subset

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kazr_core.io.series.bin_scatter import estimate_n_averages, quiet_half
+from kazr_core.method.driver.records import Peaks
 from kazr_core.method.paper.peaks import Verdict
-from kazr_core.method.peak_records import Peaks
 from kazr_core.pipeline import Pipeline
 from kazr_core.settings import Settings
 from kazr_core.simulate.radar import WINDOWS, Fading, Line, Radar

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from kazr_core.method.additions.spikes import spike_count
+from kazr_core.method.driver.records import Moment
 from kazr_core.method.machinery.scatter import log_scatter
-from kazr_core.method.paper.moments import Moment
 from kazr_core.settings import MAIN_LOBE_BINS, PRESETS, SETTINGS, Settings
 from kazr_core.simulate.radar import Line, Radar
 from kazr_core.spectra import Section

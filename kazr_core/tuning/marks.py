@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kazr_core.gate.column import Curves
-from kazr_core.method.paper.moments import Moment
+from kazr_core.method.driver.records import Moment, Peaks
+from kazr_core.method.driver.search import search_peaks
 from kazr_core.method.paper.peaks import Verdict
-from kazr_core.method.peak_records import Peaks
-from kazr_core.method.peak_search import find_peaks
 from kazr_core.pipeline import Pipeline
 from kazr_core.reuse import subset
 from kazr_core.settings import Settings
@@ -113,7 +112,7 @@ class MarkScorer:
             return np.zeros((0, 3), np.intp)
         # Cut where it is empty, a spectrum needs no other gate; aliasing does not matter here.
         settings = settings.replace(unfold_whole_profile=True)
-        peaks = find_peaks(self._spectra, self._interpolation, self._noise, settings)
+        peaks = search_peaks(self._spectra, self._interpolation, self._noise, settings)
         scores = []
         for marked, pixel in zip(self.marked, self._pixels, strict=True):
             axis = self._spectra.section_at(pixel[1]).axis

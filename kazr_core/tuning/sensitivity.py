@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from kazr_core.method.machinery.rows import ClutterFlag
+from kazr_core.method.paper.clutter import ClutterFlag
 from kazr_core.method.paper.peaks import Verdict
 from kazr_core.pipeline import Pipeline
 from kazr_core.settings import SETTINGS, Settings

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from kazr_core.gate.column import in_decibels
 from kazr_core.method.additions.clutter_gates import MIN_OCCURRENCE_IF_STEADY, ClutterGate
-from kazr_core.method.machinery.rows import Power
-from kazr_core.method.paper.noise import averages_of
-from kazr_core.method.zero_velocity import Grid, measure_drop, measure_shape
+from kazr_core.method.additions.zero_velocity import measure_shape
+from kazr_core.method.driver.clutter import measure_drop
+from kazr_core.method.driver.noise import averages_of
 from kazr_core.pipeline import Pipeline
 from kazr_core.settings import SETTINGS, Settings
-from kazr_core.spectra import NO_SPECTRUM, Spectra
+from kazr_core.spectra import NO_SPECTRUM, Grid, Power, Spectra
 from kazr_core.tuning.effect import Mask
 
 SHAPE_BINS = 10

@@ -12,7 +12,7 @@ import xarray as xr
 
 from kazr_core import Settings, SettingsError, pipeline, process
 from kazr_core.gate.column import Column
-from kazr_core.method.machinery import rows
+from kazr_core.method.driver import rows
 from kazr_core.method.quality import Quality
 from kazr_core.pipeline import Pipeline
 from kazr_core.reuse import LivePipeline, run_deferred
@@ -152,33 +152,6 @@ def test_results_depend_on_neither_threads_nor_blocks(rain, monkeypatch, product
     for threads in ("1", "5"):
         monkeypatch.setenv("KAZR_THREADS", threads)
         xr.testing.assert_identical(process(rain, Settings.preset("robust"), product), whole)
-
-
-DROPS_DB = [1, 3] * 10  # each step changes a few means
-
-
-def test_later_means_share_the_rows_of_earlier_ones_and_leave_them_alone(rain):
-    """So many results are kept that the room for more rows runs out. Only views of them remain."""
-    live, kept = LivePipeline(rain), []
-    for drop_db in DROPS_DB:
-        means = live.mean_spectra(Settings(clutter_drop_db=drop_db), "shifted").spectra
-        kept.append((drop_db, means.index, means.sections[0].rows[:]))
-    all_rows = [rows for *_, rows in kept]
-    assert np.shares_memory(*all_rows[:2]) and not np.shares_memory(all_rows[0], all_rows[-1])
-    for drop_db, index, own_rows in kept:
-        fresh = Pipeline(rain).mean_spectra(Settings(clutter_drop_db=drop_db), "shifted").spectra
-        np.testing.assert_array_equal(index >= 0, fresh.index >= 0)
-        np.testing.assert_array_equal(own_rows[index[index >= 0]], fresh.sections[0].rows)
-
-
-def test_rows_that_no_result_reads_are_used_again(rain):
-    live = LivePipeline(rain)
-    first = live.mean_spectra(Settings(), "shifted").spectra.sections[0].rows
-    for drop_db in DROPS_DB:
-        settings = Settings(clutter_drop_db=drop_db)
-        last = live.mean_spectra(settings, "shifted").spectra.sections[0].rows
-    assert np.shares_memory(first, last)
-    xr.testing.assert_identical(live.run(settings, "shifted"), process(rain, settings))
 
 
 def test_many_threads_share_one_pipeline(mixed, monkeypatch):

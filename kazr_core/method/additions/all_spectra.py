@@ -6,12 +6,12 @@ holds only the strong moments.
 
 import numpy as np
 
-from kazr_core.method.machinery.rows import ClutterFlag
+from kazr_core.method.decibels import linear
+from kazr_core.method.driver.averaging import Members, ShiftPlan, plan_shifts, window_sums
+from kazr_core.method.driver.records import Analysis, Moment, Peaks
 from kazr_core.method.machinery.scatter import bins_per_sample
-from kazr_core.method.paper.averaging import Grid, Members, ShiftPlan, plan_shifts, window_sums
-from kazr_core.method.paper.moments import Moment, linear
-from kazr_core.method.peak_records import Analysis, Peaks
-from kazr_core.spectra import NO_SPECTRUM
+from kazr_core.method.paper.clutter import ClutterFlag
+from kazr_core.spectra import NO_SPECTRUM, Grid
 
 # In widths of the plain mean. Shifting by an error of e widths changes the width by e² / 2: 3 %.
 _LARGEST_VELOCITY_ERROR = 0.25

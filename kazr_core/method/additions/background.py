@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kazr_core.method.machinery.editing import (
+from kazr_core.method.driver.editing import (
     Indices,
     Mask,
     edit,
@@ -20,9 +20,8 @@ from kazr_core.method.machinery.editing import (
     sample_profiles,
     sum_spectra,
 )
-from kazr_core.method.machinery.rows import Power
 from kazr_core.method.machinery.scatter import LOCAL_BINS, local_samples
-from kazr_core.spectra import NO_SPECTRUM, Spectra, VelocityAxis
+from kazr_core.spectra import NO_SPECTRUM, Power, Spectra, VelocityAxis
 
 MIN_MINUTES = 5  # half of an MRR-PRO's usual file
 MIN_PROFILES = 24  # two for each period

@@ -14,8 +14,8 @@ from kazr_core.method.additions.background import (
 )
 from kazr_core.method.additions.clutter_gates import ClutterGate
 from kazr_core.method.additions.ghosts import Ghosts, find_ghosts, remove_ghosts
-from kazr_core.method.machinery.editing import Indices, Mask
-from kazr_core.method.paper.noise import averages_of
+from kazr_core.method.driver.editing import Indices, Mask
+from kazr_core.method.driver.noise import averages_of
 from kazr_core.method.quality import Quality
 from kazr_core.settings import Settings
 from kazr_core.spectra import Spectra

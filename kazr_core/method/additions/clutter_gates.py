@@ -15,11 +15,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from kazr_core.method.additions.zero_velocity import Shape, measure_shape
+from kazr_core.method.driver.noise import averages_of
 from kazr_core.method.machinery.scatter import log_scatter, window_variance
-from kazr_core.method.paper.noise import averages_of
-from kazr_core.method.zero_velocity import Grid, Shape, measure_shape
 from kazr_core.settings import Settings
-from kazr_core.spectra import Spectra
+from kazr_core.spectra import Grid, Spectra
 from kazr_core.times import clock_hours
 
 # These were chosen on the clutter rows of `make robustness` and `make measured`, which hold over

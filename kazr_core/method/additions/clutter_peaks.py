@@ -3,34 +3,32 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method import zero_velocity
 from kazr_core.method.additions.clutter_gates import ClutterGate
-from kazr_core.method.machinery.compiled import inline_jit, kernel
-from kazr_core.method.machinery.rows import (
-    ClutterFlag,
-    Power,
-    Rows,
-    Spikes,
-    interpolate_across,
-    load,
-    load_decluttered,
-    profiles_per_block,
-)
-from kazr_core.method.machinery.scans import at_least_faintest
-from kazr_core.method.paper.clutter import Clutter, ClutterRules, record_residual, residual_peak
-from kazr_core.method.paper.moments import decibels
-from kazr_core.method.paper.noise import Noise
-from kazr_core.method.zero_velocity import (
-    Drop,
+from kazr_core.method.additions.significant_peaks import strongest_wide_run
+from kazr_core.method.additions.zero_velocity import (
+    MIN_HEIGHT,
     Flanks,
+    flanks_of,
     load_flanks,
     peak_edges,
     sigma_ratio,
     top_between,
 )
+from kazr_core.method.decibels import decibels
+from kazr_core.method.driver.clutter import Clutter, ClutterRules, Drop, record_residual
+from kazr_core.method.driver.noise import Noise
+from kazr_core.method.driver.rows import (
+    Rows,
+    Spikes,
+    load,
+    load_decluttered,
+    run_on_blocks,
+)
+from kazr_core.method.machinery.compiled import jitable, kernel
+from kazr_core.method.machinery.scans import at_least_faintest
+from kazr_core.method.paper.clutter import ClutterFlag, interpolate_across
 from kazr_core.settings import Settings
-from kazr_core.spectra import NO_SPECTRUM, Spectra
-from kazr_core.system.threads import in_blocks
+from kazr_core.spectra import NO_SPECTRUM, Power, Spectra
 
 # A faint skirt goes with the peak, or it would be left as a false peak in an MRR's coarse bins.
 # Both limits keep weather out of it. The clutter rows of `make robustness` hold with larger ones.
@@ -52,29 +50,22 @@ def follow_clutter(
     """
     rules = ClutterRules.of(spectra, settings)
     clutter = Clutter.undecided(spectra, spikes, drop)._replace(cnr_db=drop.cnr_db.copy())
-
-    def follow_block(start: int, stop: int) -> None:
-        for section in zero_velocity.sections_through_zero(spectra):
-            rows, flanks = Rows.of(spectra, section), Flanks.of(section.axis, rules.reach)
-            _follow(rows, noise, gates, rules, start, stop, flanks, clutter)
-
-    in_blocks(follow_block, spectra.time.size, profiles_per_block(spectra))
+    run_on_blocks(_follow, spectra, noise, gates, rules, clutter, through_zero=True)
     return clutter
 
 
 @kernel
 def _follow(
     rows: Rows,
+    start: int,
+    stop: int,
     noise: Noise,
     gates: NDArray[np.int8],
     rules: ClutterRules,
-    start: int,
-    stop: int,
-    flanks: Flanks,
     out: Clutter,
 ) -> None:
-    before, after, spectrum = flanks.power[0], flanks.power[1], flanks.spectrum
-    reach = out.interpolation.reach
+    flanks, spectrum = flanks_of(rows, rules.reach), np.empty(rows.n_bins, np.float32)
+    before, after, reach = flanks.power[0], flanks.power[1], out.interpolation.reach
     for time in range(start, stop):
         for gate in range(rows.first_gate, min(rows.end_gate, rules.end_gate)):
             row = rows.row_at[time, gate]
@@ -102,12 +93,12 @@ def _follow(
             reach[0, time, gate], reach[1, time, gate] = left, right
             if out.interpolation.spikes.number.size:
                 load_decluttered(rows, out.interpolation, time, gate, np.int64(0), spectrum)
-            first, largest, last = residual_peak(spectrum, threshold, rules)
-            if last - first + 1 >= rules.min_bins and spectrum[largest] >= threshold:
-                record_residual(rows, noise, time, gate, spectrum[first : last + 1], largest, out)
+            residual = strongest_wide_run(spectrum, threshold, rules.skipped_under)
+            if residual.right - residual.left + 1 >= rules.min_bins:
+                record_residual(rows, noise, time, gate, spectrum, residual, out)
 
 
-@inline_jit
+@jitable
 def _with_skirts(
     flanks: Flanks, left: int, right: int, threshold: float, broad: bool
 ) -> tuple[int, int]:
@@ -115,14 +106,14 @@ def _with_skirts(
     before, after = flanks.power[0], flanks.power[1]
     # Weak broad clutter has no steep flanks, so all of it counts as skirt.
     base = max(before[left], after[right])
-    all_skirt = broad and top_between(flanks, left, right) <= base * zero_velocity.MIN_HEIGHT
+    all_skirt = broad and top_between(flanks, left, right) <= base * MIN_HEIGHT
     most = flanks.max_side_peak
     new_left = _end_of_skirt(before[: max(most, left) + 2], left, threshold, all_skirt)
     new_right = _end_of_skirt(after[: max(most, right) + 2], right, threshold, all_skirt)
     return (new_left, new_right) if new_left and new_right else (left, right)
 
 
-@inline_jit
+@jitable
 def _end_of_skirt(flank: Power, edge: int, threshold: float, all_skirt: bool) -> int:
     """The first bin of noise from `edge` on; 0 if weather comes first."""
     for k in range(edge, flank.size):

@@ -10,20 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method.machinery.compiled import inline_jit, kernel, vectorised_jit
-from kazr_core.method.machinery.rows import (
-    Interpolation,
-    Power,
-    Rows,
-    buffers,
-    load_decluttered,
-    profiles_per_block,
-)
+from kazr_core.method.decibels import decibels
+from kazr_core.method.driver.noise import Noise
+from kazr_core.method.driver.records import Moment, Peaks
+from kazr_core.method.driver.rows import Interpolation, Rows, load_decluttered, profiles_per_block
+from kazr_core.method.machinery.compiled import jitable, kernel, vectorised_jit
 from kazr_core.method.machinery.scatter import bins_per_sample
-from kazr_core.method.paper.moments import Moment, decibels
-from kazr_core.method.paper.noise import Noise
-from kazr_core.method.peak_records import Peaks
-from kazr_core.spectra import NO_SPECTRUM, Spectra
+from kazr_core.spectra import NO_SPECTRUM, Power, Spectra
 from kazr_core.system.threads import in_blocks
 
 Grid = NDArray[np.float32]
@@ -60,7 +53,7 @@ def depolarisation(
     def measure_block(start: int, stop: int) -> None:
         for own, other in zip(spectra.sections, cross.spectra.sections, strict=True):
             rows = Rows.of(spectra, own), Rows.of(cross.spectra, other)
-            noises, scratch = (noise, cross.noise), buffers(2, own.axis.n_bins)
+            noises, scratch = (noise, cross.noise), np.empty((2, own.axis.n_bins), np.float32)
             _measure(*rows, *noises, interpolation, cross.gain_db, peaks, start, stop, scratch, out)
 
     in_blocks(measure_block, spectra.time.size, profiles_per_block(spectra))
@@ -138,6 +131,6 @@ def _quiet_in_both(
     return total, count
 
 
-@inline_jit
+@jitable
 def _bin_of(rows: Rows, velocity: float) -> int:
     return math.floor(velocity / rows.bin_width + rows.zero + 0.5)

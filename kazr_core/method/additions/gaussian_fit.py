@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kazr_core.method.machinery.compiled import shared_jit, vectorised_jit
-from kazr_core.method.machinery.rows import Power
+from kazr_core.method.machinery.compiled import jitable, vectorised_jit
+from kazr_core.spectra import Power
 
 _REACH = 3.0  # widths; (1 - u²)⁴ out to here acts like a Gaussian, and is far cheaper
 _NARROWEST_WEIGHT_BINS = 0.8  # a narrower weight would see only one bin
@@ -26,7 +26,7 @@ class Gaussian(NamedTuple):
     """Above the noise mean."""
 
 
-@shared_jit
+@jitable
 def fit_gaussian(bins: Power, noise_mean: float, centre: float, width: float) -> Gaussian:
     """Improve a first guess of the `centre` and the `width`."""
     height = 0.0

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kazr_core.method.additions.background import RAIN_M_S, speeds
-from kazr_core.method.machinery.editing import (
+from kazr_core.method.driver.editing import (
     Indices,
     Mask,
     edit,
@@ -21,8 +21,7 @@ from kazr_core.method.machinery.editing import (
     sample_profiles,
     sum_spectra,
 )
-from kazr_core.method.machinery.rows import Power
-from kazr_core.spectra import NO_SPECTRUM, Spectra, VelocityAxis
+from kazr_core.spectra import NO_SPECTRUM, Power, Spectra, VelocityAxis
 
 # The measured values are from the MRR-PRO files of `make measured`.
 _PROFILES = 8  # with the heaviest rain, in which the copy is measured; their median is then sure

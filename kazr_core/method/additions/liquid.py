@@ -12,9 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method.paper.moments import Moment
+from kazr_core.method.driver.records import NO_PEAK, Moment, Peaks
 from kazr_core.method.paper.peaks import Verdict
-from kazr_core.method.peak_records import NO_PEAK, Peaks
 from kazr_core.settings import Settings
 
 _Grid = NDArray[np.float32]

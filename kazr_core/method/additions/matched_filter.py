@@ -6,16 +6,16 @@ mean over 4 × 2ʲ - 1 bins: 3, 7, 15 and so on.
 """
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method.machinery.compiled import inline_jit, kernel
-from kazr_core.method.machinery.rows import Power, buffers
+from kazr_core.method.machinery.compiled import jitable, kernel
 from kazr_core.method.machinery.scans import bits_of, power_of, strongest
 from kazr_core.method.machinery.scatter import window_variance
+from kazr_core.spectra import Power
 
 _WIDEST_SHARE = 1 / 4  # of the spectrum; a wider mean could not be told from the noise floor
 
@@ -31,10 +31,9 @@ class Filters(NamedTuple):
 
     @staticmethod
     def of(n_bins: int, correlation: float) -> "Filters":
-        independent = np.array([_independent_bins(w, correlation) for w in _weights(n_bins)])
+        independent = np.array(_independent_bins(n_bins, correlation))
         margin = 2 ** (independent.size - 1)
-        smoothed = buffers(independent.size + 1, n_bins + 2 * margin)
-        smoothed.fill(0)
+        smoothed = np.zeros((independent.size + 1, n_bins + 2 * margin), np.float32)
         return Filters(independent, smoothed, margin)
 
 
@@ -45,13 +44,18 @@ def _weights(n_bins: int) -> list[NDArray[np.float64]]:
     return [triangle / triangle.sum() for triangle in triangles]
 
 
-def _independent_bins(weights: NDArray[np.float64], correlation: float) -> float:
-    variance = weights @ weights
-    for lag in (1, 2, 3):
-        variance += 2 * correlation ** (lag * lag) * (weights[lag:] @ weights[:-lag])
-    return float(1 / variance)
+@lru_cache
+def _independent_bins(n_bins: int, correlation: float) -> list[float]:
+    def variance(weights: NDArray[np.float64]) -> float:
+        shared = (
+            correlation ** (lag * lag) * (weights[lag:] @ weights[:-lag]) for lag in (1, 2, 3)
+        )
+        return float(weights @ weights + 2 * sum(shared))
+
+    return [1 / variance(weights) for weights in _weights(n_bins)]
 
 
+@lru_cache
 def needed_sigmas(false_alarm_rate: float, n_bins: int, correlation: float) -> float:
     """The height that smoothed noise reaches, at any bin and level, in this share of spectra.
 
@@ -65,18 +69,18 @@ def needed_sigmas(false_alarm_rate: float, n_bins: int, correlation: float) -> f
     return math.sqrt(2 * math.log(chances / false_alarm_rate))
 
 
-@inline_jit
+@jitable
 def best_match(
-    spectrum: Power, usable: Power, floor: float, n_averages: float, filters: Filters
+    spectrum: Power, left_out: NDArray[np.int8], floor: float, n_averages: float, filters: Filters
 ) -> tuple[int, float]:
     """The level at which the spectrum stands highest above `floor`, and how high, in σ.
 
-    `usable` is 1 for the bins that count, and 0 for the others.
+    Only the bins count at which `left_out` is 0.
     """
     n, margin, per_floor = spectrum.size, filters.margin, np.float32(1 / floor)
     excess = filters.smoothed[0, margin : margin + n]
     for k in range(n):
-        excess[k] = (spectrum[k] * per_floor - np.float32(1)) * usable[k]
+        excess[k] = (spectrum[k] * per_floor - np.float32(1)) * np.float32(left_out[k] == 0)
     best_level, best_height, best_ratio = 0, 0.0, 0.0
     for level in range(filters.independent_bins.size):
         source, step = filters.smoothed[level], 1 << level
@@ -96,13 +100,13 @@ def best_match(
     return best_level, _sigmas(1 + best_height, n_averages * filters.independent_bins[best_level])
 
 
-@inline_jit
+@jitable
 def top_of(filters: Filters, level: int, n_bins: int) -> int:
     """The largest bin of a level that `best_match` has worked out."""
     return strongest(filters.smoothed[level + 1, filters.margin : filters.margin + n_bins], 0.0)
 
 
-@inline_jit
+@jitable
 def _sigmas(ratio: float, n_averages: float) -> float:
     """Averaged noise is skewed, but its cube root is close to normal (Wilson and Hilferty)."""
     return (ratio ** (1 / 3) - 1 + 1 / (9 * n_averages)) * 3 * math.sqrt(n_averages)
@@ -123,8 +127,8 @@ class Smoothed(NamedTuple):
 
 
 def smooth(spectrum: Power, noise_mean: float, n_averages: float, correlation: float) -> Smoothed:
-    filters, usable = Filters.of(spectrum.size, correlation), np.ones(spectrum.size, np.float32)
+    filters, none = Filters.of(spectrum.size, correlation), np.zeros(spectrum.size, np.int8)
     spectrum = np.ascontiguousarray(spectrum, np.float32)
-    level, sigmas = _best_match(spectrum, usable, float(noise_mean), float(n_averages), filters)
+    level, sigmas = _best_match(spectrum, none, float(noise_mean), float(n_averages), filters)
     excess = filters.smoothed[level + 1, filters.margin : -filters.margin]
     return Smoothed((1 + excess) * np.float32(noise_mean), 4 * 2**level - 1, sigmas)

@@ -5,10 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method.machinery.compiled import inline_jit
-from kazr_core.method.machinery.rows import Power
+from kazr_core.method.machinery.compiled import jitable
 from kazr_core.method.machinery.scans import count_up_to, first_bin_with, smallest_above
-from kazr_core.spectra import NO_SPECTRUM, Spectra
+from kazr_core.spectra import NO_SPECTRUM, Power, Spectra
 
 _LARGEST_COUNT = 1e5  # float32 keeps few decimals above this, so large powers only look whole
 _MOST_MENDED_BINS = 2  # a dropout that the reader interpolated is not a whole number
@@ -40,7 +39,7 @@ def averages_after_rounding(
     return n_averages
 
 
-@inline_jit
+@jitable
 def move_dips_first(values: Power, n_averages: float) -> int:
     """Move the values that are too low to be noise to the front, and return their number.
 

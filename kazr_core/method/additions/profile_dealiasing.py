@@ -12,10 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method.machinery.compiled import inline_jit, kernel
-from kazr_core.method.paper.moments import Moment
+from kazr_core.method.driver.records import Moment, Peaks
+from kazr_core.method.machinery.compiled import jitable, kernel
 from kazr_core.method.paper.peaks import Verdict
-from kazr_core.method.peak_records import Peaks
 from kazr_core.settings import Settings
 from kazr_core.spectra import Spectra
 from kazr_core.system.threads import in_blocks
@@ -176,21 +175,21 @@ def move_peaks(spectra: Spectra, peaks: Peaks, intervals: NDArray[np.int8]) -> P
     return out
 
 
-@inline_jit
+@jitable
 def _echo_of(record: Grid, gates: _Gates, time: int, gate: int) -> _Echo:
     offset = gates.calibration_db[time, gate] if gates.calibration_db.size else math.nan
     dbz, width = record[Moment.SIGNAL_POWER.value] + offset, record[Moment.SPECTRUM_WIDTH.value]
     return _Echo(np.float64(dbz), np.float64(width))
 
 
-@inline_jit
+@jitable
 def _ramp(value: float, ends: tuple[float, float]) -> float:
     """From 0 at the first end to 1 at the second. 0 for NaN."""
     share = (value - ends[0]) / (ends[1] - ends[0])
     return min(share, 1.0) if share > 0 else 0.0
 
 
-@inline_jit
+@jitable
 def _implausibility(velocity: float, echo: _Echo, height: float) -> float:
     """The cost of a velocity that such an echo seldom has."""
     cloud = _ramp(echo.dbz, _CLOUD_DBZ) * _ramp(echo.width, _CLOUD_WIDTH_M_S)
@@ -273,12 +272,12 @@ def _viterbi(
                 )
 
 
-@inline_jit
+@jitable
 def _cheapest_onward(transition: NDArray[np.float64], ahead: tuple[float, float, float]) -> float:
     return min(transition[0] + ahead[0], transition[1] + ahead[1], transition[2] + ahead[2])
 
 
-@inline_jit
+@jitable
 def _candidates(
     record: Grid,
     gates: _Gates,
@@ -303,14 +302,14 @@ def _candidates(
     return first
 
 
-@inline_jit
+@jitable
 def _are_alike(one: Grid, other: Grid) -> bool:
     power, width = Moment.SIGNAL_POWER.value, Moment.SPECTRUM_WIDTH.value
     similar_width = 1 / _SAME_ECHO_WIDTHS < one[width] / other[width] < _SAME_ECHO_WIDTHS
     return similar_width and abs(one[power] - other[power]) < _SAME_ECHO_DB
 
 
-@inline_jit
+@jitable
 def _transition_costs(
     gates: _Gates,
     lower: int,
@@ -374,7 +373,7 @@ def _move(peaks: Peaks, intervals: NDArray[np.int8], gates: _Gates, start: int, 
                 peaks.window_start[time, gate] = begins
 
 
-@inline_jit
+@jitable
 def _shift(record: Grid, intervals: int, gates: _Gates, gate: int) -> None:
     bins, bin_width, zero = intervals * gates.n_bins[gate], gates.bin_width[gate], gates.zero[gate]
     record[Moment.MEAN_VELOCITY.value] += bins * bin_width
@@ -384,7 +383,7 @@ def _shift(record: Grid, intervals: int, gates: _Gates, gate: int) -> None:
         ) * bin_width
 
 
-@inline_jit
+@jitable
 def _place_beside(single: Grid, separates: Grid, gates: _Gates, time: int, gate: int) -> float:
     """Move each separate peak to its side of the single one; return the middle of them all."""
     period, height = gates.n_bins[gate] * gates.bin_width[gate], gates.height[gate]
@@ -406,7 +405,7 @@ def _place_beside(single: Grid, separates: Grid, gates: _Gates, time: int, gate:
     return (lowest + highest) / 2
 
 
-@inline_jit
+@jitable
 def _gap_cost(gap: float) -> float:
     """A piece that all but touches the single peak is its tail; a wider gap says little."""
     return 4 * gap / (gap + 0.5)

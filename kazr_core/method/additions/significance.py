@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from kazr_core.method.machinery.compiled import inline_jit, shared_jit
-from kazr_core.method.machinery.rows import Power
+from kazr_core.method.machinery.compiled import jitable
 from kazr_core.method.machinery.scatter import LOCAL_BINS, log_scatter
+from kazr_core.spectra import Power
 
 
 class SignificanceLimits(NamedTuple):
@@ -17,7 +17,7 @@ class SignificanceLimits(NamedTuple):
     local_rise: float
 
 
-@inline_jit
+@jitable
 def significance_limits(
     noise_mean: float, n_averages: float, local_samples: float, sigmas: float
 ) -> SignificanceLimits:
@@ -35,12 +35,12 @@ def significance_limits(
     )
 
 
-@inline_jit
+@jitable
 def is_above_noise(spectrum: Power, top: int, limits: SignificanceLimits) -> bool:
     return spectrum[top] >= limits.top or _local_mean(spectrum, top) >= limits.local_top
 
 
-@shared_jit
+@jitable
 def rises(spectrum: Power, low: int, high: int, limits: SignificanceLimits) -> bool:
     """Whether a rise is significant: as a sharp one between bins, or a broad one between means."""
     if spectrum[high] >= spectrum[low] * limits.rise:
@@ -51,7 +51,7 @@ def rises(spectrum: Power, low: int, high: int, limits: SignificanceLimits) -> b
     return _local_mean(spectrum, high) >= valley * limits.local_rise
 
 
-@shared_jit
+@jitable
 def stands_apart(spectrum: Power, top: int, limits: SignificanceLimits) -> bool:
     """Whether a significant valley lies between `top` and anything stronger, on both sides."""
     for step in (-1, 1):
@@ -63,7 +63,7 @@ def stands_apart(spectrum: Power, top: int, limits: SignificanceLimits) -> bool:
     return True
 
 
-@shared_jit
+@jitable
 def _local_mean(spectrum: Power, centre: int) -> float:
     first = max(centre - LOCAL_BINS // 2, 0)
     end = min(centre + LOCAL_BINS // 2 + 1, spectrum.size)

@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
-from kazr_core.method.machinery.compiled import inline_jit, shared_jit, vectorised_jit
-from kazr_core.method.machinery.rows import Power, copy
-from kazr_core.method.machinery.scans import first_bin_with, smallest_above
+from kazr_core.method.machinery.compiled import jitable, vectorised_jit
+from kazr_core.method.machinery.scans import copy, first_bin_with, smallest_above
+from kazr_core.spectra import Power
 
 _EMPTY_BINS = 3  # at each end; a Hann window makes bins this far apart independent
 _BLOCKS = 16  # each is about as wide as a broad peak is to one side
 _QUIET_SIGMAS = 2.0
 
 
-@inline_jit
+@jitable
 def emptiest_bin(spectrum: Power, threshold: float) -> int:
     """The first bin if both ends of the axis are empty, as they mostly are; else the weakest."""
     at_ends = np.float32(0)
@@ -24,9 +24,9 @@ def emptiest_bin(spectrum: Power, threshold: float) -> int:
     return first_bin_with(spectrum, smallest_above(spectrum, np.float32(-1)))
 
 
-@shared_jit
+@jitable
 def quietest_bin(
-    spectrum: Power, threshold: float, noise_mean: float, samples_per_bin: float, sums: Power
+    spectrum: Power, threshold: float, noise_mean: float, samples_per_bin: float
 ) -> int:
     """As `emptiest_bin`, but it also keeps away from echo that is under the noise threshold."""
     size = spectrum.size // _BLOCKS
@@ -36,6 +36,7 @@ def quietest_bin(
     at_ends = max(_sum(spectrum[: 2 * size]), _sum(spectrum[-2 * size :])) / (2 * size)
     if at_ends < noise_mean * (1 + _QUIET_SIGMAS * scatter):
         return emptiest_bin(spectrum, threshold)
+    sums = np.empty(_BLOCKS, np.float32)
     for block in range(_BLOCKS):
         sums[block] = _sum(spectrum[block * size : (block + 1) * size]) / noise_mean
     cut, quietest = 0, math.inf
@@ -58,10 +59,10 @@ def _sum(values: Power) -> float:
     return np.float64(total)
 
 
-@inline_jit
-def rotate(spectrum: Power, first: int, scratch: Power) -> None:
+@jitable
+def rotate(spectrum: Power, first: int) -> None:
     """Make bin `first` the first bin."""
     if first:
-        copy(spectrum, scratch)
-        copy(scratch[first : spectrum.size], spectrum)
+        scratch = spectrum.copy()
+        copy(scratch[first:], spectrum)
         copy(scratch[:first], spectrum[spectrum.size - first :])

@@ -5,26 +5,21 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method.machinery.compiled import inline_jit, kernel
-from kazr_core.method.machinery.rows import (
-    ClutterFlag,
+from kazr_core.method.driver.noise import Noise, margin_factor
+from kazr_core.method.driver.rows import (
     Interpolation,
-    Power,
     Rows,
     Spikes,
-    buffers,
-    copy,
-    interpolate_across,
     load,
     power_at,
-    profiles_per_block,
+    run_on_blocks,
 )
-from kazr_core.method.machinery.scans import at_least_faintest, bits_of, power_of, strongest
+from kazr_core.method.machinery.compiled import jitable, kernel
+from kazr_core.method.machinery.scans import at_least_faintest, bits_of, copy, power_of, strongest
 from kazr_core.method.machinery.scatter import log_scatter
-from kazr_core.method.paper.noise import Noise, margin_factor
+from kazr_core.method.paper.clutter import ClutterFlag, interpolate_across
 from kazr_core.settings import Settings
-from kazr_core.spectra import NO_SPECTRUM, Spectra
-from kazr_core.system.threads import in_blocks
+from kazr_core.spectra import NO_SPECTRUM, Power, Spectra
 
 MAX_SPIKES = 6  # in one spectrum; it bounds the memory, at 48 bytes a pixel
 # Under a Hann window a point target falls by 14 dB or more within two bins. Cloud that is
@@ -50,16 +45,7 @@ def find_spikes(spectra: Spectra, noise: Noise, settings: Settings) -> Spikes:
     shape = spectra.index.shape
     spikes = Spikes(np.zeros(shape, np.int8), np.zeros((*shape, MAX_SPIKES, 2), np.int32))
     margin = margin_factor(settings, spectra)
-
-    def search_block(start: int, stop: int) -> None:
-        for section in spectra.sections:
-            reach = round(settings.spike_reach_m_s / section.axis.bin_width)
-            if reach >= _MIN_REACH_BINS:
-                reach = min(reach, section.axis.n_bins // 4)
-                rows, scratch = Rows.of(spectra, section), buffers(2, 3 * section.axis.n_bins)
-                _search(rows, noise, margin, reach, start, stop, scratch, spikes)
-
-    in_blocks(search_block, shape[0], profiles_per_block(spectra))
+    run_on_blocks(_search, spectra, noise, margin, float(settings.spike_reach_m_s), spikes)
     return spikes
 
 
@@ -80,16 +66,18 @@ def spike_count(spectra: Spectra, interpolation: Interpolation) -> NDArray[np.in
 @kernel
 def _search(
     rows: Rows,
-    noise: Noise,
-    margin: float,
-    reach: int,
     start: int,
     stop: int,
-    scratch: Power,
+    noise: Noise,
+    margin: float,
+    reach_m_s: float,
     spikes: Spikes,
 ) -> None:
-    n = rows.n_bins
-    candidates, padded = scratch[0, :n], scratch[1, n - reach : 2 * n + reach]
+    n, reach = rows.n_bins, round(reach_m_s / rows.bin_width)
+    if reach < _MIN_REACH_BINS:
+        return
+    reach = min(reach, n // 4)
+    candidates, padded = np.empty(n, np.float32), np.empty(n + 2 * reach, np.float32)
     spectrum = padded[reach : reach + n]
     for time in range(start, stop):
         for gate in range(rows.first_gate, rows.end_gate):
@@ -119,7 +107,7 @@ def _search(
                 spikes.number[time, gate] += 1
 
 
-@inline_jit
+@jitable
 def _is_rain(rows: Rows, spectrum: Power, top: int, threshold: float) -> bool:
     """Whether a narrow peak is at the fast end of a rain spectrum, aliased or not."""
     n, (slowest, fastest) = rows.n_bins, _LARGE_DROPS_M_S
@@ -134,7 +122,7 @@ def _is_rain(rows: Rows, spectrum: Power, top: int, threshold: float) -> bool:
     return 2 * with_echo > slower
 
 
-@inline_jit
+@jitable
 def _is_in_layer(rows: Rows, time: int, gate: int, top: int, reach: int, power: float) -> bool:
     """Whether the gates next to this one have a similar narrow peak, as very calm cloud does."""
     count = 1
@@ -148,7 +136,7 @@ def _is_in_layer(rows: Rows, time: int, gate: int, top: int, reach: int, power: 
     return count == _LAYER_GATES
 
 
-@inline_jit
+@jitable
 def _has_peak(rows: Rows, row: int, near: int, reach: int, least: float) -> bool:
     n = rows.n_bins
     for k in range(near - 2 * reach, near + 2 * reach + 1):
@@ -158,7 +146,7 @@ def _has_peak(rows: Rows, row: int, near: int, reach: int, least: float) -> bool
     return False
 
 
-@inline_jit
+@jitable
 def _mark_candidates(padded: Power, reach: int, fall: float, out: Power) -> np.float32:
     """Keep the bins that stand `fall` times above both bins `reach` away; return the largest."""
     n, spectrum, after = out.size, padded[reach:], padded[2 * reach :]
@@ -171,7 +159,7 @@ def _mark_candidates(padded: Power, reach: int, fall: float, out: Power) -> np.f
     return power_of(top)
 
 
-@inline_jit
+@jitable
 def _find_anchors(spectrum: Power, top: int, reach: int, anchors: NDArray[np.int32]) -> None:
     """On each side, the first bin that is clear of the spike's skirt."""
     n = spectrum.size

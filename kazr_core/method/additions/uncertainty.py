@@ -15,17 +15,37 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from kazr_core.method.machinery.compiled import inline_jit, vectorised_jit
-from kazr_core.method.machinery.rows import Power, Rows
+from kazr_core.method.machinery.compiled import jitable, vectorised_jit
 from kazr_core.method.machinery.scatter import bins_per_sample
-from kazr_core.method.paper.moments import Floor, Moment
+from kazr_core.method.paper.moments import VelocityMoments
+from kazr_core.spectra import Power
 
 _LEAST_CORRELATION = 0.1  # less than this is added to that of the bins one nearer
 _THRESHOLD_SIGMAS = 2.5  # the largest of about a hundred independent bins of noise
 _DB_PER_NEPER = 10 / math.log(10)
 _Five = tuple[np.float32, np.float32, np.float32, np.float32, np.float32]
+
+
+class Floor(NamedTuple):
+    """The noise under a peak."""
+
+    mean: float
+    removed: bool
+    """The instrument removed it, so that the bins hold signal alone."""
+    subtracted: bool
+    """It is subtracted from the weights of the velocity moments."""
+    known: bool
+    """If not, `mean` is only the most that it can be, and there is no SNR."""
+
+
+class Sampling(NamedTuple):
+    """How the radar sampled a spectrum."""
+
+    n_bins: int
+    bin_width: float
+    correlation: float
+    n_averages: float
 
 
 class _Scaled(NamedTuple):
@@ -39,20 +59,20 @@ class _Scaled(NamedTuple):
     kurtosis: np.float32
 
 
-@inline_jit
+@jitable
 def estimate_errors(
     peak: Power,
-    weight: float,
-    rows: Rows,
-    n_averages: float,
+    signal: float,
+    moments: VelocityMoments,
+    left_velocity: float,
     floor: Floor,
-    record: NDArray[np.float32],
-) -> None:
-    """Add the errors to the `record` of the bins `peak`, whose weights add up to `weight`."""
-    bin_width, n_bins, correlation = rows.bin_width, rows.n_bins, rows.correlation
-    width = np.float64(record[Moment.SPECTRUM_WIDTH.value])
-    left = record[Moment.LEFT_VELOCITY.value] - record[Moment.MEAN_VELOCITY.value]
-    shape = record[Moment.SKEWNESS.value], record[Moment.KURTOSIS.value]
+    sampling: Sampling,
+) -> tuple[float, float, float, float, float]:
+    """The errors of the `signal` power in dB, and of the four `moments`, of the bins `peak`."""
+    n_bins, bin_width, correlation, n_averages = sampling
+    width, left = np.float64(moments.width), left_velocity - moments.mean
+    shape = np.float32(moments.skewness), np.float32(moments.kurtosis)
+    weight = signal if floor.removed or floor.subtracted else signal + floor.mean * peak.size
     # Where the instrument removed the noise, its scatter is still in the bins that it kept.
     hidden = floor.mean if floor.removed and not math.isnan(floor.mean) else 0.0
     if not width > 0:  # the moments cannot be linearised, but the power still has its error
@@ -71,23 +91,24 @@ def estimate_errors(
     # The noise mean is measured on the other bins, and its error is shared by the whole peak.
     noise_bins = max(n_bins - peak.size, n_bins / 8) / bins_per_sample(correlation)
     floor_variance = 0.0 if floor.removed else (floor.mean / weight) ** 2 / noise_bins
-    signal = weight if floor.removed or floor.subtracted else weight - floor.mean * peak.size
-    scales = (_DB_PER_NEPER * weight / signal, width, width / 2, 1.0, 1.0)
     at_left = _limit_jitter(peak[0] / weight, left / width, width / bin_width, shape)
     right = left + (peak.size - 1) * bin_width
     at_right = _limit_jitter(peak[-1] / weight, right / width, width / bin_width, shape)
-    for i in range(5):
+
+    def error(i: int) -> float:
         # The square of a noisy bin is too large by 1 / M.
         variance = (squares[i] + twice_far * far[i]) / (n_averages + 1)
         if i == 0 or floor.subtracted:
             variance += floor_variance * sums[i] ** 2 / n_averages
         if i > 0 and not floor.subtracted:
             variance += at_left[i] ** 2 + at_right[i] ** 2
-        error = scales[i] * math.sqrt(variance) if signal > 0 else math.nan
-        record[Moment.SIGNAL_POWER_ERROR.value + i] = error
+        return math.sqrt(variance) if signal > 0 else math.nan
+
+    power_error = _DB_PER_NEPER * weight / signal * error(0)
+    return power_error, width * error(1), width / 2 * error(2), error(3), error(4)
 
 
-@inline_jit
+@jitable
 def _limit_jitter(
     share: float, x: float, width_bins: float, shape: tuple[np.float32, np.float32]
 ) -> _Five:
@@ -100,7 +121,7 @@ def _limit_jitter(
     return a[0] * moved, a[1] * moved, a[2] * moved, a[3] * moved, a[4] * moved
 
 
-@inline_jit
+@jitable
 def _sensitivities(x: np.float32, skewness: np.float32, kurtosis: np.float32) -> _Five:
     one, square = np.float32(1), x * x
     return (

@@ -35,6 +35,3 @@ def jitable(function: _Function) -> _Function:
 def vectorised_jit(function: _Function) -> _Function:
     """Like `jitable`, but sums may be reordered, and so vectorised. NaN keeps its meaning."""
     return register_jitable(fastmath={"reassoc", "contract"}, **_OPTIONS)(function)
-
-
-inline_jit = shared_jit = jitable

@@ -5,20 +5,20 @@
 
 import math
 
-from kazr_core.method.machinery.compiled import inline_jit
+from kazr_core.method.machinery.compiled import jitable
 
 LOCAL_BINS = 5
 """The width of the local mean that judges broad, shallow features."""
 
 
-@inline_jit
+@jitable
 def log_scatter(n_averages: float) -> float:
     """The standard deviation of ln(power): the root of the trigamma function, as a series."""
     m = n_averages
     return math.sqrt(1 / m + 1 / (2 * m**2) + 1 / (6 * m**3))
 
 
-@inline_jit
+@jitable
 def bins_per_sample(correlation: float) -> float:
     """In a long sum, so many bins are worth one independent bin."""
     return 1 + 2 * (correlation + correlation**4 + correlation**9)

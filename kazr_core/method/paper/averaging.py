@@ -1,298 +1,45 @@
-"""Plain and shift-then-average means of the spectra in each window (paper section 5.3)."""
+"""The plain and the shift-then-average mean of the spectra in one window (section 5.3)."""
 
 import math
-from dataclasses import replace
-from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method.machinery.compiled import inline_jit, kernel
-from kazr_core.method.machinery.known import Known
-from kazr_core.method.machinery.rows import (
-    Interpolation,
-    Power,
-    Rows,
-    load_decluttered,
-)
-from kazr_core.method.machinery.shared_rows import new_rows, shared_rows
-from kazr_core.method.paper.moments import Moment, linear
-from kazr_core.method.paper.noise import Noise
-from kazr_core.method.paper.windows import Windows
-from kazr_core.method.peak_records import Peaks
-from kazr_core.spectra import MASKS, NO_SPECTRUM, Section, Spectra
-from kazr_core.system.threads import in_blocks
-
-Grid = NDArray[np.float32]
-
-LEFT_OUT = np.iinfo(np.int32).min
-"""The shift of a spectrum that enters no mean."""
-
-_PIXELS_PER_BLOCK = 300_000  # about half a millisecond of summing
-_BINS_PER_BLOCK = 4_000_000  # a few milliseconds of averaging
+from kazr_core.method.machinery.compiled import jitable
+from kazr_core.method.machinery.scans import add
+from kazr_core.spectra import Power
 
 
-class Members(NamedTuple):
-    """The spectra that enter each window's mean. In the paper, those that have a single peak."""
+@jitable
+def shift_in_bins(mean_velocity: float, target: float, bin_width: float) -> int:
+    """The whole number of bins that moves a spectrum's mean velocity nearest to `target`.
 
-    windows: Windows
-    required: NDArray[np.intp]
-    """(window,): how many spectra it needs."""
+    The paper's target is the mean velocity of the window's plain mean.
 
-    # These are on (time, range).
-    entering: NDArray[np.bool_]
-    mean_velocity: Grid
-    """NaN for a spectrum without a peak."""
-    signal_power: Grid
-    """Linear, and 0 without a peak."""
-
-    # These are on (window, range).
-    spectra_count: NDArray[np.int32]
-    analysed: NDArray[np.bool_]
-    stored_share: Grid
-    """The share of the window that the members stand for. The rest counts as having no echo."""
-    window_velocity: Grid
-    """The mean of the members' mean velocities."""
-    velocity_variance: Grid
+    >>> shift_in_bins(mean_velocity=1.2, target=1.0, bin_width=0.025)
+    -8
+    """
+    return math.floor((target - mean_velocity) / bin_width + 0.5)
 
 
-class ShiftPlan(NamedTuple):
-    """What goes into each mean spectrum."""
+@jitable
+def mean_spectrum(spectra: Power, shifts: NDArray[np.int64]) -> Power:
+    """The mean of (profile, bin) in linear power, after each spectrum is rolled by its shift.
 
-    interpolation: Interpolation
-    edges: NDArray[np.intp]
-    shifts: NDArray[np.int32]
-    """(time, range): by how many bins each spectrum moves first, or LEFT_OUT."""
+    Shifts of zero give the plain mean. The air's motion makes that too wide.
 
-
-class _NoEcho(NamedTuple):
-    """(window, range): for the rest of a window, which counts as a flat noise floor."""
-
-    stored_share: Grid
-    floor: Grid
-
-
-def gather_members(peaks: Peaks, windows: Windows) -> Members:
-    velocity = peaks.single(Moment.MEAN_VELOCITY)
-    found, edges = peaks.found, windows.edges
-    count, total = window_sums(found, edges), window_sums(found, edges, velocity)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        squares = window_sums(found, edges, velocity, velocity) - total**2 / count
-        variance = np.where(count >= 3, np.maximum(squares, 0) / (count - 1), np.nan)
-        mean = total / count
-    return Members(
-        windows,
-        windows.required,
-        found,
-        velocity,
-        np.fmax(linear(peaks.single(Moment.SIGNAL_POWER)), 0),
-        count.astype(np.int32),
-        count >= windows.required[:, None],
-        np.ones(count.shape, np.float32),
-        mean.astype(np.float32),
-        variance.astype(np.float32),
-    )
-
-
-def plan_shifts(
-    spectra: Spectra, interpolation: Interpolation, members: Members, shift_to: Grid | None = None
-) -> ShiftPlan:
-    """With `shift_to` (window, range), members that have a velocity move to it first."""
-    wanted = members.analysed if shift_to is None else np.isfinite(shift_to)
-    target = np.full(wanted.shape, np.nan, np.float32) if shift_to is None else shift_to
-    shifts, edges = np.empty(spectra.index.shape, np.int32), members.windows.edges
-    own = members.mean_velocity
-    _fill_shifts(members.entering, own, edges, wanted, target, spectra.bin_widths, shifts)
-    return ShiftPlan(interpolation, edges, shifts)
-
-
-def average(
-    spectra: Spectra,
-    noise: Noise,
-    members: Members,
-    plan: ShiftPlan,
-    known: Known[Spectra] | None = None,
-) -> Spectra:
-    """The mean spectra, of the members' own channel or of its cross channel."""
-    entering, edges = (plan.shifts != LEFT_OUT) & (spectra.index != NO_SPECTRUM), plan.edges
-    count = window_sums(entering, edges)
-    index, sections, to_fill = _lay_out(spectra, count > 0, known)
-
-    calibration = removed_noise = None
-    with np.errstate(invalid="ignore", divide="ignore"):
-        if spectra.calibration_db is not None:
-            # Weighted by power, so that the mean spectrum gets the members' mean reflectivity.
-            power, gain = members.signal_power, linear(spectra.calibration_db)
-            weight = window_sums(entering, edges, power)
-            weighted = window_sums(entering, edges, power, gain) / weight
-            mean_gain = np.where(weight > 0, weighted, window_sums(entering, edges, gain) / count)
-            calibration = (10 * np.log10(mean_gain)).astype(np.float32)
-        if spectra.removed_noise is not None:
-            total = window_sums(entering, edges, spectra.removed_noise)
-            removed_noise = (total / count).astype(np.float32)
-    floor = np.zeros(count.shape, np.float32)
-    if not noise.removed and (members.stored_share < 1).any():
-        floor[:] = window_sums(entering, edges, noise.mean) / np.maximum(count, 1)
-    no_echo = _NoEcho(members.stored_share, floor)
-    no_masks: dict[str, Any] = dict.fromkeys(MASKS)
-    means = replace(
-        spectra,
-        time=members.windows.start,
-        index=index,
-        sections=sections,
-        n_averages=window_sums(entering, edges, noise.n_averages).astype(np.float32),
-        calibration_db=calibration,
-        removed_noise=removed_noise,
-        measured_averages=None,
-        cross=None,
-        **no_masks,
-    )
-    for section, of_means in zip(spectra.sections, sections, strict=True):
-        rows, out = Rows.of(spectra, section), Rows.of(means, of_means)
-        windows, gates = np.nonzero(to_fill[:, section.columns])
-        pixels = np.column_stack((windows, gates + rows.first_gate))
-        _average_pixels(rows, section.axis.periodic, plan, no_echo, pixels, out)
-    return means
-
-
-def _average_pixels(
-    rows: Rows,
-    periodic: bool,
-    plan: ShiftPlan,
-    no_echo: _NoEcho,
-    pixels: NDArray[np.intp],
-    out: Rows,
-) -> None:
-    def average_block(start: int, stop: int) -> None:
-        member = np.empty(rows.n_bins, np.float32)
-        _average(rows, periodic, plan, no_echo, pixels[start:stop], member, out)
-
-    most_members = np.diff(plan.edges).max(initial=1)
-    in_blocks(average_block, len(pixels), _BINS_PER_BLOCK // (most_members * rows.n_bins))
-
-
-def _lay_out(
-    spectra: Spectra, wanted: NDArray[np.bool_], known: Known[Spectra] | None
-) -> tuple[NDArray[np.int32], tuple[Section, ...], NDArray[np.bool_]]:
-    """The index and the sections of the means, and the pixels whose rows are not filled yet."""
-    index, sections, to_fill = np.full(wanted.shape, NO_SPECTRUM, np.int32), [], wanted.copy()
-    for number, section in enumerate(spectra.sections):
-        row_at, new, room = index[:, section.columns], to_fill[:, section.columns], None
-        if known:
-            kept = new & known.unchanged[:, section.columns]
-            numbers = known.result.index[:, section.columns][kept]
-            earlier = known.result.sections[number].rows
-            if room := shared_rows(earlier, numbers, int(new.sum()) - numbers.size):
-                row_at[kept], new[kept] = numbers, False
-        rows, row_at[new] = room or new_rows(int(new.sum()), section.axis.n_bins)
-        sections.append(replace(section, rows=rows, packing=None))
-    return index, tuple(sections), to_fill
-
-
-def interpolation_of_means(means: Spectra, plan: ShiftPlan) -> Interpolation:
-    """None is drawn again, but its reach tells which bins were interpolated in some member."""
-    of_means = Interpolation.none(means)
-    gates = np.flatnonzero(plan.interpolation.reach.any(axis=(0, 1)))  # mostly a few low ones
-    reach = plan.interpolation.reach[..., gates] * (plan.shifts[:, gates] != LEFT_OUT)
-    one_more = np.pad(reach, ((0, 0), (0, 1), (0, 0)))  # for an empty window at the end
-    of_means.reach[..., gates] = np.maximum.reduceat(one_more, plan.edges[:-1], axis=1)
-    return of_means
-
-
-def share_present(spectra: Spectra, plan: ShiftPlan) -> NDArray[np.float64]:
-    """(window, range): for how many of the members this channel has a spectrum."""
-    members = plan.shifts != LEFT_OUT
-    present = window_sums(members & (spectra.index != NO_SPECTRUM), plan.edges)
-    return present / np.maximum(window_sums(members, plan.edges), 1)
-
-
-def window_sums(
-    where: NDArray[np.bool_], edges: NDArray[np.intp], *factors: Grid
-) -> NDArray[np.float64]:
-    """(window, range): the sum over `where` of the product of up to two grids."""
-    sums, one = np.zeros((edges.size - 1, where.shape[1])), np.ones((1, where.shape[1]), np.float32)
-    first, second = (*factors, one, one)[:2]
-
-    def sum_block(start: int, stop: int) -> None:
-        _sum_products(where, first, second, edges[start : stop + 1], sums[start:stop])
-
-    in_blocks(sum_block, len(sums), len(sums) * _PIXELS_PER_BLOCK // max(where.size, 1))
-    return sums
-
-
-@kernel
-def _sum_products(
-    where: NDArray[np.bool_],
-    first: Grid,
-    second: Grid,
-    edges: NDArray[np.intp],
-    sums: NDArray[np.float64],
-) -> None:
-    for window in range(edges.size - 1):
-        total = sums[window]
-        for time in range(edges[window], edges[window + 1]):
-            counts, a, b = where[time], first[time % len(first)], second[time % len(second)]
-            for gate in range(total.size):
-                total[gate] += np.float64(a[gate]) * b[gate] if counts[gate] else 0.0
-
-
-@kernel
-def _fill_shifts(
-    entering: NDArray[np.bool_],
-    velocity: Grid,
-    edges: NDArray[np.intp],
-    wanted: NDArray[np.bool_],
-    target: Grid,
-    bin_width: NDArray[np.float64],
-    out: NDArray[np.int32],
-) -> None:
-    for window in range(edges.size - 1):
-        for time in range(edges[window], edges[window + 1]):
-            for gate in range(bin_width.size):
-                own, aim = np.float64(velocity[time, gate]), np.float64(target[window, gate])
-                if not (entering[time, gate] and wanted[window, gate]):
-                    out[time, gate] = LEFT_OUT
-                elif math.isnan(aim - own):
-                    out[time, gate] = 0
-                else:
-                    out[time, gate] = math.floor((aim - own) / bin_width[gate] + 0.5)
-
-
-@kernel
-def _average(
-    rows: Rows,
-    periodic: bool,
-    plan: ShiftPlan,
-    no_echo: _NoEcho,
-    pixels: NDArray[np.intp],
-    member: Power,
-    out: Rows,
-) -> None:
-    """`pixels` holds the window and the gate of each mean to make."""
-    for i in range(len(pixels)):
-        window, gate = pixels[i, 0], pixels[i, 1]
-        total, count = out.floats[out.row_at[window, gate]], 0
-        for k in range(total.size):
-            total[k] = 0
-        for time in range(plan.edges[window], plan.edges[window + 1]):
-            shift = np.int64(plan.shifts[time, gate])
-            if shift != LEFT_OUT and rows.row_at[time, gate] != NO_SPECTRUM:
-                load_decluttered(rows, plan.interpolation, time, gate, -shift, member)
-                if not periodic:
-                    drop_wrapped(member, int(shift))
-                for k in range(total.size):
-                    total[k] += member[k]
-                count += 1
-        share = no_echo.stored_share[window, gate]
-        rest = (np.float32(1) - share) * no_echo.floor[window, gate]
-        for k in range(total.size):
-            total[k] = total[k] / np.float32(count) * share + rest
-
-
-@inline_jit
-def drop_wrapped(member: Power, shift: int) -> None:
-    """On a cropped axis, an echo that is shifted out at one end must not come in at the other."""
-    n, moved = member.size, min(abs(shift), member.size - 1)
-    edge = member[moved] if shift > 0 else member[n - 1 - moved]
-    for k in range(0 if shift > 0 else n - moved, moved if shift > 0 else n):
-        member[k] = min(member[k], edge)
+    >>> spectra = np.array([[0, 8, 0, 0], [0, 0, 0, 4]])
+    >>> mean_spectrum(spectra, shifts=np.array([0, 0])).tolist()
+    [0.0, 4.0, 0.0, 2.0]
+    >>> mean_spectrum(spectra, shifts=np.array([1, -1])).tolist()
+    [0.0, 0.0, 6.0, 0.0]
+    """
+    count, n_bins = spectra.shape
+    mean = np.zeros(n_bins, np.float32)
+    for i in range(count):
+        shift = shifts[i] % n_bins
+        add(spectra[i, : n_bins - shift], mean[shift:])
+        add(spectra[i, n_bins - shift :], mean[:shift])
+    for k in range(n_bins):
+        mean[k] /= np.float32(count)
+    return mean

@@ -1,149 +1,84 @@
-"""Ground clutter: interpolate across it, and classify what is left (paper Fig. 10)."""
+"""Ground clutter in one spectrum: find it, interpolate across it, judge the rest (section 4)."""
 
 import math
-from typing import NamedTuple
+from enum import IntEnum
 
 import numpy as np
-from numpy.typing import NDArray
 
-from kazr_core.method.machinery.compiled import inline_jit, kernel
-from kazr_core.method.machinery.rows import (
-    ClutterFlag,
-    Interpolation,
-    Power,
-    Rows,
-    Spikes,
-    load_decluttered,
-    profiles_per_block,
-)
-from kazr_core.method.machinery.scans import run_around, strongest, take_out
-from kazr_core.method.paper.moments import TIE, decibels
-from kazr_core.method.paper.noise import Noise, margin_factor
-from kazr_core.method.zero_velocity import Drop, Grid, sections_through_zero
-from kazr_core.settings import Settings
-from kazr_core.spectra import Spectra
-from kazr_core.system.threads import in_blocks
+from kazr_core.method.machinery.compiled import jitable
+from kazr_core.method.machinery.scans import at_least_faintest
+from kazr_core.method.paper.peaks import Run
+from kazr_core.spectra import Power
 
 
-class Clutter(NamedTuple):
-    """What was decided, and the (time, range) statistics behind it: NaN where not reached."""
+class ClutterFlag(IntEnum):
+    """The outcomes of Fig. 10. A barred spectrum gets no moments."""
 
-    interpolation: Interpolation
-    drop_db: Grid
-    cnr_db: Grid
-    residual_snr_db: Grid
-    residual_peak_velocity: Grid
-    height_db: Grid
-    """Of the clutter peak above its edges, which decides under `follow_clutter`."""
-
-    @staticmethod
-    def undecided(spectra: Spectra, spikes: Spikes, drop: Drop) -> "Clutter":
-        interpolation = Interpolation.none(spectra)._replace(spikes=spikes)
-        snr_db, velocity, height_db = np.full((3, *spectra.index.shape), np.nan, np.float32)
-        return Clutter(interpolation, drop.db, drop.cnr_db, snr_db, velocity, height_db)
+    NO_SPECTRUM = 0
+    CLEAN = 1
+    INTERPOLATED = 2
+    BARRED_TOO_NARROW = 3
+    BARRED_RESIDUAL_CLUTTER = 4
 
 
-class ClutterRules(NamedTuple):
-    drop_ratio: float
-    reach: int
-    min_bins: int
-    margin: float
-    skip_narrow_runs: bool
-    end_gate: int
+@jitable
+def clutter_drop(spectrum: Power, zero_bin: int, threshold: float) -> float:
+    """How far the power falls from zero velocity to the weaker bin beside it (Fig. 7).
 
-    @staticmethod
-    def of(spectra: Spectra, settings: Settings) -> "ClutterRules":
-        return ClutterRules(
-            10 ** (settings.clutter_drop_db / 10) * (1 + TIE),
-            (settings.clutter_bins + 1) // 2,
-            settings.min_bins,
-            margin_factor(settings, spectra),
-            settings.skip_narrow_runs,
-            decluttered_gates(spectra, settings),
-        )
+        drop = S(0) / min(S(-1), S(+1))
 
+    It is NaN unless S(0) is above both neighbours and the noise `threshold`. The paper takes a
+    drop of more than 2 (3 dB) for clutter.
 
-def decluttered_gates(spectra: Spectra, settings: Settings) -> int:
-    """How many gates, from the lowest up, are searched for clutter."""
-    in_reach = np.count_nonzero(spectra.range <= settings.clutter_max_range_m)
-    return int(in_reach) if settings.declutter else 0
+    >>> float(clutter_drop(np.array([1, 1, 20, 80, 25, 1]), zero_bin=3, threshold=2))
+    4.0
+    """
+    centre = np.float64(spectrum[zero_bin])
+    before, after = spectrum[zero_bin - 1], spectrum[(zero_bin + 1) % spectrum.size]
+    if centre <= max(threshold, before, after):
+        return math.nan
+    return centre / at_least_faintest(spectrum, min(before, after))
 
 
-def find_clutter(
-    spectra: Spectra, noise: Noise, spikes: Spikes, drop: Drop, settings: Settings
-) -> Clutter:
-    rules = ClutterRules.of(spectra, settings)
-    clutter, cluttered = Clutter.undecided(spectra, spikes, drop), drop.ratio > rules.drop_ratio
+@jitable
+def interpolate_across(spectrum: Power, left: int | np.int64, right: int | np.int64) -> float:
+    """Replace the bins between two others by a straight line in linear power (section 4).
 
-    def classify_block(start: int, stop: int) -> None:
-        for section in sections_through_zero(spectra):
-            rows, spectrum = Rows.of(spectra, section), np.empty(section.axis.n_bins, np.float32)
-            _classify(rows, noise, rules, cluttered, start, stop, spectrum, clutter)
+    This changes `spectrum`, and returns the power that it removed. The bins wrap around.
 
-    in_blocks(classify_block, spectra.time.size, profiles_per_block(spectra))
-    return clutter
-
-
-@kernel
-def _classify(
-    rows: Rows,
-    noise: Noise,
-    rules: ClutterRules,
-    cluttered: NDArray[np.bool_],
-    start: int,
-    stop: int,
-    spectrum: Power,
-    out: Clutter,
-) -> None:
-    n, zero, flag = rows.n_bins, rows.zero_bin, out.interpolation.flag
-    reach = min(rules.reach, (n - 1) // 2)
-    for time in range(start, stop):
-        for gate in range(rows.first_gate, rows.end_gate):
-            if not cluttered[time, gate]:
-                continue
-            flag[time, gate] = ClutterFlag.INTERPOLATED
-            out.interpolation.reach[0, time, gate] = out.interpolation.reach[1, time, gate] = reach
-            load_decluttered(rows, out.interpolation, time, gate, np.int64(0), spectrum)
-            just_above = math.nextafter(noise.threshold[time, gate] * rules.margin, math.inf)
-            if _count_reaching(spectrum, just_above) < rules.min_bins:
-                continue
-            left, top, right = residual_peak(spectrum, just_above, rules)
-            if right - left + 1 < rules.min_bins:
-                flag[time, gate] = ClutterFlag.BARRED_TOO_NARROW
-                continue
-            record_residual(rows, noise, time, gate, spectrum[left : right + 1], top, out)
-            if top == (zero - reach) % n or top == (zero + reach) % n:
-                flag[time, gate] = ClutterFlag.BARRED_RESIDUAL_CLUTTER
+    >>> spectrum = np.array([1.0, 2, 20, 80, 25, 6, 7])
+    >>> float(interpolate_across(spectrum, left=1, right=5)), spectrum
+    (113.0, array([1., 2., 3., 4., 5., 6., 7.]))
+    """
+    n = spectrum.size
+    base = np.float64(spectrum[left % n])
+    slope = (spectrum[right % n] - base) / (right - left)
+    removed = 0.0
+    for step in range(1, right - left):
+        line = base + slope * step
+        removed += spectrum[(left + step) % n] - line
+        spectrum[(left + step) % n] = line
+    return removed
 
 
-@inline_jit
-def record_residual(
-    rows: Rows, noise: Noise, time: int, gate: int, run: Power, top: int, out: Clutter
-) -> None:
-    noise_mean, signal = np.float64(noise.mean[time, gate]), 0.0
-    for power in run:
-        signal += power - (0.0 if noise.removed else noise_mean)
-    out.residual_snr_db[time, gate] = decibels(signal / (noise_mean * rows.n_bins))
-    out.residual_peak_velocity[time, gate] = (top - rows.zero) * rows.bin_width
+@jitable
+def classify_residual(
+    signal_bins: int, residual: Run, edges: tuple[int, int], min_bins: int = 5
+) -> ClutterFlag:
+    """Judge what is left after the interpolation (Fig. 10).
 
+    `signal_bins` is the number of bins above the noise threshold, and `residual` is the strongest
+    run of them. If its top is one of the `edges` of the interpolation, it is the clutter's flank.
 
-@inline_jit
-def _count_reaching(spectrum: Power, threshold: float) -> int:
-    count = 0
-    for k in range(spectrum.size):
-        count += spectrum[k] >= threshold
-    return count
-
-
-@inline_jit
-def residual_peak(spectrum: Power, threshold: float, rules: ClutterRules) -> tuple[int, int, int]:
-    """The first, largest and last bin of the strongest run. Skipped runs are taken out."""
-    top = strongest(spectrum, 0.0)
-    left, right = run_around(spectrum, top, threshold)
-    while rules.skip_narrow_runs and right - left + 1 < rules.min_bins:
-        take_out(spectrum, left, right)
-        top = strongest(spectrum, 0.0)
-        if spectrum[top] < threshold:
-            break
-        left, right = run_around(spectrum, top, threshold)
-    return left, top, right
+    >>> classify_residual(9, Run(left=250, top=254, right=258), edges=(254, 258)).name
+    'BARRED_RESIDUAL_CLUTTER'
+    >>> classify_residual(40, Run(left=270, top=290, right=309), edges=(254, 258)).name
+    'INTERPOLATED'
+    """
+    if signal_bins < min_bins:  # only noise is left
+        return ClutterFlag.INTERPOLATED
+    if residual.right - residual.left + 1 < min_bins:
+        return ClutterFlag.BARRED_TOO_NARROW
+    if residual.top == edges[0] or residual.top == edges[1]:
+        return ClutterFlag.BARRED_RESIDUAL_CLUTTER
+    return ClutterFlag.INTERPOLATED

@@ -13,6 +13,11 @@ def continuity_flag(
 
     Each clock hour is an array of its own, from the first to the last time that was `observed`.
     So the flag is the same however hours are grouped.
+
+    >>> found = np.array([[1, 1, 0, 0], [1, 1, 0, 0], [0, 0, 0, 1]], bool)
+    >>> time = np.array([0, 2, 4], "datetime64[s]")
+    >>> continuity_flag(found, time, observed=np.ones(3, bool), min_neighbours=3).tolist()
+    [[1, 1, 0, 0], [1, 1, 0, 0], [0, 0, 0, 0]]
     """
     flag = np.zeros(found.shape, np.int8)
     for hour in clock_hours(time):

@@ -1,31 +1,16 @@
-"""The single peak, sub-peaks and separate peaks of one spectrum (paper Table 2)."""
+"""The single peak, sub-peaks and separate peaks of one spectrum (section 5.2, Table 2)."""
 
 from enum import IntEnum
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from kazr_core.method.additions.significance import (
-    SignificanceLimits,
-    is_above_noise,
-    rises,
-    significance_limits,
-    stands_apart,
-)
-from kazr_core.method.machinery.compiled import inline_jit, shared_jit
-from kazr_core.method.machinery.rows import Power, buffers, copy
+from kazr_core.method.decibels import TIE
+from kazr_core.method.machinery.compiled import jitable
 from kazr_core.method.machinery.scans import NO_BIN, run_around, strongest, take_out
-from kazr_core.method.machinery.scatter import local_samples
-from kazr_core.method.paper.moments import TIE
-from kazr_core.settings import Settings
-
-Kinds = Literal["single", "all"]
-"""Which peaks are sought: only the single peak, or the sub-peaks and separate peaks too."""
+from kazr_core.spectra import Power
 
 
 class Verdict(IntEnum):
-    """What the search made of a piece of the spectrum."""
+    """What a search made of a piece of the spectrum. The paper's never gives the last two."""
 
     SINGLE = 0
     SUB = 1
@@ -36,202 +21,115 @@ class Verdict(IntEnum):
     SIDEBAND = 6
 
 
-# The search lists every piece that it judged, as a row of these columns. The list is both its
-# result and the record from which a gate is explained. A valley column holds the bin whose rise
-# ended that side, or NO_VALLEY.
-VERDICT, LEFT, TOP, RIGHT, LEFT_VALLEY, RIGHT_VALLEY = range(6)
-NO_VALLEY = -1
-Pieces = NDArray[np.int64]
+class Run(NamedTuple):
+    """Consecutive bins: the first, the largest and the last."""
 
-_ANY_POWER = float(np.finfo(np.float32).tiny)
+    left: int
+    top: int
+    right: int
 
 
-class PeakRules(NamedTuple):
-    """For every kind of peak."""
+class Piece(NamedTuple):
+    """A run that the search has judged."""
 
-    min_bins: int
-    skip_narrow_runs: bool
-    significance: float
-    local_samples: float
-
-    @staticmethod
-    def of(settings: Settings, correlation: float) -> "PeakRules":
-        local = local_samples(correlation)
-        return PeakRules(settings.min_bins, settings.skip_narrow_runs, settings.significance, local)
+    verdict: Verdict
+    run: Run
+    width: int
+    """The bins that count toward `min_bins`."""
+    valleys: tuple[bool, bool]
+    """Whether a valley sets its left and its right limit."""
 
 
-class FurtherRules(NamedTuple):
-    """For sub-peaks and separate peaks. None in its place finds the single peak only."""
+@jitable
+def strongest_run(spectrum: Power, threshold: float) -> Run:
+    """The bins around the largest one that reach the noise `threshold`. It is empty if none does.
 
-    valley_ratio: float
-    max_peaks: int
-    sideband_share: float
-    """Of the single peak's largest bin, under which a separate peak is a sideband."""
-
-    @staticmethod
-    def of(settings: Settings) -> "FurtherRules":
-        return FurtherRules(
-            10 ** (settings.valley_db / 10) * (1 - TIE),
-            settings.max_peaks,
-            10 ** (-settings.sideband_db / 10) if settings.sideband_db else 0.0,
-        )
+    >>> import numpy as np
+    >>> strongest_run(np.array([1, 5, 1, 4, 9, 6, 1]), threshold=2)
+    Run(left=3, top=4, right=5)
+    """
+    top = strongest(spectrum, threshold)
+    if top == NO_BIN:
+        return Run(0, NO_BIN, -1)
+    left, right = run_around(spectrum, top, threshold)
+    return Run(left, top, right)
 
 
-class Workspace(NamedTuple):
-    spectrum: Power
-    remaining: Power
-    pieces: Pieces
-    valid_min_bins: NDArray[np.int64]
-    """The least and the most `min_bins` that would judge every width as it was judged."""
-    in_echo: NDArray[np.bool_]
-    """The bins in which `detect_weak_echo` found signal. Empty where it is off."""
-
-    @staticmethod
-    def of(n_bins: int, with_echoes: bool) -> "Workspace":
-        spectrum, remaining = buffers(2, n_bins)
-        pieces, in_echo = np.empty((n_bins + 2, 6), np.int64), np.empty(n_bins, bool)
-        valid_min_bins = np.empty(2, np.int64)
-        return Workspace(
-            spectrum, remaining, pieces, valid_min_bins, in_echo if with_echoes else in_echo[:0]
-        )
+@jitable
+def valley_ratio(valley_db: float) -> float:
+    """By this factor the power must rise again after a valley."""
+    return 10 ** (valley_db / 10) * (1 - TIE)
 
 
-@inline_jit
-def search(
-    window: Power,
-    threshold: float,
-    noise_mean: float,
-    n_averages: float,
-    rules: PeakRules,
-    further: FurtherRules | None,
-    work: Workspace,
-) -> int:
-    """List the pieces of `window` in `work`, in the order judged, and return their number."""
-    limits = significance_limits(noise_mean, n_averages, rules.local_samples, rules.significance)
-    remaining, pieces = work.remaining[: window.size], work.pieces
-    count, least_signal = 0, threshold
-    if work.in_echo.size:
-        least_signal = _ANY_POWER
-        for k in range(window.size):
-            remaining[k] = window[k] if work.in_echo[k] else np.float32(0)
-    else:
-        copy(window, remaining)
+@jitable
+def find_limit(
+    spectrum: Power, top: int, step: int, threshold: float, valley_db: float = 6.0
+) -> tuple[int, bool]:
+    """Walk away from `top` to the noise, or to a valley: where the power rises by `valley_db`.
 
-    while True:
-        top = strongest(remaining, least_signal)
-        if top == NO_BIN:
-            return count
-        left, right = run_around(remaining, top, least_signal)
-        verdict = _verdict(
-            window, (left, top, right), Verdict.SINGLE, threshold, rules, limits, work
-        )
-        _note_piece(pieces[count], verdict, left, top, right)
-        count += 1
-        if verdict == Verdict.SINGLE:
-            break
-        if verdict == Verdict.TOO_NARROW and not rules.skip_narrow_runs:
-            return count
-        take_out(remaining, left, right)
-    if further is None:
-        return count
+    `step` is -1 for the left side and 1 for the right. Returns the limit, and if it is a valley.
 
-    single_left, single_right = left, right
-    faintest_separate = window[top] * further.sideband_share
-    subs, separates, levels = 0, 0, (least_signal, threshold)
-    while max(subs, separates) < further.max_peaks and top != NO_BIN:
-        left, left_valley = _find_limit(window, remaining, top, -1, levels, further, limits)
-        right, right_valley = _find_limit(window, remaining, top, 1, levels, further, limits)
-        if left == single_left and right == single_right:
-            verdict = Verdict.SAME_AS_SINGLE
-        else:
-            inside = single_left <= left and right <= single_right
-            kind = Verdict.SUB if inside else Verdict.SEPARATE
-            verdict = _verdict(window, (left, top, right), kind, threshold, rules, limits, work)
-            if verdict == Verdict.SEPARATE and window[top] < faintest_separate:
-                verdict = Verdict.SIDEBAND
-        _note_piece(pieces[count], verdict, left, top, right)
-        pieces[count, LEFT_VALLEY], pieces[count, RIGHT_VALLEY] = left_valley, right_valley
-        count += 1
-        if verdict == Verdict.TOO_NARROW and not rules.skip_narrow_runs:
-            break
-        if verdict == Verdict.SUB:
-            subs += 1
-        elif verdict == Verdict.SEPARATE:
-            separates += 1
-        take_out(remaining, left, right)
-        top = strongest(remaining, least_signal)
-    return count
-
-
-@inline_jit
-def _note_piece(piece: Pieces, verdict: Verdict, left: int, top: int, right: int) -> None:
-    piece[VERDICT], piece[LEFT], piece[TOP], piece[RIGHT] = verdict.value, left, top, right
-    piece[LEFT_VALLEY] = piece[RIGHT_VALLEY] = NO_VALLEY
-
-
-@shared_jit
-def _find_limit(
-    window: Power,
-    remaining: Power,
-    top: int,
-    step: int,
-    levels: tuple[float, float],
-    further: FurtherRules,
-    limits: SignificanceLimits,
-) -> tuple[int, int]:
-    """The limit on one side of `top`, and the bin beyond a valley if that is what set it."""
-    (least_signal, threshold), lowest, lowest_power = levels, top, remaining[top]
-    k = top + step
-    while 0 <= k < remaining.size and remaining[k] >= least_signal:
-        power = remaining[k]
-        if (
-            power >= lowest_power * further.valley_ratio
-            and rises(window, lowest, k, limits)
-            # In the tails that `detect_weak_echo` adds, a dip of the noise is no valley.
-            and (lowest_power >= threshold or is_above_noise(window, k, limits))
-        ):
-            return lowest, k
-        lowest = k if power < lowest_power else lowest
-        lowest_power = min(power, lowest_power)
+    >>> import numpy as np
+    >>> find_limit(np.array([1, 90, 30, 5, 25, 8, 1]), top=1, step=1, threshold=2)
+    (3, True)
+    """
+    rise, lowest, k = valley_ratio(valley_db), top, top + step
+    while 0 <= k < spectrum.size and spectrum[k] >= threshold:
+        if spectrum[k] >= spectrum[lowest] * rise:
+            return lowest, True
+        if spectrum[k] < spectrum[lowest]:
+            lowest = k
         k += step
-    return k - step, NO_VALLEY
+    return k - step, False
 
 
-@shared_jit
-def _verdict(
-    window: Power,
-    piece: tuple[int, int, int],
-    kind: Verdict,
-    threshold: float,
-    rules: PeakRules,
-    limits: SignificanceLimits,
-    work: Workspace,
-) -> Verdict:
-    left, top, right = piece
-    width = right - left + 1
-    if work.in_echo.size:
-        begins = left == 0 or not work.in_echo[left - 1]
-        ends = right == window.size - 1 or not work.in_echo[right + 1]
-        if begins and ends:  # a whole echo has passed its tests already
-            return kind
-        for power in window[left : right + 1]:
-            if power < threshold:
-                width -= 1
-    if not is_wide_enough(width, rules.min_bins, work):
-        return Verdict.TOO_NARROW
-    if rules.significance == 0 or kind == Verdict.SUB:
-        return kind
-    if not is_above_noise(window, top, limits):
-        return Verdict.INSIGNIFICANT
-    if kind == Verdict.SEPARATE and not stands_apart(window, top, limits):
-        return Verdict.INSIGNIFICANT
-    return kind
+@jitable
+def kind_of(run: Run, single: Run) -> Verdict:
+    """A sub-peak is a part of the single peak, and a separate peak lies outside of it.
+
+    >>> kind_of(Run(20, 25, 30), single=Run(10, 15, 30)).name
+    'SUB'
+    """
+    if run.left == single.left and run.right == single.right:
+        return Verdict.SAME_AS_SINGLE
+    is_inside = single.left <= run.left and run.right <= single.right
+    return Verdict.SUB if is_inside else Verdict.SEPARATE
 
 
-@inline_jit
-def is_wide_enough(width: int, min_bins: int, work: Workspace) -> bool:
-    if width < min_bins:
-        work.valid_min_bins[0] = max(work.valid_min_bins[0], width + 1)
-        return False
-    work.valid_min_bins[1] = min(work.valid_min_bins[1], width)
-    return True
+@jitable
+def find_peaks(
+    spectrum: Power, threshold: float, min_bins: int = 5, valley_db: float = 6.0, max_peaks: int = 4
+) -> list[Piece]:
+    """Split a spectrum into peaks, from the strongest down.
+
+    The single peak is the strongest run. The search then begins again, and also ends each peak at
+    a valley. It stops at the first peak that is too narrow, or at `max_peaks` of one kind.
+
+    >>> import numpy as np
+    >>> spectrum = np.array([1, 9, 90, 30, 5, 25, 40, 8, 1, 4, 6, 3, 1])
+    >>> for piece in find_peaks(spectrum, threshold=2, min_bins=3):
+    ...     print(piece.verdict.name, piece.run)
+    SINGLE Run(left=1, top=2, right=7)
+    SUB Run(left=1, top=2, right=4)
+    SUB Run(left=5, top=6, right=7)
+    SEPARATE Run(left=9, top=10, right=11)
+    """
+    single = strongest_run(spectrum, threshold)
+    width = single.right - single.left + 1
+    verdict = Verdict.SINGLE if width >= min_bins else Verdict.TOO_NARROW
+    pieces = [Piece(verdict, single, width, (False, False))]
+    if single.top == NO_BIN:
+        return pieces[:0]
+
+    remaining, top, subs, separates = spectrum.copy(), single.top, 0, 0
+    while verdict != Verdict.TOO_NARROW and top != NO_BIN and max(subs, separates) < max_peaks:
+        left, left_valley = find_limit(remaining, top, -1, threshold, valley_db)
+        right, right_valley = find_limit(remaining, top, 1, threshold, valley_db)
+        run, width = Run(left, top, right), right - left + 1
+        verdict = kind_of(run, single) if width >= min_bins else Verdict.TOO_NARROW
+        pieces.append(Piece(verdict, run, width, (left_valley, right_valley)))
+        subs += verdict == Verdict.SUB
+        separates += verdict == Verdict.SEPARATE
+        take_out(remaining, left, right)
+        top = strongest(remaining, threshold)
+    return pieces

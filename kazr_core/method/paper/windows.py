@@ -73,6 +73,12 @@ def _sparse_starts(time: Times, seconds: float) -> Times:
 
 
 def make_windows(time: Times, seconds: float) -> Windows:
+    """Share the profiles out (section 5.3). A window needs half as many as the hour's fullest.
+
+    >>> windows = make_windows(np.arange(0, 34, 2).astype("datetime64[s]"), seconds=15)
+    >>> np.diff(windows.edges).tolist(), windows.required.tolist()
+    ([8, 7, 2], [4, 4, 4])
+    """
     start = _all_starts(time, seconds)
     edges = np.append(np.searchsorted(time, start), time.size)
     counts = np.diff(edges)

@@ -1,4 +1,4 @@
-"""The published method once more, slowly and plainly, for the kernels to be compared with."""
+"""The published method from end to end, with none of the library's code, to compare it with."""
 
 import math
 

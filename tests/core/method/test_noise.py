@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from kazr_core import Settings
-from kazr_core.method.paper.noise import estimate_noise
+from kazr_core.method.driver.noise import estimate_noise
+from kazr_core.method.paper.noise import estimate_noise_hs74
 from kazr_core.simulate.radar import Radar
-from tests.core.method import plain
 
 ROWS = 40
 
@@ -48,7 +48,7 @@ def test_the_noise_is_that_of_the_sorted_values(n_bins, n_averages):
     settings = Settings(noise_margin_db=0)
     for name, power in hard_spectra(np.random.default_rng(n_bins), n_bins, n_averages).items():
         power = power.astype(np.float32).astype(float)
-        expected = np.transpose([plain.noise(each, n_averages, settings) for each in power])
+        expected = np.transpose([estimate_noise_hs74(each, n_averages) for each in power])
         mean, threshold = estimate(power, n_averages, settings)
         np.testing.assert_allclose(mean, expected[0], rtol=1e-7, err_msg=name)
         np.testing.assert_array_equal(threshold, expected[1], err_msg=name)

@@ -11,9 +11,9 @@ from kazr_core.display.fields import Field
 from kazr_core.display.series import Data, Series
 from kazr_core.display.spectrum import Axes, GateResult
 from kazr_core.gate.column import Column
-from kazr_core.method.machinery.rows import Power
 from kazr_core.simulate.demo import Demo
 from kazr_core.simulate.radar import Line, PointTarget, Radar
+from kazr_core.spectra import Power
 
 KAZR = Radar()
 UNFILTERED = Settings(declutter=False)

@@ -1,4 +1,4 @@
-"""Measurements of the peak at zero velocity. The paper's clutter rule and ours decide on them."""
+"""The shape of the peak at zero velocity, on which our clutter rules decide."""
 
 import math
 from typing import NamedTuple
@@ -6,25 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method.machinery.compiled import inline_jit, kernel
-from kazr_core.method.machinery.rows import (
-    Power,
-    Rows,
-    buffers,
-    interpolate_across,
-    load,
-    power_at,
-    profiles_per_block,
-)
+from kazr_core.method.decibels import decibels
+from kazr_core.method.driver.rows import Rows, load, power_at, run_on_blocks
+from kazr_core.method.machinery.compiled import jitable, kernel
 from kazr_core.method.machinery.scans import at_least_faintest
 from kazr_core.method.machinery.scatter import log_scatter
-from kazr_core.method.paper.moments import decibels
-from kazr_core.method.paper.noise import Noise, margin_factor
-from kazr_core.settings import Settings
-from kazr_core.spectra import NO_SPECTRUM, Section, Spectra, VelocityAxis
-from kazr_core.system.threads import in_blocks
-
-Grid = NDArray[np.float32]
+from kazr_core.spectra import NO_SPECTRUM, Grid, Power, Spectra
 
 MIN_EDGE_BINS = 2  # no FFT window leaves a peak less than 3 bins wide
 # These were chosen on the clutter rows of `make robustness` and `make measured`. In brackets is
@@ -35,19 +22,6 @@ MAX_SIDE_PEAK_WIDTH_BINS = 3  # (4; 2 loses a gate of the X-band profile)
 MIN_STEP = 10 ** (2.5 / 10)  # from bin to bin on a flank of clutter: 2.5 dB (2 to 3 dB)
 MIN_HEIGHT = 10 ** (6 / 10)  # of a peak above its edges: 6 dB (4 to 8 dB)
 MAX_OFFSET_BINS = 1.25  # of clutter from zero velocity (1 to 1.5)
-
-
-class Drop(NamedTuple):
-    """(time, range): the paper's statistics (Fig. 7).
-
-    They are NaN unless the zero-velocity bin is above the noise threshold and both neighbours.
-    """
-
-    ratio: NDArray[np.float64]
-    """Of the zero-velocity bin to the lower of its neighbours."""
-    db: Grid
-    cnr_db: Grid
-    """The clutter-to-noise ratio of the power that interpolation would remove."""
 
 
 class Shape(NamedTuple):
@@ -81,90 +55,33 @@ class Flanks(NamedTuple):
     bins: NDArray[np.intp]
     """(side, distance from zero velocity)."""
     power: Power
-    spectrum: Power
-
-    @staticmethod
-    def of(axis: VelocityAxis, min_edge: int = MIN_EDGE_BINS) -> "Flanks":
-        room = (axis.n_bins - 1) // 2 - 1
-        min_edge = min(max(min_edge, MIN_EDGE_BINS), room)
-        max_edge = min(max(MAX_EDGE_BINS, min_edge), room)
-        side_peak = max(round(MAX_SIDE_PEAK_M_S / axis.bin_width), min_edge)
-        bins = (axis.zero_bin + np.outer([-1, 1], np.arange(max_edge + 2))) % axis.n_bins
-        power, spectrum = buffers(*bins.shape), buffers(1, axis.n_bins)[0]
-        return Flanks(min_edge, max_edge, min(side_peak, max_edge), bins, power, spectrum)
 
 
-def sections_through_zero(spectra: Spectra) -> list[Section]:
-    """A cropped axis may end so near zero velocity that there is nothing to interpolate from."""
-    return [
-        section
-        for section in spectra.sections
-        if section.axis.periodic or 2 <= section.axis.zero <= section.axis.n_bins - 3
-    ]
-
-
-def measure_drop(spectra: Spectra, noise: Noise, settings: Settings, end_gate: int) -> Drop:
-    """At the gates below `end_gate`."""
-    shape = spectra.index.shape
-    drop = Drop(np.full(shape, np.nan), *np.full((2, *shape), np.nan, np.float32))
-    margin, edge = margin_factor(settings, spectra), (settings.clutter_bins + 1) // 2
-
-    def measure_block(start: int, stop: int) -> None:
-        for section in sections_through_zero(spectra):
-            rows, spectrum = Rows.of(spectra, section), buffers(1, section.axis.n_bins)[0]
-            _measure_drop(rows, noise, margin, edge, end_gate, start, stop, spectrum, drop)
-
-    in_blocks(measure_block, spectra.time.size, profiles_per_block(spectra))
-    return drop
+@jitable
+def flanks_of(rows: Rows, least_edge: int | np.int64) -> Flanks:
+    room = (rows.n_bins - 1) // 2 - 1
+    min_edge = min(max(int(least_edge), MIN_EDGE_BINS), room)
+    max_edge = min(max(MAX_EDGE_BINS, min_edge), room)
+    side_peak = min(max(round(MAX_SIDE_PEAK_M_S / rows.bin_width), min_edge), max_edge)
+    bins = np.empty((2, max_edge + 2), np.intp)
+    for k in range(max_edge + 2):
+        bins[0, k], bins[1, k] = (
+            (rows.zero_bin - k) % rows.n_bins,
+            (rows.zero_bin + k) % rows.n_bins,
+        )
+    return Flanks(min_edge, max_edge, side_peak, bins, np.empty(bins.shape, np.float32))
 
 
 def measure_shape(spectra: Spectra, n_averages: Grid) -> Shape:
     shape = Shape(*np.full((5, *spectra.index.shape), np.nan, np.float32))
     shape.sharpness.fill(0)
-
-    def measure_block(start: int, stop: int) -> None:
-        for section in sections_through_zero(spectra):
-            rows, flanks = Rows.of(spectra, section), Flanks.of(section.axis)
-            _measure_shape(rows, n_averages, start, stop, flanks, shape)
-
-    in_blocks(measure_block, spectra.time.size, profiles_per_block(spectra))
+    run_on_blocks(_measure_shape, spectra, n_averages, shape, through_zero=True)
     return shape
 
 
 @kernel
-def _measure_drop(
-    rows: Rows,
-    noise: Noise,
-    margin: float,
-    edge: int,
-    end_gate: int,
-    start: int,
-    stop: int,
-    spectrum: Power,
-    out: Drop,
-) -> None:
-    n, zero = rows.n_bins, rows.zero_bin
-    edge, beside = min(edge, (n - 1) // 2), ((zero - 1) % n, (zero + 1) % n)
-    for time in range(start, stop):
-        for gate in range(rows.first_gate, min(rows.end_gate, end_gate)):
-            row = rows.row_at[time, gate]
-            if row == NO_SPECTRUM:
-                continue
-            centre = power_at(rows, row, zero)
-            before, after = power_at(rows, row, beside[0]), power_at(rows, row, beside[1])
-            if centre <= max(noise.threshold[time, gate] * margin, before, after):
-                continue
-            load(rows, row, np.int64(0), spectrum)
-            ratio = centre / at_least_faintest(spectrum, min(before, after))
-            removed = interpolate_across(spectrum, zero - edge, zero + edge)
-            out.ratio[time, gate], out.db[time, gate] = ratio, decibels(ratio)
-            out.cnr_db[time, gate] = decibels(removed / (np.float64(noise.mean[time, gate]) * n))
-
-
-@kernel
-def _measure_shape(
-    rows: Rows, n_averages: Grid, start: int, stop: int, flanks: Flanks, out: Shape
-) -> None:
+def _measure_shape(rows: Rows, start: int, stop: int, n_averages: Grid, out: Shape) -> None:
+    flanks, spectrum = flanks_of(rows, np.int64(MIN_EDGE_BINS)), np.empty(rows.n_bins, np.float32)
     before, after = flanks.power[0], flanks.power[1]
     for time in range(start, stop):
         for gate in range(rows.first_gate, rows.end_gate):
@@ -180,8 +97,8 @@ def _measure_shape(
             base, top = max(before[left], after[right]), top_between(flanks, left, right)
             least = 0.0  # that a bin is taken to have
             if min(base, before[1], after[0], after[1]) == 0 < top:
-                load(rows, row, np.int64(0), flanks.spectrum)
-                least = at_least_faintest(flanks.spectrum, 0.0)
+                load(rows, row, np.int64(0), spectrum)
+                least = at_least_faintest(spectrum, 0.0)
             if top > max(base, least) * max(MIN_HEIGHT, sigma * sigma * sigma):
                 total = moment = 0.0
                 for k in range(1 - left, right):
@@ -195,26 +112,26 @@ def _measure_shape(
                 out.sharpness[time, gate] = _sharpness(flanks, 0.0, 0.0)
 
 
-@inline_jit
+@jitable
 def _sharpness(flanks: Flanks, base: float, least: float) -> float:
     before, after = max(flanks.power[0, 1] - base, least), max(flanks.power[1, 1] - base, least)
     return math.log(max(flanks.power[1, 0] - base, least) ** 2 / (before * after))
 
 
-@inline_jit
+@jitable
 def load_flanks(rows: Rows, row: int, flanks: Flanks) -> None:
     for side in range(2):
         for k in range(flanks.bins.shape[1]):
             flanks.power[side, k] = power_at(rows, row, flanks.bins[side, k])
 
 
-@inline_jit
+@jitable
 def sigma_ratio(n_averages: float) -> float:
     """The ratio between two bins that is one standard deviation."""
     return math.exp(math.sqrt(2) * log_scatter(np.float64(n_averages)))
 
 
-@inline_jit
+@jitable
 def peak_edges(flanks: Flanks, sigma: float, broad: bool | np.bool_) -> tuple[int, int]:
     """How many bins from zero velocity the peak ends on each side.
 
@@ -230,7 +147,7 @@ def peak_edges(flanks: Flanks, sigma: float, broad: bool | np.bool_) -> tuple[in
     return (left, right) if max(left, right) <= flanks.max_edge else (0, 0)
 
 
-@inline_jit
+@jitable
 def _is_shoulder(flank: Power, core: int, edge: int, sigma: float) -> bool:
     """Whether a flank goes on beyond the `core` without rising again, as a side peak would."""
     rises = False
@@ -239,7 +156,7 @@ def _is_shoulder(flank: Power, core: int, edge: int, sigma: float) -> bool:
     return edge > core + 1 and not rises
 
 
-@inline_jit
+@jitable
 def _edge(flank: Power, flanks: Flanks, min_step: float, broad: bool | np.bool_) -> tuple[int, int]:
     """The end of the steep steps, and that of a broad peak's side peak if it has one."""
     core = edge = flanks.min_edge
@@ -257,7 +174,7 @@ def _edge(flank: Power, flanks: Flanks, min_step: float, broad: bool | np.bool_)
     return core, edge
 
 
-@inline_jit
+@jitable
 def top_between(flanks: Flanks, left: int, right: int) -> float:
     """The largest bin between two edges."""
     top = 0.0

@@ -1,26 +1,18 @@
 """How kernels read a spectrum: unpacked, rotated, and interpolated across clutter and spikes."""
 
-from enum import IntEnum
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method.machinery.compiled import inline_jit, kernel
-from kazr_core.spectra import NO_SPECTRUM, Section, Spectra
-
-Power = NDArray[np.float32]
+from kazr_core.method.machinery.compiled import jitable, kernel
+from kazr_core.method.machinery.scans import copy
+from kazr_core.method.paper.clutter import ClutterFlag, interpolate_across
+from kazr_core.spectra import NO_SPECTRUM, Power, Section, Spectra
+from kazr_core.system.threads import in_blocks
 
 _BINS_PER_BLOCK = 8_000_000  # some tens of milliseconds of work
-_CACHE_LINE_BYTES = 64
-
-
-class ClutterFlag(IntEnum):
-    NO_SPECTRUM = 0
-    CLEAN = 1
-    INTERPOLATED = 2
-    BARRED_TOO_NARROW = 3
-    BARRED_RESIDUAL_CLUTTER = 4
 
 
 class Rows(NamedTuple):
@@ -87,21 +79,32 @@ class Interpolation(NamedTuple):
         flag = (spectra.index != NO_SPECTRUM).astype(np.int8)
         return Interpolation(flag, np.zeros((2, *flag.shape), np.int8), Spikes.none())
 
-    def same_as(self, other: "Interpolation") -> NDArray[np.bool_]:
-        """(time, range): where both treat clutter alike. They must have the same spikes."""
-        return (self.flag == other.flag) & (self.reach == other.reach).all(axis=0)
-
 
 def profiles_per_block(spectra: Spectra) -> int:
     """Enough work to outweigh the cost of a task, and little enough to share out evenly."""
     return _BINS_PER_BLOCK // sum(len(s.gates) * s.axis.n_bins for s in spectra.sections)
 
 
-def buffers(count: int, n_bins: int) -> Power:
-    """They begin at a cache line, so that no vector of bins straddles two."""
-    spare = np.empty(count * n_bins + _CACHE_LINE_BYTES // 4, np.float32)
-    first = -spare.ctypes.data % _CACHE_LINE_BYTES // 4
-    return spare[first : first + count * n_bins].reshape(count, n_bins)
+def run_on_blocks(
+    kernel: Callable[..., None], spectra: Spectra, *arguments: Any, through_zero: bool = False
+) -> None:
+    """Call `kernel(rows, start, stop, *arguments)` for each section and each block of profiles.
+
+    `through_zero` leaves out a cropped axis that has too few bins on one side of zero velocity.
+    """
+    sections = [
+        Rows.of(spectra, section)
+        for section in spectra.sections
+        if section.axis.periodic
+        or not through_zero
+        or 2 <= section.axis.zero <= section.axis.n_bins - 3
+    ]
+
+    def run_block(start: int, stop: int) -> None:
+        for rows in sections:
+            kernel(rows, start, stop, *arguments)
+
+    in_blocks(run_block, spectra.time.size, profiles_per_block(spectra))
 
 
 def read_decluttered(
@@ -112,7 +115,7 @@ def read_decluttered(
     gates: NDArray[np.intp],
 ) -> Power:
     """The decluttered spectra of some pixels of one section, each of which has a spectrum."""
-    out = buffers(times.size, section.axis.n_bins)
+    out = np.empty((times.size, section.axis.n_bins), np.float32)
     pixels = np.ascontiguousarray(times), np.ascontiguousarray(gates)
     _load_many(Rows.of(spectra, section), interpolation, *pixels, out)
     return out
@@ -130,7 +133,7 @@ def _load_many(
         load_decluttered(rows, interpolation, times[i], gates[i], np.int64(0), out[i])
 
 
-@inline_jit
+@jitable
 def load(rows: Rows, row: int, start: int | np.int64, out: Power) -> None:
     """Fill `out` with one period of a recorded spectrum, from bin `start` on."""
     first = start % rows.n_bins
@@ -143,26 +146,19 @@ def load(rows: Rows, row: int, start: int | np.int64, out: Power) -> None:
         copy(rows.floats[row, :first], out[rest:])
 
 
-@inline_jit
+@jitable
 def power_at(rows: Rows, row: int, k: int) -> float:
     """One recorded bin, without unpacking the rest."""
     return np.float64(rows.table[rows.codes[row, k]] if rows.table.size else rows.floats[row, k])
 
 
-@inline_jit
+@jitable
 def _unpack(codes: NDArray[np.uint16], table: Power, out: Power) -> None:
     for k in range(codes.size):
         out[k] = table[codes[k]]
 
 
-@inline_jit
-def copy(source: Power, out: Power) -> None:
-    # Several times faster than slice assignment, both to run and to compile.
-    for k in range(source.size):
-        out[k] = source[k]
-
-
-@inline_jit
+@jitable
 def load_decluttered(
     rows: Rows,
     interpolation: Interpolation,
@@ -184,17 +180,3 @@ def load_decluttered(
         anchors = interpolation.spikes.anchors[time, gate]
         for spike in range(interpolation.spikes.number[time, gate]):
             interpolate_across(out, anchors[spike, 0] - start, anchors[spike, 1] - start)
-
-
-@inline_jit
-def interpolate_across(spectrum: Power, left: int | np.int64, right: int | np.int64) -> float:
-    """Replace the bins between two of a periodic spectrum by a line; return the power removed."""
-    n = spectrum.size
-    base = np.float64(spectrum[left % n])
-    slope = (spectrum[right % n] - base) / (right - left)
-    removed = 0.0
-    for step in range(1, right - left):
-        line = base + slope * step
-        removed += spectrum[(left + step) % n] - line
-        spectrum[(left + step) % n] = line
-    return removed

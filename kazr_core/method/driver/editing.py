@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from kazr_core.method.driver.rows import Rows, load, profiles_per_block
 from kazr_core.method.machinery.compiled import kernel
-from kazr_core.method.machinery.rows import Power, Rows, load, profiles_per_block
 from kazr_core.method.machinery.scatter import LOCAL_BINS
-from kazr_core.spectra import NO_SPECTRUM, Spectra
+from kazr_core.spectra import NO_SPECTRUM, Power, Spectra
 from kazr_core.system.threads import in_blocks
 
 Indices = NDArray[np.intp]

@@ -1,9 +1,6 @@
-"""The noise test of Hildebrand and Sekhon (1974), without sorting the spectrum.
+"""The result of `estimate_noise_hs74` in `paper/noise.py`, without sorting the spectrum.
 
-Values are taken in from the lowest up, for as long as they scatter no more than M averaged
-spectra of white noise would: n Σx² <= L (Σx)², where L = 1 + 1/M.
-
-Sorting would take a third of the time of the whole method. So we take in all values up to some
+Sorting would take longer than all the rest of the method. So we take in all values up to some
 level at once, whenever the sums prove that each of them would have passed. The result is the same.
 """
 
@@ -12,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kazr_core.method.machinery.compiled import inline_jit, vectorised_jit
-from kazr_core.method.machinery.rows import Power
+from kazr_core.method.machinery.compiled import jitable, vectorised_jit
 from kazr_core.method.machinery.scans import count_up_to, largest_up_to, smallest_above
+from kazr_core.spectra import Power
 
 # These affect only the speed.
 _STEP_SIGMAS = 3.2  # how far above the mean so far the next level is tried
@@ -31,7 +28,7 @@ class _Sums(NamedTuple):
     squares: float
 
 
-@inline_jit
+@jitable
 def hildebrand_sekhon(values: Power, untested: int, n_averages: float) -> tuple[float, np.float32]:
     """The mean and the largest of the values before the first one that fails the test."""
     limit, step = 1 + 1 / n_averages, 1 + _STEP_SIGMAS / math.sqrt(n_averages)
@@ -49,7 +46,7 @@ def hildebrand_sekhon(values: Power, untested: int, n_averages: float) -> tuple[
         taken = _take_many(values, taken, untested, limit, step)
 
 
-@inline_jit
+@jitable
 def _take_many(values: Power, taken: _Sums, untested: int, limit: float, step: float) -> _Sums:
     """Raise the level in large steps, and by bisection after a step that was too large."""
     too_high = math.inf
@@ -68,12 +65,12 @@ def _take_many(values: Power, taken: _Sums, untested: int, limit: float, step: f
     return taken
 
 
-@inline_jit
+@jitable
 def _fails(sums: _Sums, limit: float) -> bool:
     return sums.n * sums.squares > limit * (sums.total * sums.total)
 
 
-@inline_jit
+@jitable
 def _all_pass_between(lower: _Sums, upper: _Sums, limit: float) -> bool:
     """The test is passed if Σ(x² - 2Lcx + Lc²) <= 0 for some c. For each set of values, such c lie
     within a tolerance of its mean. From `lower` on, that sum first falls and then rises. So a c
@@ -83,7 +80,7 @@ def _all_pass_between(lower: _Sums, upper: _Sums, limit: float) -> bool:
     return highest > upper.total / upper.n * (1 - _tolerance(upper, limit))
 
 
-@inline_jit
+@jitable
 def _tolerance(sums: _Sums, limit: float) -> float:
     """NaN if they fail the test."""
     return np.sqrt(1 - sums.n * sums.squares / (limit * sums.total * sums.total))
