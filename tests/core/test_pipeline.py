@@ -94,9 +94,9 @@ def test_no_step_reads_a_setting_that_it_is_not_remembered_under(preset):
 def test_further_peaks_are_sought_only_when_they_are_read(mixed, monkeypatch):
     cached, searches = Pipeline(mixed), []
     run_deferred(cached, Settings(), "shifted")
-    search = pipeline.find_peaks
+    search = pipeline.search_peaks
     monkeypatch.setattr(
-        pipeline, "find_peaks", lambda *a, **k: (searches.append(a[4]), search(*a, **k))[1]
+        pipeline, "search_peaks", lambda *a, **k: (searches.append(a[4]), search(*a, **k))[1]
     )
     moments = run_deferred(cached, Settings(valley_db=3), "shifted")
     assert moments.skewness.count() > 0 and searches == []
@@ -128,15 +128,15 @@ def test_each_clock_hour_is_processed_on_its_own(product):
     ("change", "redone"),
     [
         ({"calibration_offset_db": 1, "min_neighbours": 5}, set()),
-        ({"valley_db": 4}, {"find_peaks"}),
-        ({"clutter_drop_db": 4}, {"find_clutter", "find_peaks"}),
-        ({"n_averages": 4}, {"estimate_noise_as_stated", "find_clutter", "find_peaks"}),
+        ({"valley_db": 4}, {"search_peaks"}),
+        ({"clutter_drop_db": 4}, {"find_clutter", "search_peaks"}),
+        ({"n_averages": 4}, {"estimate_noise_as_stated", "find_clutter", "search_peaks"}),
     ],
 )
 def test_only_what_a_change_invalidates_is_redone(mixed, monkeypatch, change, redone):
     cached, calls = Pipeline(mixed), set()
     cached.run(Settings(), "native")
-    for name in ("estimate_noise_as_stated", "find_clutter", "find_peaks"):
+    for name in ("estimate_noise_as_stated", "find_clutter", "search_peaks"):
         step = getattr(pipeline, name)
         monkeypatch.setattr(
             pipeline, name, lambda *a, f=step, **k: (calls.add(f.__name__), f(*a, **k))[1]
