@@ -64,7 +64,7 @@ class FinishedHour:
         if self.entry.profiles is not None:
             return ProfileRecord.decode(self.entry.profiles)
         if self.file.attributes["product"] == "native":
-            return ProfileRecord.at(self.time, np.sign(self._values("clutter_flag").max(axis=1)))
+            return ProfileRecord.at(self.time, np.sign(self.values("clutter_flag").max(axis=1)))
         return None
 
     def same_radar_as(self, other: "FinishedHour") -> bool:
@@ -101,7 +101,7 @@ class FinishedHour:
             wanted = other.profiles.blanked() if same_files else other.profiles
             return not wanted.lacking_from(self.profiles).any()
         # It must have the same files, and in each window as many profiles as show in the results.
-        needed = other._values("spectra_count").max(axis=1)
+        needed = other.values("spectra_count").max(axis=1)
         needed[[0, -1]] = np.maximum(needed[[0, -1]], 1)
         window = np.timedelta64(round(other.entry.parsed_settings.average_s * 1e6), "us")
         first, end = np.searchsorted(self.profiles.time, [other.time, other.time + window])
@@ -127,13 +127,13 @@ class FinishedHour:
         """This hour, with those rows of `new` that bring a profile and cost none."""
         ours, theirs = self.profiles, new.profiles
         assert ours is not None and theirs is not None
-        our_rows, their_rows = self._row_times(ours.time), new._row_times(theirs.time)
+        our_rows, their_rows = self.row_times(ours.time), new.row_times(theirs.time)
         taken = np.setdiff1d(
             their_rows[theirs.lacking_from(ours)], our_rows[ours.lacking_from(theirs)]
         )
         if not taken.size:
             return self
-        row_ranges = _in_order([*self._rows(taken, invert=True), *new._rows(taken)])
+        row_ranges = _in_order([*self.rows(taken, invert=True), *new.rows(taken)])
         profiles = ours.where(~np.isin(our_rows, taken)).joined(
             theirs.where(np.isin(their_rows, taken))
         )
@@ -151,18 +151,18 @@ class FinishedHour:
     def came_from(self, path: Path) -> bool:
         return path.name in self.input_names or any(is_stamp_of(s, path) for s in self.entry.inputs)
 
-    def _row_times(self, profile_time: Times) -> Times:
+    def row_times(self, profile_time: Times) -> Times:
         """The time of the row into which each of its profiles went."""
         starts = _whole_ms(self.time)
         return starts[np.searchsorted(starts, profile_time, side="right") - 1]
 
-    def _rows(self, row_times: Times, *, invert: bool = False) -> Iterator[RowRange]:
+    def rows(self, row_times: Times, *, invert: bool = False) -> Iterator[RowRange]:
         """Those at these times, or else all others, each on its own."""
         for file, rows in self.row_ranges:
             at = np.isin(_whole_ms(RowRange(file, rows).time), row_times, invert=invert)
             yield from (RowRange(file, rows[i : i + 1]) for i in np.flatnonzero(at))
 
-    def _values(self, name: str) -> NDArray[np.number]:
+    def values(self, name: str) -> NDArray[np.number]:
         ((file, rows),) = self.row_ranges
         with file.opened() as opened:
             return opened.dataset(rows, {"settings": self.entry.settings}, 1)[name].values

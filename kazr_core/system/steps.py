@@ -4,7 +4,7 @@ from collections import OrderedDict
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
-from functools import wraps
+from functools import partial, wraps
 from threading import Lock
 from typing import Any, TypeVar, cast
 
@@ -38,6 +38,25 @@ class StepCache:
                     return slot.result
         return None
 
+    def result(
+        self, name: tuple[Any, ...], key: frozenset[Any], compute: Callable[[], Any], keep: int
+    ) -> Any:
+        """Of the step with this `name`, for the settings in `key`. It is computed only once."""
+        with self._lock:
+            slots = self._slots.setdefault(name, OrderedDict())
+            slot = slots.setdefault(key, _Slot())
+            slots.move_to_end(key)
+        with slot.lock:  # whoever wants the same result meanwhile waits for it
+            try:
+                if slot.result is None:
+                    slot.result = compute()
+            finally:
+                # Only now, so that the work could still build on the older result.
+                with self._lock:
+                    while len(slots) > keep:
+                        slots.popitem(last=False)
+            return slot.result
+
 
 def step(
     depends_on: Names | Callable[..., Names], *, keep: int = 1
@@ -52,20 +71,8 @@ def step(
         def cached(owner: StepCache, settings: Any, *variant: Any) -> Any:
             names = depends_on(*variant) if callable(depends_on) else depends_on
             key = frozenset((name, getattr(settings, name)) for name in names)
-            with owner._lock:
-                slots = owner._slots.setdefault((compute.__name__, *variant), OrderedDict())
-                slot = slots.setdefault(key, _Slot())
-                slots.move_to_end(key)
-            with slot.lock:  # whoever wants the same result meanwhile waits for it
-                try:
-                    if slot.result is None:
-                        slot.result = compute(owner, settings, *variant)
-                finally:
-                    # Only now, so that the work could still build on the older result.
-                    with owner._lock:
-                        while len(slots) > keep:
-                            slots.popitem(last=False)
-                return slot.result
+            work = partial(compute, owner, settings, *variant)
+            return owner.result((compute.__name__, *variant), key, work, keep)
 
         return cast(_Method, cached)
 

@@ -3,7 +3,7 @@ import threading
 import pytest
 
 from kazr_app.catalogue.file_process import FILE_PROCESS
-from kazr_app.visitor.tasks import THREADS
+from kazr_app.visitor.tasks import THREAD_COUNTS, THREADS
 from tests.app.visitors import Loop
 
 
@@ -23,8 +23,8 @@ def no_key_in_the_home_folder(tmp_path_factory):
 def no_work_left_behind():
     """Or it would read netCDF while a later test writes some, which crashes the process."""
     yield
-    for pool in THREADS.values():
-        everybody = threading.Barrier(pool._max_workers)
+    for priority, pool in THREADS.items():
+        everybody = threading.Barrier(THREAD_COUNTS[priority])
         for waiting in [pool.submit(everybody.wait, 120) for _ in range(everybody.parties)]:
             waiting.result()
 

@@ -14,6 +14,7 @@ import xarray as xr
 
 import kazr_app
 from kazr_app import explore
+from kazr_app.catalogue.catalogue import Catalogue
 from kazr_app.page import export
 from kazr_app.server import notebook
 from kazr_core import InputError, Settings, SettingsError, open_spectra, process
@@ -90,7 +91,8 @@ def test_a_view_that_nothing_shows_lets_go_of_its_spectra():
 def test_beside_a_cell_no_thread_of_the_dashboard_uses_netcdf(tmp_path, monkeypatch):
     """It would crash the kernel if the cell used netCDF at that moment."""
     (path,) = files.write_hours(tmp_path, [0])
-    catalogue, loop = explore(tmp_path)._catalogue, Loop()
+    explore(tmp_path)
+    catalogue, loop = Catalogue([tmp_path]), Loop()
     (later,) = files.write_hours(tmp_path / ".hidden", [1])
     expected = process(open_spectra(later), product="native")
     with monkeypatch.context() as patch, ThreadPoolExecutor(1) as thread:
@@ -98,7 +100,7 @@ def test_beside_a_cell_no_thread_of_the_dashboard_uses_netcdf(tmp_path, monkeypa
         later.rename(tmp_path / later.name)
         assert thread.submit(catalogue.refresh).result()
         state = visitor(catalogue, loop, hour="2016-06-19T13")
-        exported = thread.submit(export._as_netcdf, state.hour.moments).result()
+        exported = thread.submit(export.as_netcdf, state.hour.moments).result()
         path.write_text("overwritten")
         radar = catalogue.first_radar
         error = thread.submit(radar.read_hour, radar.hours()[0]).exception()

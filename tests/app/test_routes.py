@@ -103,8 +103,8 @@ def test_every_route_gives_the_same_numbers(tmp_path, seed):
     state = visitor(Catalogue([pieces], layout=layout), loop, start=start, end=end, product=product)
     state.commit(settings)
     loop.run_until(lambda: state.hour.answers(state.choices) and not state.busy)
-    shown = export._Shown(state.choices, state.hour, state.gate, [])
-    (tmp_path / "export.nc").write_bytes(export._moments(shown))
+    shown = export.Shown(state.choices, state.hour, state.gate, [])
+    (tmp_path / "export.nc").write_bytes(export.moments_file(shown))
     words = shlex.split(command_line(state.choices, state.hour.pipeline.spectra))
     routes["the page"] = state.hour.moments
     routes["its export"] = xr.load_dataset(tmp_path / "export.nc")

@@ -23,6 +23,7 @@ from kazr_core import OutputError, Settings, open_spectra, process
 from kazr_core.io.formats.starting_settings import starting_settings
 from kazr_core.pipeline import Pipeline
 from kazr_core.settings import PRODUCTS, SETTINGS
+from kazr_core.system.cache import Cache
 from kazr_core.tuning.sensitivity import outcomes
 from tests.app.visitors import visitor
 from tests.core.io import files
@@ -205,7 +206,7 @@ def test_the_day_is_drawn_again_only_for_a_changed_file_or_setting(loop, tmp_pat
 
     paths[1].touch()
     last = first[minute("20T00")].stamp
-    day_module._CACHE._file(last).write_bytes(b"PK cut off")
+    Cache("thumbnails").write(last, b"PK cut off")
     look()
     assert drawn == list(map(minute, ["19T15", "20T00"]))
     look(min_bins=9)
@@ -262,7 +263,7 @@ def test_spectra_too_large_to_download_are_refused_and_zooming_in_helps(loop, mo
     state = visitor(Catalogue([MIXED]), loop)
     monkeypatch.setattr(export, "_MOST_MEGABYTES", 1)
     with pytest.raises(OutputError, match=r"about 2 MB.*Zoom in"):
-        export._spectra(export._Shown(state.choices, state.hour, state.gate, []))
+        export.spectra_file(export.Shown(state.choices, state.hour, state.gate, []))
     state.adjust_view(range_m=(0, 600))
-    content = export._spectra(export._Shown(state.choices, state.hour, state.gate, []))
+    content = export.spectra_file(export.Shown(state.choices, state.hour, state.gate, []))
     assert 570 < xr.load_dataset(content, engine="netcdf4").range.max() < 630

@@ -85,19 +85,15 @@ def test_after_any_actions_the_address_shows_the_same(catalogue, actions):
     other.close()
 
 
-def figure_of(state, monkeypatch):
-    monkeypatch.setattr(export, "_saved", lambda figure, suffix: figure)
-    return export._figure("png", export._Shown(state.choices, state.hour, state.gate, state.pinned))
-
-
-def test_the_figure_has_the_screen_s_plots_and_scales(loop, monkeypatch):
+def test_the_figure_has_the_screen_s_plots_and_scales(loop):
     state = visitor(Catalogue([MIXED]), loop)
     fitted = loop.settle(state).choices.view.plots[0].automatic
     state.commit(state.choices.settings.replace(calibration_offset_db=30))
     state.choose(product="shifted", enlarged="field1", beside=frozenset({"gate"}))
     loop.settle(state).zoom("spectrum", ((-1, 2), (-90, -50)))
     assert Field("reflectivity").limits(state.hour.moments) != fitted
-    plots = [axes for axes in figure_of(state, monkeypatch).axes if axes.get_title("left")]
+    figure = export.figure_of(export.Shown(state.choices, state.hour, state.gate, state.pinned))
+    plots = [axes for axes in figure.axes if axes.get_title("left")]
     spectrum, field = sorted(plots, key=lambda axes: len(axes.images))
     assert field.images[0].get_clim() == fitted
     assert (spectrum.get_xlim(), spectrum.get_ylim()) == ((-1, 2), (-90, -50))

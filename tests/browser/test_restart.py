@@ -2,10 +2,13 @@
 
 import gc
 import socket
+import time
 import weakref
 from types import SimpleNamespace
 
 from kazr_app import explore
+from kazr_app.page import layout
+from kazr_app.visitor.state import State
 from tests.browser.checks import at
 from tests.browser.driver import serving_soon, wait_until
 from tests.browser.test_opening import two_peaks
@@ -69,10 +72,14 @@ def test_files_need_the_token_once_and_the_work_is_there_after_a_restart(visit, 
         assert tab.page.get_by_role("button", name="Undo").is_disabled()
 
 
-def test_a_closed_tab_is_freed(visit):
-    view, states = explore(MIXED), []
-    view._visitor.on_tab = lambda state: states.append(weakref.ref(state))
+def test_a_closed_tab_is_freed(visit, monkeypatch):
+    def noted(*arguments):
+        states.add(state := State(*arguments))
+        return state
+
+    view, states = explore(MIXED), weakref.WeakSet()
+    monkeypatch.setattr(layout, "State", noted)
     tab = visit(SimpleNamespace(url=view.url.partition("?")[0]), "")
+    assert len(states) == 1
     tab.press("Histogram ▴").press("Tune").press("Learn").page.close()
-    wait_until(lambda: not view._visitor.tabs)
-    wait_until(lambda: (gc.collect(), not any(state() for state in states))[1])
+    wait_until(lambda: (time.sleep(1), gc.collect(), not states)[-1])

@@ -1,3 +1,4 @@
+import inspect
 import os
 import pickle
 import subprocess
@@ -66,7 +67,7 @@ def test_no_step_reads_a_setting_that_it_is_not_remembered_under(preset):
     class Watched(Settings):
         def __getattribute__(self, name):
             if name in SETTINGS:
-                in_key = sys._getframe(1).f_code.co_filename == steps.__file__
+                in_key = inspect.currentframe().f_back.f_code.co_filename == steps.__file__
                 if in_key:
                     keys[under_way[-1]].add(name)
                 for caller in under_way[: -1 if in_key else None]:

@@ -74,9 +74,12 @@ class Catalogue:
     def for_owner(self, upload_gb: float) -> "Catalogue":
         """One that offers the same, and also what its owner opens. They share their memory."""
         own = copy.copy(self)
-        own._shared, own.indexes, own._watchers, own.uploads = self, {}, [], Uploads(upload_gb)
-        self.watch(own._notify)
+        own.extend(self, Uploads(upload_gb))
         return own
+
+    def extend(self, shared: "Catalogue", uploads: Uploads) -> None:
+        self._shared, self.indexes, self._watchers, self.uploads = shared, {}, [], uploads
+        shared.watch(self._notify)
 
     @property
     def _all_indexes(self) -> dict[Selection, Index]:

@@ -33,18 +33,18 @@ _MOST_MEGABYTES = 200  # the server and the browser each hold the whole file in 
 _MENU_CSS = ".bk-Menu { right: 0 !important; left: auto !important; width: max-content; }"
 
 
-class _Shown(NamedTuple):
+class Shown(NamedTuple):
     choices: Choices
     hour: HourResult
     gate: GateResult
     pinned: list[Pinned]
 
 
-def _moments(shown: _Shown) -> bytes:
-    return _as_netcdf(shown.hour.moments)
+def moments_file(shown: Shown) -> bytes:
+    return as_netcdf(shown.hour.moments)
 
 
-def _spectra(shown: _Shown) -> bytes:
+def spectra_file(shown: Shown) -> bytes:
     hour = shown.hour
     time_ms, range_m = hour.limits(shown.choices.view)
     times, gates = hour.times.within(time_ms), hour.gates.within(range_m)
@@ -57,10 +57,10 @@ def _spectra(shown: _Shown) -> bytes:
             f"The spectra in view would take about {megabytes:,.0f} MB, and a download may have "
             f"{_MOST_MEGABYTES} MB. Zoom in, choose an average, or use kazr process --spectra."
         )
-    return _as_netcdf(both)
+    return as_netcdf(both)
 
 
-def _as_netcdf(dataset: xr.Dataset) -> bytes:
+def as_netcdf(dataset: xr.Dataset) -> bytes:
     # Variables that are computed when they are read cannot be sent to another process.
     return FILE_PROCESS.run(_written, dataset.compute() if FILE_PROCESS.enabled else dataset)
 
@@ -72,22 +72,22 @@ def _written(dataset: xr.Dataset) -> bytes:
         return path.read_bytes()
 
 
-def _csv(shown: _Shown) -> bytes:
+def gate_file(shown: Shown) -> bytes:
     return gate_csv(shown.gate.column, shown.gate.gate).encode()
 
 
-def _histogram(shown: _Shown) -> bytes:
+def histogram_file(shown: Shown) -> bytes:
     hour, view = shown.hour, shown.choices.view
     if view.histogram is None:
         raise OutputError("Open the histogram first, with the button under the plots.")
     return joint_counts(hour.moments, view, *hour.limits(view)).to_csv(hour.moments).encode()
 
 
-def _figure(suffix: str, shown: _Shown) -> bytes:
+def figure_of(shown: Shown) -> Any:
     from kazr_core.display.figure import draw_figure  # slow to import, and seldom needed
 
     choices, hour, gate, pinned = shown
-    figure = draw_figure(
+    return draw_figure(
         hour.moments,
         choices.view,
         hour.case(gate, choices),
@@ -96,10 +96,9 @@ def _figure(suffix: str, shown: _Shown) -> bytes:
         pinned=pinned,
         spectrum_axes=choices.zooms.get("spectrum"),
     )
-    return _saved(figure, suffix)
 
 
-def _of_lesson(suffix: str, choices: Choices) -> bytes:
+def lesson_file(suffix: str, choices: Choices) -> bytes:
     lesson = LESSONS[choices.lesson - 1]
     values = lesson.values(choices.lesson, choices.lesson_values)
     if suffix == "csv":
@@ -113,13 +112,13 @@ def _saved(figure: Any, suffix: str) -> bytes:
     return content.getvalue()
 
 
-_EXPORTS: dict[str, tuple[str, Callable[[_Shown], bytes]]] = {
-    "nc": ("Moments (netCDF)", _moments),
-    "spectra.nc": ("Spectra in view (netCDF)", _spectra),
-    "csv": ("Gate (CSV)", _csv),
-    "histogram.csv": ("Histogram (CSV)", _histogram),
-    "png": ("Figure (PNG)", partial(_figure, "png")),
-    "pdf": ("Figure (PDF)", partial(_figure, "pdf")),
+_EXPORTS: dict[str, tuple[str, Callable[[Shown], bytes]]] = {
+    "nc": ("Moments (netCDF)", moments_file),
+    "spectra.nc": ("Spectra in view (netCDF)", spectra_file),
+    "csv": ("Gate (CSV)", gate_file),
+    "histogram.csv": ("Histogram (CSV)", histogram_file),
+    "png": ("Figure (PNG)", lambda shown: _saved(figure_of(shown), "png")),
+    "pdf": ("Figure (PDF)", lambda shown: _saved(figure_of(shown), "pdf")),
 }
 # Only what is on the screen.
 _OF_TAB = {
@@ -140,14 +139,14 @@ def export_menu(state: State, browser: Browser) -> pn.widgets.MenuButton:
             return
         while wanted:
             suffix = wanted.pop()
-            work = partial(_EXPORTS[suffix][1], _Shown(choices, hour, gate, state.pinned))
+            work = partial(_EXPORTS[suffix][1], Shown(choices, hour, gate, state.pinned))
             tasks[suffix].submit(work, partial(browser.save, f"{_stem(choices)}.{suffix}"))
 
     def clicked(suffix: str) -> None:
         state.clear_error()
         if (choices := state.choices).tab == "learn":
             save = partial(browser.save, f"lesson{choices.lesson}.{suffix}")
-            tasks[suffix].submit(partial(_of_lesson, suffix, choices), save)
+            tasks[suffix].submit(partial(lesson_file, suffix, choices), save)
         elif state.hour is None:
             state.report("There is nothing to export yet.")
         else:

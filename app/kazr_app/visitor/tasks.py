@@ -32,9 +32,10 @@ class Priority(IntEnum):
 
 # Each priority has its own threads, so that a click never queues behind other visitors' hours.
 # Their number limits how many hours are being worked on, and so are in memory, at one time.
+THREAD_COUNTS = {Priority.HIGH: 4, Priority.NORMAL: 3, Priority.LOW: 2}
 THREADS = {
     priority: ThreadPoolExecutor(count, thread_name_prefix=f"kazr-{priority.name.lower()}")
-    for priority, count in {Priority.HIGH: 4, Priority.NORMAL: 3, Priority.LOW: 2}.items()
+    for priority, count in THREAD_COUNTS.items()
 }
 
 

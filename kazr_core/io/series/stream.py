@@ -196,7 +196,7 @@ class Stream:
             )
         if self.cross:
             try:
-                spectra = self.cross._as_cross_of(spectra, spans)
+                spectra = self.cross.as_cross_of(spectra, spans)
             except InputError as error:
                 if needs_cross and error.path:
                     raise
@@ -213,7 +213,7 @@ class Stream:
                 pieces.add(_placed(recording, header), choose, spans[0].stride)
         return assemble(pieces.spectra) if pieces.spectra else None
 
-    def _as_cross_of(self, co: Spectra, spans: Sequence[Span]) -> Spectra:
+    def as_cross_of(self, co: Spectra, spans: Sequence[Span]) -> Spectra:
         skew_s = min((usual_interval_s(co.time) or 2) / 2, _MOST_SKEW_S)
         reach = np.timedelta64(round(1000 * skew_s), "ms")
         wider = [span.widened(reach + SAME_TIME) for span in spans]
