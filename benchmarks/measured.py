@@ -7,7 +7,7 @@ import contextlib
 import io
 import warnings
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import xarray as xr
@@ -22,7 +22,13 @@ from tests.helpers import measured
 MRR2, RPG = "0308.raw.gz", "sample_spectra.nc"
 MRR_PRO = ("20230322_013000.nc", "20230323_100000.nc", "20230323_103000.nc")
 MIRRORED, SHOWERS, STILL_SNOW = MRR_PRO[0], MRR_PRO[1:], "20230323_104000.nc"
+RAW = "20250308_120000_10min.nc"
 MRR2_SNOW_M = slice(2250, 4350)
+# The showers are left out, since their turbulence really makes the snow wide.
+SNOW_M = {MRR2: MRR2_SNOW_M, RAW: slice(1900, None), MIRRORED: slice(2100, None)}
+SNOW_M[STILL_SNOW] = slice(1500, None)
+GHOST_M = slice(4500)  # above this, one shower has snow in an updraught of 4 m/s
+RAW_TONE_GATES = slice(121, 126)
 X_BAND, W_BAND = "spec_XPOL_20190108_095053.nc", "210127_050927_LV0.nc"
 MARKS = "marked_peaks_sample_spectra.nc"
 
@@ -58,8 +64,8 @@ def minutes(name: str, choice: str) -> xr.Dataset:
 
 
 def folded_rain(choice: str) -> int:
-    """The rain at 300 to 800 m rises, or falls faster than any drop."""
-    low = (moments(name, choice).mean_velocity.sel(range=slice(300, 800)) for name in MRR_PRO)
+    """The rain at 250 to 750 m rises, or falls faster than any drop."""
+    low = (moments(name, choice).mean_velocity.sel(range=slice(250, 750)) for name in MRR_PRO)
     return sum(int((abs(velocity.median("range") - 5.5) > 5.5).sum()) for velocity in low)
 
 
@@ -152,20 +158,20 @@ def above_metek(choice: str) -> float:
         ours = minutes(name, choice).reflectivity
         with xr.open_dataset(measured(name)) as file:
             linear = (10 ** (file.Zea / 10)).fillna(0).resample(time="60s").mean()
-        theirs = linear.where(linear > 0).sel(range=ours.range, method="nearest")
+        theirs = linear.where(linear > 0)
         excess.append((ours.values - 10 * np.log10(theirs.values)).ravel())
     known = np.concatenate(excess)
     return 100 * float(np.mean(known[~np.isnan(known)] > 1))
 
 
 def aloft(choice: str) -> xr.Dataset:
-    parts = [moments(name, choice).sel(range=slice(2501, None)) for name in SHOWERS]
+    parts = [moments(name, choice).sel(range=slice(2451, None)) for name in SHOWERS]
     names = ["mean_velocity", "separate_mean_velocity"]
     return xr.concat([part[names] for part in parts], "time")
 
 
-def single_ghosts(choice: str) -> int:
-    return int((abs(aloft(choice).mean_velocity) > 3.5).sum())
+def single_ghosts(choice: str, heights: slice = GHOST_M) -> int:
+    return int((abs(aloft(choice).mean_velocity.sel(range=heights)) > 3.5).sum())
 
 
 def separate_ghosts(choice: str) -> int:
@@ -179,13 +185,44 @@ def snow_aloft(choice: str) -> int:
 
 
 def mirror_images(choice: str) -> float:
-    found = moments(MIRRORED, choice).sel(range=100, method="nearest")
+    found = moments(MIRRORED, choice).isel(range=[1, 2])
     further = xr.concat([found.sub_mean_velocity, found.separate_mean_velocity], "peak")
     return 100 * float(further.notnull().any("peak").mean())
 
 
+def broad_snow(choice: str) -> float:
+    """In the worst file, of single profiles or of minutes."""
+    widths = [
+        found(name, choice).spectrum_width.sel(range=heights)
+        for name, heights in SNOW_M.items()
+        for found in (moments, minutes)
+    ]
+    return max(100 * float((width > 1).sum() / width.count()) for width in widths)
+
+
+def spoilt_rain(choice: str, gate: int = 1) -> float:
+    """In the worst file. A minute that is left empty is not spoilt."""
+    shares = []
+    for name in (MRR2, *MRR_PRO, STILL_SNOW, RAW):
+        found = minutes(name, choice)
+        excess = found.spectrum_width[:, gate] - found.spectrum_width[:, 4]
+        shares.append((excess > 0.4).where(found.mean_velocity[:, 4] > 2.5).mean())
+    return 100 * float(max(shares))
+
+
+def tone_as_echo(choice: str) -> int:
+    return int((moments(RAW, choice).mean_velocity[:, RAW_TONE_GATES] < -1).sum())
+
+
+def short_span(choice: str) -> float:
+    """The last four minutes of the hour, on their own. The sky above 3000 m is then clear."""
+    spectra = spectra_of(MRR2).profiles(slice(-24, None))
+    found = process(spectra, settings_for(MRR2, choice), "native")
+    return 100 * float(found.snr.sel(range=slice(3001, 4500)).notnull().mean())
+
+
 def snow_as_clutter(choice: str) -> int:
-    return int((moments(STILL_SNOW, choice).clutter_flag.sel(range=slice(2450, 2750)) > 1).sum())
+    return int((moments(STILL_SNOW, choice).clutter_flag.sel(range=slice(2400, 2700)) > 1).sum())
 
 
 def sidebands(choice: str) -> int:
@@ -203,10 +240,18 @@ FIGURES: dict[str, Callable[[str], float]] = {
     "MRR-2: profiles that keep their clutter peak (%)": line_as_peak,
     "MRR-PRO: rain profiles that stay aliased, of 180": folded_rain,
     "MRR-PRO: 60 s means over 1 dB above METEK's (%)": above_metek,
-    "MRR-PRO above 2500 m: ghosts as the single peak": single_ghosts,
+    "MRR-PRO above 2450 m: single peaks as fast as a ghost": partial(
+        single_ghosts, heights=slice(None)
+    ),
+    "The same: those below 4500 m, where the ghosts are": single_ghosts,
     "The same: ghosts as a separate peak": separate_ghosts,
     "The same: pixels of snow": snow_aloft,
-    "MRR-PRO at 100 m: spectra with a mirror image (%)": mirror_images,
+    "MRR-PRO at 50 and 100 m: spectra with a second peak (%)": mirror_images,
+    "MRRs: rain minutes 0.4 m/s wider at the second gate than at the fifth (%)": spoilt_rain,
+    "The same at the third gate (%)": partial(spoilt_rain, gate=2),
+    "MRRs: snow that is over 1 m/s wide (%)": broad_snow,
+    "MRR-PRO: pixels in which a tone passes for rising echo": tone_as_echo,
+    "MRR-2: clear sky with a peak, in four minutes on their own (%)": short_span,
     "MRR-PRO: spectra of snow at rest that are taken for clutter": snow_as_clutter,
     "RPG: spectra of cloud that are taken for clutter": cloud_as_clutter,
     "RPG: F1 score against the 95 peaks marked in pyPEAKO": marked_f1,

@@ -6,13 +6,14 @@ Run it with `make robustness`.
 import argparse
 import warnings
 from collections.abc import Callable, Iterator
+from random import Random
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from benchmarks import profiles, weak_echo
+from benchmarks import clean_scenes, profiles, weak_echo
 from kazr_core import Settings, process
 from kazr_core.settings import PRESETS
 from kazr_core.simulate.radar import Line, PointTarget, Radar
@@ -107,9 +108,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=2018)
     parser.add_argument("--count", type=int, default=20_000, help="spectra in each case")
+    parser.add_argument("--scenes", type=int, default=1000, help="random scenes of clean weather")
     options = parser.parse_args()
     warnings.filterwarnings("ignore", "There are no moments")  # as expected in the weakest cases
-    print(f"| Simulated case | {' | '.join(PRESETS)} |\n|---|---|---|")
+    scenes = [clean_scenes.random_scene(Random(options.seed + i)) for i in range(options.scenes)]
+    print(f"| {len(scenes):,} clean scenes | starting | williams2018 |\n|---|---|---|")
+    ours, paper = (dict(clean_scenes.rows(scenes, preset)) for preset in (None, "williams2018"))
+    for name in ours:
+        print(f"| {name} | {ours[name]} | {paper[name]} |")
+    print(f"\n| Simulated case | {' | '.join(PRESETS)} |\n|---|---|---|")
     table = shares(options.seed, options.count)
     for preset in PRESETS:
         for name, share in profiles.shares(

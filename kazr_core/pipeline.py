@@ -20,6 +20,7 @@ from kazr_core.method.additions.depolarisation import (
     depolarisation,
     relative_gain_db,
 )
+from kazr_core.method.additions.ghosts import possible_ghosts
 from kazr_core.method.additions.profile_dealiasing import Dealiasing
 from kazr_core.method.additions.spikes import find_spikes, spike_count
 from kazr_core.method.driver.averaging import (
@@ -288,6 +289,8 @@ class Pipeline(StepCache):
         doubts = {Quality.WEAK_PEAK: quality.weak_peak(analysis, settings)}
         if settings.dealias:
             doubts[Quality.DEALIASING_GUESSED] = self.dealiasing(settings, product, "all").guessed
+        if settings.remove_ghosts:
+            doubts[Quality.POSSIBLE_GHOST] = possible_ghosts(analysis)
         of_profiles = self._doubts_of_profiles(settings)
         if product == "native":
             return doubts | of_profiles

@@ -158,11 +158,11 @@ class Settings(BaseModel):
     """Choose the most plausible velocities for all gates of a profile together. Without this,
     each gate follows the gate above it, so one mistake can spoil all gates below."""
     remove_background: bool = _robustness("Remove steady background", False, since=3)
-    """Remove interference tones, and level an uneven noise floor. Both are estimated for each hour
-    from the spectra, which must cover at least 5 minutes."""
+    """Remove interference tones, and level a dip in the noise floor. Both are sought in each hour's
+    spectra. A narrow peak that may be weather is kept and flagged."""
     remove_ghosts: bool = _robustness("Remove ghosts", False, since=3)
-    """Remove the faint copies of heavy rain that some receivers make at other heights or at the
-    mirrored velocity. Their strength is estimated for each hour from the spectra."""
+    """Remove the copies of a strong echo that some radars make: at other heights, as sidebands, or
+    as a mirror image. A copy is removed only if it repeats the speckle of its source."""
     remove_spikes: bool = _robustness("Remove spikes", False)
     """Remove very narrow peaks at any velocity. They come from insects or interference."""
     spike_reach_m_s: float = _robustness("Spike reach", 0.07, "m/s", (0.001, 2), (0.02, 0.3, 0.01))
@@ -175,7 +175,8 @@ class Settings(BaseModel):
     deviations. A peak that `detect_weak_echo` finds needs no such test. 0 turns the test off."""
     sideband_db: float = _robustness("Sideband depth", 0.0, "dB", (0, 150), (0, 70, 1), since=2)
     """A separate peak this far below the single peak is taken for a copy that the radar made, and
-    is dropped. 0 turns the test off."""
+    is dropped. Thin cloud in heavy rain is dropped too, so try `remove_ghosts` first. 0 turns the
+    test off."""
     ignore_dips: bool = _robustness("Ignore dips in the floor", False)
     """Leave bins that are far below the noise floor out of the noise estimate."""
     allow_for_rounding: bool = _robustness("Allow for whole counts", False, since=2)

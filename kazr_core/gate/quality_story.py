@@ -25,17 +25,28 @@ _REASONS = {
     Quality.SPIKE_REMOVED: "A very narrow peak was taken for an insect or for interference.",
     Quality.OFF_ZENITH: "The beam does not point straight up, so the wind adds to the velocities.",
     Quality.MOVING_RADAR: "The radar itself moves, and its motion adds to the velocities.",
+    Quality.POSSIBLE_INTERFERENCE: (
+        "A narrow peak that stays in its bin was kept, because it may be a calm cloud. It may also "
+        "be interference."
+    ),
+    Quality.POSSIBLE_GHOST: (
+        "A faint peak was kept, because nothing proves that the radar made it. It may be a copy of "
+        "a much stronger echo."
+    ),
 }
 
 
 def tell_cleaning(column: Column, gate: int) -> Iterator[str]:
-    cleaned = column.pipeline.cleaned(column.settings)
-    if cleaned.floor_levelled[:, gate].any():
+    done = column.pipeline.cleaned(column.settings).done
+    if done.emptied[:, gate].any():
+        yield "Left empty: the radar adds a mirror image here that is too strong to be removed."
+        return
+    if done.floor_levelled[:, gate].any():
         yield "The noise floor of this radar is uneven, so it was levelled first."
-    if cleaned.background_removed[:, gate].any():
-        yield "Power that stays at this gate and velocity all hour was removed as background."
-    if cleaned.ghost_removed[:, gate].any():
-        yield "A ghost was removed. That is a faint copy that the receiver makes of the rain."
+    if done.tone_removed[:, gate].any():
+        yield "A narrow, fast peak that stays at this gate and bin was removed as interference."
+    if done.ghost_removed[:, gate].any():
+        yield "A ghost was removed. That is a copy that the radar makes of a strong echo."
 
 
 def tell_quality(column: Column, gate: int) -> Iterator[str]:

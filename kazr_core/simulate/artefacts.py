@@ -37,12 +37,14 @@ def in_whole_counts(power: Power, floor: float) -> Power:
     return np.maximum(np.rint(power * np.float32(floor)), 1)
 
 
-def with_ghosts(power: Power, down_db: float, *, mirrored: bool = False) -> Power:
-    """(time, range, bin): every gate also receives a faint copy of the echo of all gates."""
-    echo = np.maximum(power - 1, 0).sum(axis=1, keepdims=True)
+def ghost_of(
+    power: Power, down_db: float, gates: int = 0, bins: int = 0, *, mirrored: bool = False
+) -> Power:
+    """(time, range, bin): a faint copy of the echo, speckle and all, some gates and bins away."""
+    echo = np.maximum(power - 1, 0) * np.float32(10 ** (-down_db / 10))
     if mirrored:
         echo = np.roll(echo[..., ::-1], 1, axis=-1)
-    return np.asarray(power + echo * np.float32(10 ** (-down_db / 10)))
+    return np.roll(echo, (gates, bins), axis=(1, 2))
 
 
 def with_dip(power: Power, depth_db: float, width_bins: float) -> Power:

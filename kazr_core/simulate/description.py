@@ -85,10 +85,12 @@ class Tone(_Region):
     velocity_m_s: float
 
 
-class Ghost(_Part):
-    """Every gate receives a faint copy of the echo of all gates."""
+class Ghost(_Region):
+    """A faint copy of the echo, which the radar makes. The limits are those of the copy."""
 
-    down_db: float
+    down_db: float = Field(ge=0)
+    shift_m: float = 0.0
+    shift_m_s: float = 0.0
     mirrored: bool = False
 
 

@@ -9,13 +9,14 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from kazr_core.io.formats.starting_settings import starting_settings
-from kazr_core.simulate.artefacts import with_ghosts
+from kazr_core.simulate.artefacts import ghost_of
 from kazr_core.simulate.description import (
     Air,
     Clutter,
     Description,
     Draught,
     Gap,
+    Ghost,
     Instrument,
     Layer,
     Tone,
@@ -62,7 +63,12 @@ def simulate(scene: Description) -> Simulated:
     power = receiver.observe(fading, weather + tones, clutter)
     power = power.reshape(scene.n_profiles, radar.n_gates, -1)
     for ghost in scene.ghosts:
-        power = with_ghosts(power, ghost.down_db, mirrored=ghost.mirrored)
+        shift = (
+            round(ghost.shift_m / radar.gate_m),
+            round(ghost.shift_m_s / receiver.axis.bin_width),
+        )
+        copy = ghost_of(power, ghost.down_db, *shift, mirrored=ghost.mirrored)
+        power += copy * _inside(ghost, canvas)[: scene.n_profiles, :, None]
     missing = np.zeros(power.shape[:2], bool)
     for gap in scene.gaps:
         missing |= _inside(gap, canvas)[: scene.n_profiles]
@@ -76,7 +82,9 @@ def _patterns(receiver: Radar) -> Fading:
 
 
 def _inside(
-    region: Layer | Draught | Gap | Clutter | Tone, canvas: Canvas, earlier_s: Grid | float = 0.0
+    region: Layer | Draught | Gap | Clutter | Tone | Ghost,
+    canvas: Canvas,
+    earlier_s: Grid | float = 0.0,
 ) -> NDArray[np.bool_]:
     seconds, height = np.round(60 * canvas.minute + earlier_s, 6), canvas.height
     in_time = (seconds >= region.start_s) & (seconds < region.end_s)

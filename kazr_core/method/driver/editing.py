@@ -25,9 +25,18 @@ def sample_profiles(spectra: Spectra) -> Indices:
 
 
 def running_mean(power: Power) -> Power:
-    """Along the bins of (row, bin)."""
-    offsets = np.arange(LOCAL_BINS) - LOCAL_BINS // 2
-    return np.asarray(np.mean([np.roll(power, offset, axis=1) for offset in offsets], axis=0))
+    """Along the last axis, which is that of the bins."""
+    n_bins = power.shape[-1]
+    wrapped = np.take(power, np.arange(n_bins + LOCAL_BINS - 1) - LOCAL_BINS // 2, -1, mode="wrap")
+    return np.asarray(sum(wrapped[..., k : k + n_bins] for k in range(LOCAL_BINS)) / LOCAL_BINS)
+
+
+def power_at(spectra: Spectra, times: Indices, gates: Indices) -> Power:
+    """The spectra of these pixels, along a new last axis. They are 0 where none is stored."""
+    (section,), rows = spectra.sections, spectra.index[times, gates]
+    power = np.zeros((*rows.shape, section.axis.n_bins), np.float32)
+    power[rows != NO_SPECTRUM] = section.power(rows[rows != NO_SPECTRUM])
+    return power
 
 
 def sum_spectra(spectra: Spectra, profiles: Indices, groups: Indices, weights: Power) -> Power:

@@ -1,15 +1,16 @@
-"""The radar's own echoes go, and the weather stays."""
+"""Interference and a dip in the floor go, and the weather stays."""
+
+from functools import cache
 
 import numpy as np
 import pytest
 
-from kazr_core import Settings, explain, process
+from kazr_core import Settings, process
 from kazr_core.display.background import background_picture
-from kazr_core.gate.column import Column
 from kazr_core.method.quality import Quality
 from kazr_core.pipeline import Pipeline
-from kazr_core.simulate.artefacts import jumping_clutter, steady_tone, with_dip, with_ghosts
-from kazr_core.simulate.radar import Line, Radar
+from kazr_core.simulate.artefacts import jumping_clutter, steady_tone, with_dip
+from kazr_core.simulate.radar import Line, PointTarget, Radar
 from kazr_core.tuning.suggest import advice_from
 
 RADAR = Radar(n_bins=128, n_averages=20, nyquist=8.0)
@@ -22,9 +23,19 @@ def layer(gates, snr_db, velocity, width):
     return steady_tone(SHAPE, gates, snr_db, velocity)._replace(width=width)
 
 
-def record(*lines, radar=RADAR):
-    fading = radar.fading(np.random.default_rng(0), SHAPE[0] * SHAPE[1])
-    return radar.observe(fading, lines).reshape(*SHAPE, -1)
+def tone(snr_db, velocity, profiles=slice(None)):
+    strength = np.full(SHAPE, -np.inf)
+    strength[profiles, 10:13] = snr_db
+    return PointTarget(strength.ravel(), velocity)
+
+
+@cache
+def fading(radar):
+    return radar.fading(np.random.default_rng(0), SHAPE[0] * SHAPE[1])
+
+
+def record(*lines, tones=(), radar=RADAR):
+    return radar.observe(fading(radar), lines, tones).reshape(*SHAPE, -1)
 
 
 def ten_minutes(power, radar=RADAR):
@@ -43,47 +54,8 @@ def suggested(spectra):
     return {each.name for each in advice_from(Pipeline(spectra), Settings()).evidence}
 
 
-@pytest.mark.parametrize("mirrored", [False, True])
-def test_ghosts_go_and_the_snow_becomes_the_single_peak(mirrored):
-    power = record(layer(RAIN, 45, 6, 0.8), layer(SNOW, 5, 1, 0.25))
-    spectra = ten_minutes(with_ghosts(power, 42, mirrored=mirrored))
-    before, after = native(spectra, remove_ghosts=False), native(spectra)
-    assert (abs(before.mean_velocity[:, SNOW] - 1) > 3).mean() > 0.9
-    assert (abs(after.mean_velocity[:, SNOW] - 1) < 0.1).mean() >= 0.985
-    assert after.separate_peak_count[:, SNOW].mean() <= 0.1
-    assert after.snr[:, CLEAR].notnull().mean() <= 0.05
-    np.testing.assert_allclose(after.signal_power[:, RAIN], before.signal_power[:, RAIN], atol=0.01)
-    assert flagged(after, Quality.GHOST_REMOVED)[:, SNOW].all()
-
-    gate, time = SNOW.start, spectra.time[0]
-    assert "A ghost was removed" in explain(spectra, time, spectra.range[gate], ROBUST, "native")[0]
-    curves = Column.at(spectra, ROBUST, "native", time).curves(gate)
-    assert curves.cleaned_away.sum() > 10 and not curves.interpolated.any()
-    assert "remove_ghosts" in suggested(spectra)
-
-
-@pytest.mark.parametrize("velocity", [0.5, 6.0], ids=["slow", "at the velocity of the rain"])
-def test_thin_cloud_above_heavy_rain_survives_on_a_clean_radar(velocity):
-    spectra = ten_minutes(record(layer(RAIN, 55, 6, 0.8), layer(slice(25, 27), -5, velocity, 0.2)))
-    moments = native(spectra, remove_background=False)  # so thin, fast and steady a peak is a tone
-    assert moments.snr[:, 25:27].notnull().all()
-    assert not flagged(moments, Quality.GHOST_REMOVED).any()
-    assert "remove_ghosts" not in suggested(spectra)
-
-
-@pytest.mark.parametrize(
-    ("snr_db", "velocity", "width"),
-    [((30, 30), (1.5, 2.5), 0.3), ((50, 10), (0.8, 1.2), 0.7), ((5, 50), (4.5, 4.3), 0.7)],
-    ids=["snow that is almost as fast as rain", "turbulent snow", "rain that evaporates"],
-)
-def test_weather_that_changes_with_height_is_no_ghost(snr_db, velocity, width):
-    profiles = (np.tile(np.linspace(*ends, SHAPE[1]), SHAPE[0]) for ends in (snr_db, velocity))
-    cleaned = Pipeline(ten_minutes(record(Line(*profiles, width)))).cleaned(ROBUST)
-    assert not cleaned.ghosts[0].found
-
-
 def test_a_steady_tone_goes_with_a_note_and_shows_in_the_picture():
-    spectra = ten_minutes(record(steady_tone(SHAPE, slice(10, 13), 10, 4.0)))
+    spectra = ten_minutes(record(tones=[tone(10, 4.0)]))
     as_it_is = native(spectra, remove_background=False, remove_spikes=False, min_bins=3)
     assert as_it_is.snr[:, 10:13].notnull().all()
     for product in ("native", "averaged"):
@@ -94,7 +66,7 @@ def test_a_steady_tone_goes_with_a_note_and_shows_in_the_picture():
     row, column = np.unravel_index(np.nanargmax(values), values.shape)
     assert np.linspace(low, high, values.shape[1])[column] == pytest.approx(4, abs=0.15)
     assert np.linspace(*heights, len(values))[row] == pytest.approx(spectra.range[11], abs=50)
-    assert "interference" in notes[0] and "remove_background" in suggested(spectra)
+    assert "Interference" in notes[0] and "remove_background" in suggested(spectra)
 
 
 def test_a_dip_in_the_floor_is_levelled():
@@ -112,18 +84,67 @@ def test_a_dip_in_the_floor_is_levelled():
         layer(slice(0, 25), 0, 4, 0.8),
         layer(slice(10, 16), -3, 0.6, 0.2),
         layer(slice(10, 12), 5, 0.6, 0.2),
+        layer(slice(0, 40), -4, 5, 3.0),
     ],
-    ids=["rain at every gate", "light rain", "a cloud layer", "a thin cloud layer"],
+    ids=[
+        "rain at every gate",
+        "light rain",
+        "a cloud layer",
+        "a thin cloud layer",
+        "no flat floor",
+    ],
 )
 def test_perfectly_steady_weather_is_no_background(weather):
     spectra = ten_minutes(record(weather))
     np.testing.assert_array_equal(native(spectra).snr, native(spectra, remove_background=False).snr)
 
 
-def test_a_short_span_is_left_alone_with_a_note():
-    spectra = RADAR.as_spectra(record(steady_tone(SHAPE, slice(10, 13), 10, 4.0)), interval_s=2)
-    cleaned = Pipeline(spectra).cleaned(ROBUST)
-    assert not cleaned.background_removed.any() and "less than 5 minutes" in cleaned.notes[0]
+@pytest.mark.parametrize(
+    ("snr_db", "velocity", "profiles"),
+    [
+        (10, 4.06, slice(6, None)),
+        (10, -5, slice(23, 33)),
+        (-14, -2.45, slice(None)),
+        (-5, np.repeat(np.linspace(4, 4.25, SHAPE[0]), SHAPE[1]), slice(None)),
+    ],
+    ids=["begins late", "passes", "faint", "drifts"],
+)
+def test_a_tone_goes_wherever_it_is(snr_db, velocity, profiles):
+    spectra = ten_minutes(record(tones=[tone(snr_db, velocity, profiles)]))
+    narrow = {"remove_spikes": False, "min_bins": 3}
+    assert native(spectra, remove_background=False, **narrow).snr[profiles, 10:13].count() > 20
+    found = native(spectra, **narrow)
+    assert found.snr[:, 10:13].notnull().mean() <= 0.02
+    assert flagged(found, Quality.BACKGROUND_REMOVED)[profiles, 10:13].all()
+
+
+def test_rain_that_passes_over_a_tone_keeps_its_moments():
+    rain = Line(np.repeat(np.where(np.arange(SHAPE[0]) > 30, 20, -np.inf), SHAPE[1]), 4.5, 0.9)
+    found = native(ten_minutes(record(rain, tones=[tone(10, 4.0)])), min_bins=3)
+    clean = native(ten_minutes(record(rain)))
+    assert found.snr[:31, 10:13].notnull().mean() <= 0.02
+    assert abs(found.snr - clean.snr)[31:].max() < 1
+    assert abs(found.mean_velocity - clean.mean_velocity)[31:].max() < 0.1
+
+
+@pytest.mark.parametrize("velocity", [0.6, -3.0], ids=["at rest", "in an updraught"])
+def test_a_calm_thin_layer_is_kept_and_flagged(velocity):
+    spectra = ten_minutes(record(layer(slice(10, 13), 10, velocity, 0.06)))
+    found, as_it_is = native(spectra), native(spectra, remove_background=False)
+    np.testing.assert_array_equal(found.snr, as_it_is.snr)
+    assert flagged(found, Quality.POSSIBLE_INTERFERENCE)[:, 10:13].all()
+
+
+def test_a_thin_layer_of_drizzle_that_is_too_faint_to_show_its_fading_is_kept():
+    spectra = ten_minutes(record(layer(slice(10, 13), -10, 2.5, 0.05)))
+    assert not Pipeline(spectra).cleaned(ROBUST).done.tone_removed.any()
+
+
+@pytest.mark.parametrize("profiles", [4, 24])
+def test_a_dip_is_levelled_in_a_short_span_with_snow_at_every_gate(profiles):
+    power = with_dip(record(layer(slice(0, 40), 10, 3, 0.3)), 3, 3)[:profiles]
+    cleaned = Pipeline(ten_minutes(power)).cleaned(ROBUST).spectra.sections[0].rows
+    assert cleaned[:, 63:66].mean() == pytest.approx(1, abs=0.1)
 
 
 def test_one_clutter_source_that_jumps_in_two_gates_is_not_cloud():

@@ -5,6 +5,7 @@ import pytest
 from benchmarks import measured as figures
 from benchmarks.measured import MARKS, MRR2, RPG, X_BAND, mrr2_snow, spectra_of
 from kazr_core import advise
+from kazr_core.method.quality import Quality
 from kazr_core.pipeline import Pipeline
 from kazr_core.tuning.fit import fit
 from kazr_core.tuning.marks_file import load_marks
@@ -23,7 +24,10 @@ LIMITS = {
     figures.marked_f1: (0.9, 1),
     figures.x_band_weather: (12, 12),
     figures.x_band_step: (0, 4),
-    figures.sidebands: (0, 0),
+    figures.sidebands: (0, 2),  # too faint to prove; they are flagged
+    figures.spoilt_rain: (0, 9),
+    figures.broad_snow: (0, 1),
+    figures.tone_as_echo: (0, 2),
     figures.missed_cloud: (0, 8),
 }
 
@@ -46,6 +50,16 @@ def test_the_snow_stays_and_the_mirror_image_goes(choice):
     assert figures.snow_aloft(choice) >= 0.985 * figures.snow_aloft("the paper's")
     assert figures.snow_as_clutter(choice) == 0
     assert figures.mirror_images(choice) <= 15
+
+
+def test_the_sidebands_that_stay_are_flagged():
+    found = figures.moments(figures.W_BAND, "starting")
+    far = (abs(found.separate_mean_velocity - found.mean_velocity) > 3).any("peak")
+    assert (found.quality_flag.values[far] & Quality.POSSIBLE_GHOST).all()
+
+
+def test_a_short_span_has_no_more_false_alarms_than_promised():
+    assert figures.short_span("starting") < 0.5  # one pixel is 0.4 %
 
 
 @pytest.mark.parametrize(
