@@ -1,12 +1,13 @@
 """What a forked command finds loaded. The demo's server and the installs start from nothing."""
 
+# ruff: noqa: F401
 import gc
 
 import kazr_app.cli
 import kazr_app.server.router
 import kazr_app.server.web
 import kazr_app.tabs.learn.tab
-import kazr_app.tabs.tune.tab  # noqa: F401
+import kazr_app.tabs.tune.tab
 from kazr_core import Settings, open_spectra, process
 from tests.helpers import MIXED
 

@@ -80,7 +80,7 @@ class Speckle(NamedTuple):
             return None
         values /= scale
         values[np.abs(values) > _OUTLIER_SIGMAS] = 0
-        return Speckle(values, echo, share)
+        return Speckle(values, echo, share.astype(np.float32, copy=False))
 
 
 def find_shifts(speckle: Speckle) -> list[Shift]:
@@ -150,7 +150,7 @@ def find_mirror(speckle: Speckle, zero: float, lowest: Mask) -> tuple[Indices, P
         return sums / np.sqrt(np.where(squares > 0, squares, np.inf))
 
     axes = round(2 * zero) + np.arange(-2 * _AXIS_ERROR_BINS, 2 * _AXIS_ERROR_BINS + 1)
-    sigmas = np.array([sigmas_at(each) for each in axes])
+    sigmas = np.array([sigmas_at(each) for each in axes.tolist()])
     # Mirrors at other velocities show how large the sums are by chance.
     chance = np.array([sigmas_at(axes[0] + each * n_bins // 8) for each in range(2, 8)])
     sigmas /= max(np.sqrt(np.sum(chance**2) / max(np.count_nonzero(chance), 1)), _LEAST_CHANCE)
