@@ -172,7 +172,7 @@ def _archive(folder: Path) -> Path:
 def _starts(context: BrowserContext, hour: Path, folder: Path) -> Iterator[_Wait]:
     later = [_start(context, hour).first_plots for _ in range(_STARTS)]
     yield _Wait("`kazr serve FILE` to the first plots", statistics.median(later))
-    firsts = {"FILE": [hour], "of the demo": [], "FILE, `robust`": [hour, "--preset", "robust"]}
+    firsts = {"FILE": [hour], "of the demo": []}
     for name, arguments in firsts.items():
         caches = (Path(tempfile.mkdtemp(dir=folder)) for _ in range(_STARTS))
         waits = [_start(context, *arguments, cache=cache).first_plots for cache in caches]
@@ -194,7 +194,6 @@ def _measurements(context: BrowserContext, hour: Path, folder: Path) -> Iterator
         yield from _gate(dashboard.open())
         yield from _releases(dashboard.open(), "native")
         yield from _releases(dashboard.open("product=shifted"), "shifted")
-        yield from _releases(dashboard.open().pick(".preset", "robust"), "native, `robust`")
         page.goto("about:blank")
     with serving(*consecutive_hours(hour, folder, 1 + _LATER_HOURS)) as server:
         yield _next_hours(Dashboard(page, server.url).open())

@@ -27,13 +27,13 @@ def library(hour: Path) -> Iterator[Row]:
     spectra = open_spectra(hour)
     yield "spectra in the hour", f"{spectra.count:,} ({hour.stat().st_size / 1e6:.0f} MB)"
 
-    def expanded(product: str, preset: str = "williams2018") -> Callable[[], object]:
-        return lambda: process(spectra, Settings.preset(preset), product).load()
+    def expanded(product: str, settings: Settings | None = None) -> Callable[[], object]:
+        return lambda: process(spectra, settings, product).load()
 
     ours = {
         "`process`, native, every variable expanded": expanded("native"),
         "`process`, shifted, every variable expanded": expanded("shifted"),
-        "`process`, native, `robust`, every variable expanded": expanded("native", "robust"),
+        "`process`, native, the paper's, every variable expanded": expanded("native", Settings()),
     }
     contenders = {"rpgpy": rpgpy_moments(spectra), "Py-ART": pyart_moments(spectra)}
     contenders |= {name: (work, spectra.count) for name, work in ours.items()}
