@@ -25,6 +25,7 @@ nav:
       - File formats: formats.md
       - Commands, settings, variables: reference.md
       - API reference: api.md
+      - Upgrading: CHANGELOG.md
   - Contributing: architecture.md
 
 validation: # With --strict, each warning fails the build.

@@ -1,4 +1,4 @@
-"""MkDocs hooks. The README becomes the home page, and equations become pictures."""
+"""MkDocs hooks. The README and the changelog become pages, and equations become pictures."""
 
 import re
 from base64 import b64encode
@@ -20,8 +20,9 @@ _FONT = FontProperties(size=14, math_fontfamily="stix")
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
-    readme = (ROOT / "README.md").read_text("utf-8")
-    files.append(File.generated(config, "index.md", content=readme.replace("](docs/", "](")))
+    for source, page in (("README.md", "index.md"), ("CHANGELOG.md", "CHANGELOG.md")):
+        text = (ROOT / source).read_text("utf-8")
+        files.append(File.generated(config, page, content=text.replace("](docs/", "](")))
     for name in LINKED_FILES:
         files.append(File.generated(config, name, abs_src_path=str(ROOT / name)))
     return files
