@@ -86,11 +86,12 @@ class SharedAxes:
     def _show_zoom(self) -> None:
         if (hour := self._state.hour) and hour.shows(self._state.choices):
             time_ms, range_m = self.limits
-            set_range(self.time, time_ms, reset_to=hour.times.extent)
-            set_range(self.height, range_m, reset_to=hour.scales.range_m)
             # Beyond the data, hours that are not loaded would look like empty sky.
+            # The bounds go first, since the browser keeps a new range within the present ones.
             self.time.bounds = _spanning(hour.times.extent, time_ms)
             self.height.bounds = _spanning(hour.gates.extent, range_m, hour.scales.range_m)
+            set_range(self.time, time_ms, reset_to=hour.times.extent)
+            set_range(self.height, range_m, reset_to=hour.scales.range_m)
 
     def _show_chosen(self) -> None:
         point = self._state.point if self._state.gate else None
