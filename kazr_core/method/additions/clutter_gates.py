@@ -70,7 +70,7 @@ class _Resolution(NamedTuple):
     @staticmethod
     def of(spectra: Spectra, n_averages: Grid) -> "_Resolution":
         sizes = [len(section.gates) for section in spectra.sections]
-        rho = np.repeat([section.correlation for section in spectra.sections], sizes)
+        rho = np.repeat([each.correlation_at(spectra.time[0]) for each in spectra.sections], sizes)
         return _Resolution(
             np.array([window_variance(each) for each in rho]),
             NARROWEST_CLOUD_M_S / spectra.bin_widths,
@@ -86,8 +86,10 @@ class _Resolution(NamedTuple):
         of_cloud = 1 / (self.narrowest_cloud_bins**2 + self.window_variance)
         of_point = 1 / (_POINT_BINS**2 + self.window_variance)
         sure = of_cloud + 4 * self.scatter / np.sqrt(np.maximum(count, 1))
-        # A point target does not fade, so its own sharpness is enough in a single spectrum.
-        return np.asarray(sharpness >= np.minimum(of_point, sure))
+        # A point target does not fade, so its own sharpness is enough, unless the bins are so
+        # wide that a few spectra of cloud reach it by chance.
+        is_telling = (count >= MIN_PEAKS) | (of_point > of_cloud + 2 * self.scatter)
+        return np.asarray(sharpness >= np.where(is_telling, np.minimum(of_point, sure), sure))
 
 
 def clutter_gates(spectra: Spectra, settings: Settings) -> NDArray[np.int8]:
@@ -96,7 +98,9 @@ def clutter_gates(spectra: Spectra, settings: Settings) -> NDArray[np.int8]:
     shape, kinds = measure_shape(spectra, n_averages), np.empty(spectra.index.shape, np.int8)
     for hour in clock_hours(spectra.time):
         peaks = Shape(*(grid[hour] for grid in shape))
-        kinds[hour] = _classify_gates(peaks, _Resolution.of(spectra, n_averages[hour]))
+        kinds[hour] = _classify_gates(
+            peaks, _Resolution.of(spectra.profiles(hour), n_averages[hour])
+        )
     return kinds
 
 
@@ -114,6 +118,7 @@ def _classify_gates(peaks: Shape, resolution: _Resolution) -> NDArray[np.int8]:
     position = _median(peaks.position, at_zero & at_rest)
     is_long = len(at_zero) >= _FEWEST_PROFILES_AT_REST
     for run in _runs(at_rest):
+        may_be_one = is_long or run.size <= SOURCE_GATES  # in few profiles, any layer has bumps
         if is_long:
             can_jump = run.size >= _FEWEST_GATES_TO_JUMP
         else:
@@ -121,7 +126,7 @@ def _classify_gates(peaks: Shape, resolution: _Resolution) -> NDArray[np.int8]:
         if can_jump:
             if _jumps(power_db[run], _JUMP_DB) or (is_long and _jumps(position[run], _JUMP_BINS)):
                 kind[run] = ClutterGate.BROAD
-        elif _is_one_target(peaks, run, power_db[run], width[run]):
+        elif may_be_one and _is_one_target(peaks, run, power_db[run], width[run]):
             kind[run] = ClutterGate.BROAD
     point = at_rest & resolution.is_point(sharpness, at_zero.sum(axis=0))
     # Under cloud that moves, or that hides its edges, a point target still shows in most spectra.

@@ -34,6 +34,7 @@ from kazr_core.spectra import NO_SPECTRUM, Power, Spectra
 # Both limits keep weather out of it. The clutter rows of `make robustness` hold with larger ones.
 MAX_SKIRT_OVER_THRESHOLD = 2.0  # times the noise threshold
 MAX_SKIRT_BINS = 2
+SIDELOBES = 10 ** (-31.5 / 10)  # of the top: what a Hann window leaks is skirt at any height
 
 
 def follow_clutter(
@@ -106,20 +107,24 @@ def _with_skirts(
     before, after = flanks.power[0], flanks.power[1]
     # Weak broad clutter has no steep flanks, so all of it counts as skirt.
     base = max(before[left], after[right])
-    all_skirt = broad and top_between(flanks, left, right) <= base * MIN_HEIGHT
-    most = flanks.max_side_peak
-    new_left = _end_of_skirt(before[: max(most, left) + 2], left, threshold, all_skirt)
-    new_right = _end_of_skirt(after[: max(most, right) + 2], right, threshold, all_skirt)
+    top, most = top_between(flanks, left, right), flanks.max_side_peak
+    all_skirt = broad and top <= base * MIN_HEIGHT
+    faint = max(threshold * MAX_SKIRT_OVER_THRESHOLD, top * SIDELOBES)
+    before = before[: max(most + 1, left + MAX_SKIRT_BINS) + 1]
+    after = after[: max(most + 1, right + MAX_SKIRT_BINS) + 1]
+    new_left = _end_of_skirt(before, left, threshold, faint, all_skirt)
+    new_right = _end_of_skirt(after, right, threshold, faint, all_skirt)
     return (new_left, new_right) if new_left and new_right else (left, right)
 
 
 @jitable
-def _end_of_skirt(flank: Power, edge: int, threshold: float, all_skirt: bool) -> int:
+def _end_of_skirt(flank: Power, edge: int, threshold: float, faint: float, all_skirt: bool) -> int:
     """The first bin of noise from `edge` on; 0 if weather comes first."""
     for k in range(edge, flank.size):
         if flank[k] < threshold:
-            return k
-        is_weather = flank[k] > threshold * MAX_SKIRT_OVER_THRESHOLD or k - edge >= MAX_SKIRT_BINS
+            # Just under the threshold it still holds clutter, which interpolation would spread.
+            return k + 1 if k + 1 < flank.size and flank[k + 1] < flank[k] else k
+        is_weather = flank[k] > faint or k - edge >= MAX_SKIRT_BINS
         if is_weather and not all_skirt:
             break
     return 0

@@ -104,3 +104,13 @@ def test_rare_clutter_is_removed_between_cluttered_gates_but_not_far_from_them()
     power = radar.observe(radar.fading(RNG(11), cnr_db.size), points=[PointTarget(cnr_db.ravel())])
     flag = process(radar.as_spectra(power.reshape(40, 30, -1)), ROBUST, "native").clutter_flag
     assert flag.values[7, [2, 6, 10, 20]].tolist() == [2, 2, 2, 1]
+
+
+def test_the_skirts_of_strong_clutter_leave_no_peak():
+    radar, off_zero = Radar(), RNG(3).uniform(-0.012, 0.012, (200, 10))
+    spectra = radar.as_spectra(
+        radar.observe(
+            radar.fading(RNG(4), off_zero.size), [], [PointTarget(22, off_zero.ravel())]
+        ).reshape(*off_zero.shape, -1)
+    )
+    assert process(spectra, ROBUST, "native").snr.notnull().mean() < 0.01
