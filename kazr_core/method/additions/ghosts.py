@@ -241,4 +241,6 @@ def _subtract(spectra: Spectra, power: Power, ghost: Power, n_averages: Power) -
     # Scaled and not subtracted, so that the noise keeps its scatter from bin to bin.
     power *= 1 - excess / np.maximum(smooth, tiny)
     chance = noise[:, 0] * np.sqrt(2 * power.shape[1] / n_averages)
-    return np.asarray(excess.sum(axis=1) > np.maximum(chance, _VISIBLE * echo.sum(axis=1)))
+    is_own_peak = (excess.sum(axis=1, where=np.abs(echo) <= most) > 4 * chance) & (chance > 0)
+    changes_echo = excess.sum(axis=1) > np.maximum(chance, _VISIBLE * echo.sum(axis=1))
+    return np.asarray(is_own_peak | changes_echo)

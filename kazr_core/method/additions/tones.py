@@ -177,8 +177,10 @@ def _fades(near: Power, n_averages: Power) -> bool | None:
     """
     peak, base = near[:, _OWN].sum(axis=1), near[:, [_TOP - 5, _TOP + 5]].min(axis=1)
     is_strong = near[:, _OWN].max(axis=1) > _STRONG * base
+    if 2 * is_strong.sum() <= len(near):
+        return None  # the strongest few of a fading peak would look steady
     if is_strong.sum() < _LEAST_PROFILES:
-        return True if 2 * is_strong.sum() > len(near) else None  # too few to show that it does not
+        return True  # too few to show that it does not
     peak, base, n_averages = peak[is_strong], base[is_strong], n_averages[is_strong]
     steps = np.abs(np.diff(np.log(peak))) * np.sqrt(n_averages[1:] / 2)
     scatter = np.quantile(steps, 0.68) / _FADING  # a quantile, since a tone may start or stop
