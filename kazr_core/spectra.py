@@ -1,5 +1,6 @@
 """The data model that every reader returns. Nothing after it asks which radar it was."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, Self
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kazr_core.settings import Settings
-from kazr_core.times import clock_hours
+from kazr_core.times import Times, clock_hours, hour_of
 
 Power = NDArray[np.float32]
 """Linear power, unless its name says otherwise."""
@@ -74,6 +75,16 @@ class Section:
     packing: Packing | None = None
     correlation: float = HANN_CORRELATION
     """Of the noise power in neighbouring bins. The radar's FFT window causes it."""
+    measured_correlation: Mapping[np.datetime64, float] = field(default_factory=dict)
+    """By clock hour. It overrules `correlation`."""
+
+    def correlation_at(self, time: np.datetime64) -> float:
+        return self.measured_correlation.get(time.astype("datetime64[h]"), self.correlation)
+
+    def correlations(self, time: Times) -> NDArray[np.float64]:
+        """`correlation_at` for each of these times."""
+        hours, which = np.unique(hour_of(time), return_inverse=True)
+        return np.array([self.correlation_at(hour) for hour in hours], float)[which]
 
     @property
     def columns(self) -> slice:

@@ -208,7 +208,7 @@ class Column:
             return in_decibels(self._at_gate(power, gate))
 
         recorded, processed = decibels(self.recorded_power), decibels(self.processed_power)
-        cleaned = decibels(self._cleaned_power)
+        cleaned = decibels(self._cleaned_power) if native else processed
         smoothed, other, cross = self.smoothed(gate), self.other_mean, self.spectra.cross
         return Curves(
             velocity=section.axis.velocities + start * section.axis.bin_width,
@@ -232,7 +232,8 @@ class Column:
         floor = peaks.noise_mean[0, gate] * margin_factor(self.settings, spectra)
         if np.isnan(floor):
             return None
-        return smooth(power, floor, noise.n_averages[0, gate], spectra.section_at(gate).correlation)
+        correlation = spectra.section_at(gate).correlation_at(self.time)
+        return smooth(power, floor, noise.n_averages[0, gate], correlation)
 
     def _at_gate(self, values: Callable[[Section], Power], gate: int) -> Power:
         """One gate's bins, in the order of their dealiased velocities."""

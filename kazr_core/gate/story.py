@@ -194,7 +194,7 @@ def _detection(column: Column, gate: int) -> Iterator[str]:
     settings, smoothed = column.settings, column.smoothed(gate)
     if smoothed is None:
         return
-    correlation = column.spectra.section_at(gate).correlation
+    correlation = column.spectra.section_at(gate).correlation_at(column.time)
     needed = needed_sigmas(settings.false_alarm_percent / 100, smoothed.power.size, correlation)
     found, high_enough = column.analysis.peaks.found[0, gate], smoothed.sigmas >= needed
     height = (

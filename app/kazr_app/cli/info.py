@@ -74,7 +74,8 @@ def _facts(spectra: Spectra) -> Iterator[tuple[str, str]]:
         low, high = axis.velocities[[0, -1]]
         yield "Velocity", f"{axis.n_bins} bins from {low:.2f} to {high:.2f} m/s, positive downward"
         yield "Averages", _averages(spectra, section)
-        yield "Correlation", f"{section.correlation:.2f} between the noise of neighbouring bins"
+        correlation = section.correlation_at(spectra.time[0])
+        yield "Correlation", f"{correlation:.2f} between the noise of neighbouring bins"
     yield "Noise", "removed by the instrument" if spectra.noise_removed else "included"
     yield "Calibration", "none" if spectra.calibration_db is None else "dBZ"
     if spectra.cross:

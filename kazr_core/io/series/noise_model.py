@@ -17,18 +17,17 @@ _MOST_GAINED = 2.5  # FFTs that overlap double the averages. Smoother spectra we
 
 
 def with_noise_model(spectra: Spectra) -> Spectra:
-    """The averages are measured in each clock hour, so that every route gives the same numbers."""
+    """Both are measured in each clock hour, so that every route gives the same numbers."""
     measured = replace(spectra, measured_averages=spectra.n_averages.copy())
     sections, notes = [], []
     for section in spectra.sections:
-        correlations = []
+        correlations = {}
         for hour in measured.by_hour():
             if found := stated_and_measured(hour, section):
-                correlations.append(found[1].correlation)
+                correlations[hour.time[0].astype("datetime64[h]")] = found[1].correlation
                 notes += _overrule(hour, section, *found)
         usual = MRR_CORRELATION if spectra.origin.kind == "mrr" else HANN_CORRELATION
-        correlation = max(correlations, key=correlations.count, default=usual)
-        sections.append(replace(section, correlation=correlation))
+        sections.append(replace(section, correlation=usual, measured_correlation=correlations))
     return replace(measured if notes else spectra, sections=tuple(sections)).with_notes(*notes)
 
 

@@ -85,7 +85,9 @@ def _error_from_noise(native: Analysis) -> Grid:
     """In m/s: how far the noise between the limits moves the single peak's mean velocity."""
     peaks, bin_width = native.peaks, native.spectra.bin_widths.astype(np.float32)
     bins = (peaks.single(Moment.RIGHT_VELOCITY) - peaks.single(Moment.LEFT_VELOCITY)) / bin_width
-    per_sample = max(bins_per_sample(section.correlation) for section in native.spectra.sections)
-    variance = bins * bins * bins * (per_sample / 12) / native.noise.n_averages
+    spectra = native.spectra
+    correlation = np.max([each.correlations(spectra.time) for each in spectra.sections], axis=0)
+    per_sample = np.array([bins_per_sample(each) for each in correlation.tolist()], np.float32)
+    variance = bins * bins * bins * (per_sample[:, None] / 12) / native.noise.n_averages
     signal = linear(peaks.single(Moment.SIGNAL_POWER)) / peaks.noise_mean
     return bin_width * np.sqrt(variance) / signal

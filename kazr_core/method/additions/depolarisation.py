@@ -54,7 +54,8 @@ def depolarisation(
         for own, other in zip(spectra.sections, cross.spectra.sections, strict=True):
             rows = Rows.of(spectra, own), Rows.of(cross.spectra, other)
             noises, scratch = (noise, cross.noise), np.empty((2, own.axis.n_bins), np.float32)
-            _measure(*rows, *noises, interpolation, cross.gain_db, peaks, start, stop, scratch, out)
+            inputs = *rows, *noises, interpolation, cross.gain_db, peaks
+            _measure(*inputs, start, stop, own.correlations(spectra.time), scratch, out)
 
     in_blocks(measure_block, spectra.time.size, profiles_per_block(spectra))
     return out
@@ -71,11 +72,13 @@ def _measure(
     peaks: Peaks,
     start: int,
     stop: int,
+    correlations: NDArray[np.float64],
     scratch: Power,
     out: Depolarisation,
 ) -> None:
-    co, cross, per_sample = scratch[0], scratch[1], bins_per_sample(co_rows.correlation)
+    co, cross = scratch[0], scratch[1]
     for time in range(start, stop):
+        per_sample = bins_per_sample(correlations[time])
         for gate in range(rows.first_gate, rows.end_gate):
             counts = peaks.counts[:, time, gate]
             if not counts[0] or rows.row_at[time, gate] == NO_SPECTRUM:

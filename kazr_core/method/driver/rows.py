@@ -28,7 +28,6 @@ class Rows(NamedTuple):
     bin_width: float
     zero: float
     zero_bin: int
-    correlation: float
 
     @staticmethod
     def of(spectra: Spectra, section: Section) -> "Rows":
@@ -42,7 +41,6 @@ class Rows(NamedTuple):
             float(axis.bin_width),
             float(axis.zero),
             int(axis.zero_bin),
-            float(section.correlation),
         )
 
 

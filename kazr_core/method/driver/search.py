@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 from enum import IntEnum
+from functools import cache, partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +38,7 @@ from kazr_core.method.paper.peaks import Piece, Run, Verdict, find_peaks
 from kazr_core.settings import Settings
 from kazr_core.spectra import NO_SPECTRUM, Power, Section, Spectra, VelocityAxis
 from kazr_core.system.threads import in_blocks
+from kazr_core.times import clock_hours
 
 _SHARE_OF_A_FLOOR = 0.2  # of the bins. In the valley of an echo, the noise test takes about 0.15
 
@@ -71,20 +74,24 @@ class _Rules(NamedTuple):
     peaks: PeakRules
     as_in_paper: bool
     detector: Detector
+    correlation: float
     dealiasing: int
     drooping_bins: int
     range_exponent: int
     """The stored power, and so its noise, already has the range to this power as a factor."""
 
     @staticmethod
-    def of(spectra: Spectra, section: Section, settings: Settings, kinds: Kinds) -> "_Rules":
+    def of(
+        spectra: Spectra, section: Section, correlation: float, settings: Settings, kinds: Kinds
+    ) -> "_Rules":
         with_tails = settings.detect_weak_echo and not spectra.noise_removed
         peaks = PeakRules.of(settings, with_tails=with_tails, single_only=kinds == "single")
         margin = margin_factor(settings, spectra)
         return _Rules(
             peaks,
             peaks.are_the_papers,
-            Detector.of(settings, section.axis.n_bins, section.correlation, margin),
+            Detector.of(settings, section.axis.n_bins, correlation, margin),
+            float(correlation),
             DealiasingRule.of(settings, section.axis).value,
             spectra.drooping_bins,
             2 if spectra.origin.power_unit == "dBZ" else 0,
@@ -110,15 +117,19 @@ def search_peaks(
     """Wherever `noise` has a threshold. With `unfold_whole_profile`, velocities are aliased."""
     peaks = Peaks.none(spectra.index.shape, kinds, settings.min_bins)
     searched = Analysis(spectra, interpolation, noise, peaks)
-    rules = {each: _Rules.of(spectra, each, settings, kinds) for each in spectra.sections[::-1]}
+    rules_of = cache(partial(_Rules.of, spectra, settings=settings, kinds=kinds))
     prior, memory = first_prior(spectra.sections[-1].axis), settings.prior_gates
 
     def search_block(start: int, stop: int) -> Block:
         priors, used = np.full((stop - start, memory), prior), 0
         n_spectra = int((spectra.index[start:stop] != NO_SPECTRUM).sum())
-        records = _room_for(n_spectra, peaks, rules[spectra.sections[0]])
-        for section, own in rules.items():
-            used = _search_section(searched, section, own, start, priors, records, used).used
+        records = _room_for(n_spectra, peaks, settings)
+        for hour, section in product(clock_hours(spectra.time[start:stop]), spectra.sections[::-1]):
+            first = start + int(hour.start)
+            rules = rules_of(section, section.correlation_at(spectra.time[first]))
+            used = _search_section(
+                searched, section, rules, first, priors[hour], records, used
+            ).used
         return Block(slice(start, stop), records[:used].copy("F"))
 
     return joined(peaks, in_blocks(search_block, spectra.time.size, profiles_per_block(spectra)))
@@ -128,16 +139,19 @@ def retrace(analysis: Analysis, settings: Settings, time: int, gate: int) -> Ret
     """Repeat the search of one pixel."""
     spectra, begins = analysis.spectra, int(analysis.peaks.window_start[time, gate])
     section = replace(spectra.section_at(gate), gates=range(gate, gate + 1))
-    axis, rules = section.axis, _Rules.of(spectra, section, settings, "all")
+    axis, correlation = section.axis, section.correlation_at(spectra.time[time])
+    rules = _Rules.of(spectra, section, correlation, settings, "all")
     prior = np.full((1, 1), (begins + (axis.n_bins - 2) // 2 - axis.zero) * axis.bin_width)
     again = analysis._replace(peaks=Peaks.none(spectra.index.shape, "all", settings.min_bins))
-    trace = _search_section(again, section, rules, time, prior, _room_for(1, again.peaks, rules), 0)
+    trace = _search_section(
+        again, section, rules, time, prior, _room_for(1, again.peaks, settings), 0
+    )
     bins = begins + (trace.first_bin + np.arange(trace.power.size) - begins) % axis.n_bins
     return Retraced(bins, trace.power, trace.pieces)
 
 
-def _room_for(n_spectra: int, peaks: Peaks, rules: _Rules) -> Records:
-    return np.empty((n_spectra * (1 + 2 * rules.peaks.max_peaks), peaks.records.shape[1]), "f4")
+def _room_for(n_spectra: int, peaks: Peaks, settings: Settings) -> Records:
+    return np.empty((n_spectra * (1 + 2 * settings.max_peaks), peaks.records.shape[1]), "f4")
 
 
 def _search_section(
@@ -150,7 +164,7 @@ def _search_section(
     used: int,
 ) -> _Trace:
     rows = Rows.of(out.spectra, section)
-    filters = Filters.of(section.axis.n_bins, section.correlation)
+    filters = Filters.of(section.axis.n_bins, rules.correlation)
     gain = np.maximum(out.spectra.range, 1.0) ** rules.range_exponent
     inputs = rows, out.interpolation, out.noise, gain, rules, filters
     return _search(*inputs, start, priors, out.peaks, records, used)
@@ -210,7 +224,7 @@ def _search(
             out.noise_mean[time, gate] = floor.mean if floor.known else math.nan
 
             pieces = _find_peaks(window, bins, level, noise.removed, n_averages, rules)
-            first, sampling = used, Sampling(n, rows.bin_width, rows.correlation, n_averages)
+            first, sampling = used, Sampling(n, rows.bin_width, rules.correlation, n_averages)
             for kind in range(N_KINDS):
                 for piece in pieces:
                     narrowest, (left, top, right) = min(narrowest, piece.width), piece.run

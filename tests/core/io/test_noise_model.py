@@ -17,7 +17,9 @@ def recorded(radar, stated, lines=(), shape=(100, 40)):
 def test_noise_alone_seldom_has_a_peak_under_any_window(window):
     radar = Radar(64, 20, window=window)
     spectra = recorded(radar, 20)
-    assert spectra.sections[0].correlation == pytest.approx(radar.correlation, abs=0.06)
+    assert spectra.sections[0].correlation_at(spectra.time[0]) == pytest.approx(
+        radar.correlation, abs=0.06
+    )
     assert spectra.measured_averages is None
     assert process(spectra, product="native").snr.notnull().mean() <= 0.003
 
