@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 from kazr_app import explore
-from kazr_core import Settings, open_spectra, process
+from kazr_core import open_spectra, process
 from tests.browser.checks import assert_image_shows
 from tests.browser.driver import running
 from tests.helpers import ROOT, native
@@ -54,10 +54,10 @@ def test_the_example_notebook_shows_a_path_and_spectra_and_follows_the_sliders(v
     assert not page.locator(".jp-OutputArea [data-mime-type*=stderr]").all_inner_texts()
     frames = [page.locator("iframe").nth(i).element_handle().content_frame() for i in range(2)]
     from_path, from_memory = map(lab.inside, frames)
-    shifted = process(spectra, Settings(), "shifted")
+    shifted = process(spectra)
     assert_image_shows(from_memory, "field1", shifted, shifted.reflectivity)
 
-    from_path.slide("valley_db", 2)
+    from_path.pick(".preset", "the paper's").slide("valley_db", 2)
     tuned = native(spectra, valley_db=float(from_path.query["valley_db"]))
     assert tuned.sub_peak_count.sum() != native(spectra).sub_peak_count.sum()
     page.get_by_text("sub_peak_count").click()
@@ -94,6 +94,6 @@ def test_a_cell_on_the_kernel_s_own_machine_needs_no_proxy(visit, tmp_path):
     lab = visit(SimpleNamespace(url=view.url))
     lab.page.goto((tmp_path / "cell.html").as_uri())
     tab = lab.inside(lab.page.locator("iframe").element_handle().content_frame())
-    moments = native(spectra)
+    moments = process(spectra, product="native")
     assert_image_shows(tab, "field1", moments, moments.reflectivity)
     assert "/proxy/" in lab.problems.pop()  # it is tried first

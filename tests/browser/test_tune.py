@@ -67,7 +67,9 @@ def test_samples_are_chosen_by_box_and_by_gate_and_a_point_shows_its_spectrum(
     tab.press("clean").press("Clear")
     assert "has no clean sample" in tab.text("verdict")
     gate = chosen_pixel(tab.click("samples", at("12:40"), 2500), moments)[1]
-    assert f"of {moments.snr[:, gate].count():,} clean" in tab.text("verdict")
+    count = survey(Pipeline(demo), Settings()).has_signal[:, gate].sum()
+    assert count == pytest.approx(int(moments.snr[:, gate].count()), rel=0.01)
+    assert f"of {count:,} clean" in tab.text("verdict")
     assert tab.press("Preselect").text("verdict") == preselected
 
     pixel = chosen_pixel(tab.click("scatter", 6, 10), moments)

@@ -113,7 +113,7 @@ def test_the_wheel_stops_at_the_data(visit, server):
 
 
 def test_the_arrow_keys_leave_the_gate_alone_where_they_have_another_use(visit, server):
-    tab = visit(server, "time=2016-06-19T12:01&height=747&product=shifted")
+    tab = visit(server, "time=2016-06-19T12:00:10&height=747&product=shifted")
 
     def moves_the_gate():
         before = tab.query["height"]

@@ -6,6 +6,7 @@ import xarray as xr
 
 from kazr_app.tabs.learn.paper import paper_spectrum
 from kazr_core import Settings, open_spectra, process
+from kazr_core.io.formats.starting_settings import starting_settings
 from tests.helpers import REFERENCE
 
 EXPECTED = sorted((REFERENCE / "expected").glob("*.nc"))
@@ -48,9 +49,10 @@ def paper_pixel(column, preset, **changes):
 
 
 @pytest.mark.parametrize("column", ["fig13a", "fig13b", "fig14a", "fig14b"])
-def test_the_search_for_weak_echo_splits_the_paper_s_spectra_alike(column):
+@pytest.mark.parametrize("settings", [Settings.preset("robust"), starting_settings("arm")])
+def test_our_settings_split_the_paper_s_spectra_alike(column, settings):
     paper = paper_pixel(column, "williams2018")
-    ours = paper_pixel(column, "robust", detect_weak_echo=True)
+    ours = process(paper_spectrum(column), settings, "native").isel(time=0, range=0)
     for name in ("mean_velocity", "sub_mean_velocity", "separate_mean_velocity"):
         np.testing.assert_allclose(ours[name], paper[name], atol=0.03)
     assert ours.left_velocity <= paper.left_velocity < paper.right_velocity <= ours.right_velocity

@@ -151,6 +151,6 @@ def test_a_palette_is_kept_and_made_again_if_its_file_is_damaged(tmp_path, monke
     with monkeypatch.context() as without_matplotlib:
         without_matplotlib.delattr(colours, "_from_matplotlib")
         assert palette.__wrapped__("viridis") == made
-    (kept,) = tmp_path.glob("palettes-*/*")
-    kept.write_bytes(kept.read_bytes()[:-9])
+    (kept,) = tmp_path.glob("palettes-*/*.db")
+    kept.write_bytes(kept.read_bytes()[:99])
     assert palette.__wrapped__("viridis") == made and made[0] == "#440154"

@@ -8,6 +8,7 @@ import pytest
 from benchmarks.profiles import X_BAND, clutter_shares, folded_scenes, under_clutter
 from kazr_core import Settings, advise, process
 from kazr_core.io.opening import open_streams
+from kazr_core.io.series.noise_model import with_noise_model
 from kazr_core.io.series.stream import ALWAYS
 from kazr_core.pipeline import Pipeline
 from kazr_core.simulate.radar import Line, PointTarget, Radar
@@ -121,12 +122,11 @@ def test_overstated_averages_are_corrected():
     assert advise(replace(spectra, n_averages=3 * spectra.n_averages)).settings.n_averages == 10
 
 
-def test_scatter_that_the_background_allows_for_is_not_counted_twice():
+def test_scatter_that_the_noise_model_allows_for_is_not_counted_twice():
     spectra, *_ = hour(Radar(256, 10), 4)
-    ten_minutes = spectra.time + (spectra.time - spectra.time[0])
-    spectra = replace(spectra, time=ten_minutes, n_averages=1.4 * spectra.n_averages)
+    spectra = with_noise_model(replace(spectra, n_averages=1.4 * spectra.n_averages))
     for measured, suggested in ((False, 10), (True, None)):
-        starting = Settings(significance=5, remove_background=measured)
+        starting = Settings(significance=5, detect_weak_echo=measured)
         assert advise(replace(spectra, settings=starting)).settings.n_averages == suggested
 
 
