@@ -25,7 +25,7 @@ _ARCHIVE_FILES = 3000
 _PLOTS = [f"field{plot}" for plot in (1, 2, 3)]
 _IMAGES = [f"{plot}-image" for plot in _PLOTS]
 # Three values in turn, since the server remembers the last two results.
-_SLIDERS = {"clutter_drop_db": [2, 6.5, 8], "min_bins": [3, 8, 12], "valley_db": [3, 4.5, 7]}
+_SLIDERS = {"clutter_drop_db": [2, 6.5, 8], "min_bins": [3, 8, 12], "noise_margin_db": [0.5, 1, 2]}
 _STOPWATCH = """names => {
   window.timed = names
   if (window.watch) return
@@ -96,6 +96,7 @@ def _gate(dashboard: Dashboard) -> Iterator[_Wait]:
 
 
 def _releases(dashboard: Dashboard, case: str) -> Iterator[_Wait]:
+    dashboard.press("+ Noise and calibration")
     for slider, values in _SLIDERS.items():
 
         def release(repeat: int, slider: str = slider, values: list[float] = values) -> None:

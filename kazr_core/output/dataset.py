@@ -15,7 +15,7 @@ from kazr_core.method.paper.peaks import Verdict
 from kazr_core.method.quality import RULES_OUT_LIQUID
 from kazr_core.output.coordinates import peak_coordinate, place_coordinates, time_coordinates
 from kazr_core.output.expand import peak_values
-from kazr_core.output.lazy import Selection, lazy_variable, pick
+from kazr_core.output.lazy import Lazy, Selection, lazy_variables, pick
 from kazr_core.output.variables import ERRORS, MOMENTS, PREFIXES, VARIABLES
 from kazr_core.settings import FORMAT_VERSION, Settings
 from kazr_core.spectra import Spectra
@@ -68,7 +68,7 @@ def make_dataset(results: Results, settings: Settings, product: str) -> xr.Datas
             attributes["long_name"] = f"Slanted {attributes['long_name']}"
         if f"{name}_error" in VARIABLES:
             attributes["ancillary_variables"] = f"{name}_error quality_flag"
-        variables[name] = lazy_variable(expand, sizes, dtype, attributes)
+        variables[name] = Lazy(expand, sizes, dtype, attributes)
 
     absent = {"reflectivity" if calibration is None else "signal_power", None if has_ldr else "ldr"}
     for kind, prefix in PREFIXES.items():
@@ -95,7 +95,8 @@ def make_dataset(results: Results, settings: Settings, product: str) -> xr.Datas
         **place_coordinates(spectra.range, spectra.origin.position),
         **peak_coordinate(settings.max_peaks),
     }
-    return xr.Dataset(variables, coordinates, _attributes(spectra, notes, settings, product))
+    attributes = _attributes(spectra, notes, settings, product)
+    return xr.Dataset(lazy_variables(variables), coordinates, attributes)
 
 
 def _moment_expander(

@@ -6,7 +6,7 @@ new backend".
 """
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -47,18 +47,27 @@ class _AsItIs(BackendEntrypoint):
     """xarray lets what a backend opens be written to, and keeps its values once they are read."""
 
     def open_dataset(self, filename_or_obj: Any, *, drop_variables: Any = None) -> xr.Dataset:
-        return xr.Dataset({"lazy": filename_or_obj})
+        return xr.Dataset(filename_or_obj)
 
 
-def lazy_variable(
-    expand: Callable[..., NDArray[Any]],
-    sizes: Mapping[str, int],
-    dtype: DTypeLike,
-    attributes: Mapping[str, Any],
-) -> xr.Variable:
-    """`expand` takes a Selection for each of the dimensions in `sizes`."""
-    lazy: Any = indexing.LazilyIndexedArray(_Expanding(expand, tuple(sizes.values()), dtype))
-    unopened: Any = xr.Variable(tuple(sizes), lazy, attributes)
-    variable = xr.open_dataset(unopened, engine=_AsItIs).variables["lazy"]
-    variable.encoding = encoding_of(variable)
-    return variable
+class Lazy(NamedTuple):
+    expand: Callable[..., NDArray[Any]]
+    """Takes a Selection for each of the dimensions in `sizes`."""
+    sizes: Mapping[str, int]
+    dtype: DTypeLike
+    attributes: Mapping[str, Any]
+
+    def variable(self) -> xr.Variable:
+        return lazy_variables({"only": self})["only"]
+
+
+def lazy_variables(wanted: Mapping[str, Lazy]) -> dict[str, xr.Variable]:
+    """All at once, because opening them one by one would slow a drag by a third."""
+    unopened: Any = {}
+    for name, (expand, sizes, dtype, attributes) in wanted.items():
+        lazy: Any = indexing.LazilyIndexedArray(_Expanding(expand, tuple(sizes.values()), dtype))
+        unopened[name] = xr.Variable(tuple(sizes), lazy, attributes)
+    opened = xr.open_dataset(unopened, engine=_AsItIs).variables
+    for variable in opened.values():
+        variable.encoding = encoding_of(variable)
+    return {name: opened[name] for name in wanted}
