@@ -1,5 +1,6 @@
 // Whenever any style sheet changes, the browser goes through all the style sheets of the page.
 // Bokeh writes them anew far more often than it needs to.
+// On the demo, this raises a drag from 6.7 to 9.1 repaints a second (medians of three drags).
 addEventListener("DOMContentLoaded", () => {
   const sheet = Bokeh.require("core/dom").InlineStyleSheet.prototype, {_update} = sheet
   const div = Bokeh.require("models/widgets/div").DivView.prototype, {rerender} = div
