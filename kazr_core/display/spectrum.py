@@ -18,7 +18,7 @@ Axes = tuple[Limits, Limits]
 VELOCITY_LABEL = "Velocity (m/s, positive down)"
 LDR_AXIS_DB = (-40, 10)
 
-_MEMBER, _SPIKE, _SMOOTHED, _CLEANED_AWAY = "#b7c9d8", "#c1272d", "#f0a500", "#cc79a7"
+_MEMBER, _SPIKE, _SMOOTHED, _CLEANED_AWAY = "#b7c9d8", "#c1272d", "#332288", "#cc79a7"
 _MEAN_NAMES = {"averaged": "plain mean", "shifted": "shifted mean"}
 _FAR_BELOW_DB = 100  # a peak's shading still reaches the axis when the user zooms out
 
