@@ -17,7 +17,7 @@ dependencies:
   - netcdf4>=1.7.2,<2
   - numba>=0.62,<1
   - numpy>=2.1,<3
-  - pandas>=2.2,<4
+  - pandas>=2.2.2,<4
   - platformdirs>=4.2,<5
   - pooch>=1.8,<2
   - pydantic>=2.11,<3
