@@ -118,12 +118,13 @@ def search_peaks(
     peaks = Peaks.none(spectra.index.shape, kinds, settings.min_bins)
     searched = Analysis(spectra, interpolation, noise, peaks)
     rules_of = cache(partial(_Rules.of, spectra, settings=settings, kinds=kinds))
+    max_peaks = 0 if kinds == "single" else settings.max_peaks
     prior, memory = first_prior(spectra.sections[-1].axis), settings.prior_gates
 
     def search_block(start: int, stop: int) -> Block:
         priors, used = np.full((stop - start, memory), prior), 0
         n_spectra = int((spectra.index[start:stop] != NO_SPECTRUM).sum())
-        records = _room_for(n_spectra, peaks, settings)
+        records = _room_for(n_spectra, peaks, max_peaks)
         for hour, section in product(clock_hours(spectra.time[start:stop]), spectra.sections[::-1]):
             first = start + int(hour.start)
             rules = rules_of(section, section.correlation_at(spectra.time[first]))
@@ -144,14 +145,14 @@ def retrace(analysis: Analysis, settings: Settings, time: int, gate: int) -> Ret
     prior = np.full((1, 1), (begins + (axis.n_bins - 2) // 2 - axis.zero) * axis.bin_width)
     again = analysis._replace(peaks=Peaks.none(spectra.index.shape, "all", settings.min_bins))
     trace = _search_section(
-        again, section, rules, time, prior, _room_for(1, again.peaks, settings), 0
+        again, section, rules, time, prior, _room_for(1, again.peaks, settings.max_peaks), 0
     )
     bins = begins + (trace.first_bin + np.arange(trace.power.size) - begins) % axis.n_bins
     return Retraced(bins, trace.power, trace.pieces)
 
 
-def _room_for(n_spectra: int, peaks: Peaks, settings: Settings) -> Records:
-    return np.empty((n_spectra * (1 + 2 * settings.max_peaks), peaks.records.shape[1]), "f4")
+def _room_for(n_spectra: int, peaks: Peaks, max_peaks: int) -> Records:
+    return np.empty((n_spectra * (1 + 2 * max_peaks), peaks.records.shape[1]), "f4")
 
 
 def _search_section(
