@@ -6,6 +6,7 @@ import panel as pn
 from bokeh.models import CustomJS, Div
 from bokeh.server.callbacks import PeriodicCallback
 
+from kazr_app.visitor.in_order import in_order
 from kazr_app.visitor.state import State
 from kazr_app.widgets.boxes import unseen
 from kazr_app.widgets.style import ASSETS
@@ -31,6 +32,7 @@ class Connection:
         self._document.config.update(reconnect_session=False, notify_connection_status=False)
         self.layout = unseen(self._question, self._answer)
 
+    @in_order()  # or the answer could overtake the changes that it vouches for
     def _reply(self, attr: str, old: Any, new: list[int]) -> None:
         due = [c for c in self._document.session_callbacks if not isinstance(c, PeriodicCallback)]
         done = self._state.tasks.idle and not due and not self._state.catalogue.indexing
