@@ -57,5 +57,6 @@ def test_a_lesson_s_link_leads_to_the_demo(tab):
     assert tab.column("spectrum-peaks", "left").size and not tab.text("message").strip()
     assert tab.page.locator(".preset option:checked").inner_text() == "the paper's"
     tab.page.go_back()
+    tab.wait("window.model?.('lesson1-check')")  # go_back can return before the old page has gone
     assert tab.settle().text("lesson1-check") == before
     assert float(tab.page.locator(".lesson-ice [role=slider]").get_attribute("aria-valuenow")) == 20
