@@ -43,11 +43,12 @@ async function comeBack() {
 }
 
 function beat() {
+  // Also if the last question is still open. Panel can leave a message in its queue until it has
+  // another to send, and the next answer then brings it along.
+  if (!connection.closed) question.tags = [++connection.asked]
   if (connection.closed || ++connection.missed > SILENT_BEATS) {
     showLost()
     comeBack()
-  } else if (answer.tags[0] == connection.asked) {
-    question.tags = [++connection.asked]
   }
 }
 
