@@ -14,7 +14,7 @@ from kazr_core.display.roles import Role, moment_by_role
 from kazr_core.gate.column import peak_name
 from kazr_core.method.additions.liquid import Liquid
 from kazr_core.method.paper.peaks import Verdict
-from kazr_core.output.lazy import Lazy
+from kazr_core.output.lazy import Lazy, lazy_variables
 from kazr_core.output.variables import ERRORS, MOMENTS, PREFIXES, VARIABLES, Variable
 from kazr_core.settings import Settings
 
@@ -182,7 +182,7 @@ def _highest_bit(masks: NDArray[np.integer]) -> NDArray[np.float32]:
 
 def derived(dataset: xr.Dataset, read: Callable[..., NDArray[np.floating]]) -> xr.Variable:
     """A (time, range) grid that `read` works out, and only where it is asked for."""
-    return Lazy(read, sizes_of(dataset), np.float32, {}).variable()
+    return lazy_variables({"grid": Lazy(read, sizes_of(dataset), np.float32, {})})["grid"]
 
 
 def sample(grid: xr.Variable) -> NDArray[np.floating]:

@@ -15,7 +15,7 @@ from kazr_core.pipeline import Pipeline
 from kazr_core.reuse import subset
 from kazr_core.spectra import NO_SPECTRUM
 
-PREVIEW_SPECTRA = 7_000  # about 30 ms of work with the starting settings, on one core
+PREVIEW_SPECTRA = 7_000  # few enough for 8 repaints a second in `make bench`
 
 _MOST_COLUMNS = 700  # about the width of a plot, in pixels
 _ROWS = (50, 120)  # the fewest and the most gates in view

@@ -13,7 +13,7 @@ from kazr_core.method.driver.records import Analysis, Moment
 from kazr_core.method.driver.rows import read_decluttered
 from kazr_core.method.paper.calibration import calibration_db
 from kazr_core.method.paper.peaks import Verdict
-from kazr_core.output.lazy import Lazy, Selection, pick
+from kazr_core.output.lazy import Lazy, Selection, lazy_variables, pick
 from kazr_core.output.variables import POWER, Variable
 from kazr_core.settings import Settings
 from kazr_core.spectra import Section
@@ -69,17 +69,15 @@ def with_spectra(moments: xr.Dataset, analysis: Analysis, settings: Settings) ->
     variables = {
         name: Lazy(
             partial(_expand, analysis, n_bins, fill, empty), sizes, empty.dtype, described[name]
-        ).variable()
+        )
         for name, (fill, empty) in fills.items()
     }
     if (calibration := calibration_db(spectra, settings)) is not None:
-        del sizes["bin"]
+        pixels = {name: size for name, size in sizes.items() if name != "bin"}
         expand = partial(pick, calibration)
-        variables["calibration"] = Lazy(
-            expand, sizes, np.float32, described["calibration"]
-        ).variable()
+        variables["calibration"] = Lazy(expand, pixels, np.float32, described["calibration"])
     number = {"long_name": "Number of the velocity bin, from 0", "units": "1"}
-    return moments.assign(variables).assign_coords(
+    return moments.assign(lazy_variables(variables)).assign_coords(
         bin=("bin", np.arange(n_bins, dtype=np.int32), number)
     )
 

@@ -22,7 +22,7 @@ from kazr_core.output.coordinates import (
     time_coordinates,
     window_length,
 )
-from kazr_core.output.lazy import Lazy, Selection
+from kazr_core.output.lazy import Lazy, Selection, lazy_variables
 from kazr_core.spectra import Position
 from kazr_core.system.netcdf import NETCDF_LOCK, open_netcdf
 from kazr_core.system.threads import in_blocks
@@ -114,13 +114,13 @@ class OpenOutput(NamedTuple):
             missing = own.pop("missing_value", None)
             if missing is None or (read(slice(1), slice(None)) != missing).any():
                 shape = {dimension: sizes[dimension] for dimension in grid.dimensions}
-                variables[name] = Lazy(read, shape, self.chunks[name].dtype, own).variable()
+                variables[name] = Lazy(read, shape, self.chunks[name].dtype, own)
         coordinates = {
             **time_coordinates(stored.time[rows.start : rows.stop], window_length(attributes)),
             **place_coordinates(stored.range, stored.position),
             **peak_coordinate(max_peaks),
         }
-        return xr.Dataset(variables, coordinates, attributes)
+        return xr.Dataset(lazy_variables(variables), coordinates, attributes)
 
     def damaged_rows(self) -> NDArray[np.bool_]:
         """Those in which some value cannot be read. Every chunk has a checksum."""
