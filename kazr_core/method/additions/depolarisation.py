@@ -49,13 +49,14 @@ def depolarisation(
 ) -> Depolarisation:
     per_peak = np.full((2, len(peaks.records)), np.nan, np.float32)
     out = Depolarisation(per_peak[0], per_peak[1])
+    correlations = {each: each.correlations(spectra.time) for each in spectra.sections}
 
     def measure_block(start: int, stop: int) -> None:
         for own, other in zip(spectra.sections, cross.spectra.sections, strict=True):
             rows = Rows.of(spectra, own), Rows.of(cross.spectra, other)
             noises, scratch = (noise, cross.noise), np.empty((2, own.axis.n_bins), np.float32)
             inputs = *rows, *noises, interpolation, cross.gain_db, peaks
-            _measure(*inputs, start, stop, own.correlations(spectra.time), scratch, out)
+            _measure(*inputs, start, stop, correlations[own], scratch, out)
 
     in_blocks(measure_block, spectra.time.size, profiles_per_block(spectra))
     return out
