@@ -34,6 +34,7 @@ from kazr_core.spectra import NO_SPECTRUM, Power, Spectra
 # Both limits keep weather out of it. The clutter rows of `make robustness` hold with larger ones.
 MAX_SKIRT_OVER_THRESHOLD = 2.0  # times the noise threshold
 MAX_SKIRT_BINS = 2
+EDGE_OVER_SKIRT = 4.0  # the edge itself can still lie on the main lobe of the clutter
 SIDELOBES = 10 ** (-31.5 / 10)  # of the top: what a Hann window leaks is skirt at any height
 
 
@@ -124,7 +125,8 @@ def _end_of_skirt(flank: Power, edge: int, threshold: float, faint: float, all_s
         if flank[k] < threshold:
             # Just under the threshold it still holds clutter, which interpolation would spread.
             return k + 1 if k + 1 < flank.size and flank[k + 1] < flank[k] else k
-        is_weather = flank[k] > faint or k - edge >= MAX_SKIRT_BINS
+        most = faint * EDGE_OVER_SKIRT if k == edge else faint
+        is_weather = flank[k] > most or k - edge >= MAX_SKIRT_BINS
         if is_weather and not all_skirt:
             break
     return 0
