@@ -114,12 +114,12 @@ def _precipitation(
     # Wet flakes tumble, and depolarise most when they are half melted.
     wet = (4 * melted * (1 - melted)) ** 2
     ldr_db = fade_db(wet * 10 ** (_MELTING_LDR_DB / 10) + (1 - melted) * 10 ** (_SNOW_LDR_DB / 10))
-    # Three overlapping lines make the skewed spectrum of a drop size distribution.
+    # Three lines make the skewed spectrum of one size distribution. They overlap without a dent.
     return [
         Particles(
             total + share_db,
             air + (1 - melted) * snow_speed * snow + melted * rain_speed * rain,
-            (1 - melted) * 0.13 + melted * 0.125 * rain_speed * rain**0.3,
+            (1 - melted) * 0.13 + melted * 0.15 * rain_speed,
             ldr_db,
         )
         for share_db, snow, rain in ((-2.0, 1.05, 1.1), (-5.0, 0.9, 0.83), (-12.7, 0.7, 0.55))
