@@ -10,16 +10,19 @@ from random import Random
 from typing import NamedTuple
 
 import numpy as np
+import pytest
 import xarray as xr
 from numpy.typing import NDArray
 
-from benchmarks import clean_scenes, profiles, weak_echo
+from benchmarks import clean_scenes, modes, profiles, weak_echo
 from kazr_core import Settings, process
 from kazr_core.settings import PRESETS
 from kazr_core.simulate.radar import Line, PointTarget, Radar
+from tests.helpers import measured
 
 RADAR = Radar()
 _PROFILES, _GATES = 250, 40
+_PROFILES_OF_MODES = 900  # half an hour
 Outcome = Callable[[xr.Dataset], xr.DataArray]
 
 
@@ -58,8 +61,8 @@ def cases(rng: np.random.Generator, count: int) -> Iterator[Case]:
     )
     liquid = anywhere(0.3, 1.0)
     yield Case([Line(-12, liquid, 0.06)], [], {"liquid cloud: found": single_near(liquid, 0.1)})
-    modes = _two_modes(rng, count)
-    yield Case(modes, [], {"two modes: both found": lambda found: _finds_each(found, modes)})
+    pair = _two_modes(rng, count)
+    yield Case(pair, [], {"two modes: both found": lambda found: _finds_each(found, pair)})
     yield Case([], [], {"noise alone: a peak": any_peak})
 
 
@@ -80,12 +83,12 @@ def _two_modes(rng: np.random.Generator, count: int) -> list[Line]:
     return [Line(snr_db[i, kept], velocity[i, kept], width[i, kept]) for i in range(2)]
 
 
-def _finds_each(found: xr.Dataset, modes: list[Line]) -> xr.DataArray:
+def _finds_each(found: xr.Dataset, lines: list[Line]) -> xr.DataArray:
     undivided = found.mean_velocity.where(found.sub_peak_count == 0).values[:, None]
     means = np.hstack([undivided, found.sub_mean_velocity, found.separate_mean_velocity])
     hits = [
         (np.abs(means - np.reshape(velocity, (-1, 1))) < np.reshape(width, (-1, 1))).any(axis=1)
-        for _, velocity, width in modes
+        for _, velocity, width in lines
     ]
     return xr.DataArray(np.all(hits, axis=0))
 
@@ -130,6 +133,14 @@ def main() -> None:
     columns = [dict(weak_echo.rows(Settings.preset(p), _GATES, options.seed)) for p in PRESETS]
     for name in columns[0]:
         print(f"| {name} | {' | '.join(column[name] for column in columns)} |")
+    print("\n| Modes: calm, turbulent | native | shifted |\n|---|---|---|")
+    try:
+        shapes = np.load(measured(modes.SHAPES_FILE))
+    except pytest.skip.Exception as reason:
+        print(f"Left out: {reason}")
+    else:
+        for row in modes.rows(shapes, _PROFILES_OF_MODES, options.seed):
+            print(f"| {' | '.join(row)} |")
 
 
 if __name__ == "__main__":

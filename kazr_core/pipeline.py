@@ -49,12 +49,13 @@ from kazr_core.method.driver.noise import (
 from kazr_core.method.driver.records import Analysis, Kinds, Moment, Peaks
 from kazr_core.method.driver.rows import Interpolation, Spikes
 from kazr_core.method.driver.search import search_peaks
+from kazr_core.method.modes.steps import ModeInput, ModeSteps, Populations
 from kazr_core.method.paper.calibration import calibration_db
 from kazr_core.method.paper.clutter import ClutterFlag
 from kazr_core.method.paper.continuity import continuity_flag
 from kazr_core.method.paper.windows import Windows, make_windows, slow_profiles_notes
 from kazr_core.method.quality import Quality
-from kazr_core.output.dataset import Details, GetDetails, Grids, Results, make_dataset
+from kazr_core.output.dataset import Details, Found, Grids, Results, make_dataset
 from kazr_core.output.empty import why_no_moments
 from kazr_core.settings import PRODUCTS, Settings
 from kazr_core.spectra import NO_SPECTRUM, Spectra
@@ -253,35 +254,57 @@ class Pipeline(StepCache):
     @step(peaks_depend_on)
     def depolarisation(self, settings: Settings, product: str) -> Depolarisation:
         analysis = self.analysis(settings, product)
-        return depolarisation(*analysis, self.cross_channel(settings, product))
+        return depolarisation(analysis, self.cross_channel(settings, product))
 
-    # 6. Calibration (Appendix A), the continuity test (Appendix B), and the Dataset
+    # 6. Ours: the modes of each spectrum, and the populations that they form
+
+    @step(peaks_depend_on)
+    def mode_steps(self, settings: Settings, product: str) -> ModeSteps:
+        """They are run only when one of their results is read."""
+        cross = self.cross_channel(settings, product) if self.spectra.cross else None
+        unshifted = product == "averaged"
+        air_spread = np.sqrt(self.members(settings).velocity_variance) if unshifted else None
+        doubtful = self.quality_flag(settings, product) & quality.RULES_OUT_LIQUID.value > 0
+        analysis, observed = self.analysis(settings, product), self._observed(settings, product)
+        return ModeSteps(ModeInput(analysis, cross, air_spread, observed, doubtful))
+
+    def populations(self, settings: Settings, product: str) -> Populations:
+        return self.mode_steps(settings, product).populations(settings)
+
+    # 7. Calibration (Appendix A), the continuity test (Appendix B), and the Dataset
 
     def run(self, settings: Settings, product: str) -> xr.Dataset:
         details = partial(Details, *self.details(settings, product))  # keeps no spectra alive
-        return self.dataset(settings, product, self.analysis(settings, product), details)
+        modes = self.mode_steps(settings, product).itself
+        return self.dataset(
+            settings, product, Found(self.analysis(settings, product), details, modes)
+        )
 
-    def dataset(
-        self, settings: Settings, product: str, analysis: Analysis, details: GetDetails
-    ) -> xr.Dataset:
-        spectra, _, _, peaks = analysis
+    def dataset(self, settings: Settings, product: str, found: Found) -> xr.Dataset:
+        spectra, _, _, peaks = found.analysis
         calibration = calibration_db(spectra, settings)
-        observed = np.ones(spectra.time.size, bool)
-        if product != "native":
-            observed = np.diff(self.windows(settings).edges) > 0
+        observed = self._observed(settings, product)
         continuity = continuity_flag(peaks.found, spectra.time, observed, settings.min_neighbours)
         grids = {"continuity_flag": continuity} | self._statistics(settings, product)
         has_ldr, notes = self.spectra.cross is not None, self.notes(settings, product)
-        return make_dataset(
-            Results(analysis, details, calibration, grids, has_ldr, notes), settings, product
-        )
+        return make_dataset(Results(found, calibration, grids, has_ldr, notes), settings, product)
+
+    def _observed(self, settings: Settings, product: str) -> NDArray[np.bool_]:
+        """(time,): false for a window that has no profiles."""
+        if product == "native":
+            return np.ones(self.spectra.time.size, bool)
+        return np.diff(self.windows(settings).edges) > 0
 
     def details(self, settings: Settings, product: str) -> Details:
         return Details(
             self.peaks(settings, product, "all"),
             self.depolarisation(settings, product).ldr if self.spectra.cross else None,
-            quality.quality_flag(self.doubts(settings, product)),
+            self.quality_flag(settings, product),
         )
+
+    @step(peaks_depend_on)
+    def quality_flag(self, settings: Settings, product: str) -> NDArray[np.int16]:
+        return quality.quality_flag(self.doubts(settings, product))
 
     def doubts(self, settings: Settings, product: str) -> dict[Quality, NDArray[np.bool_]]:
         """Ours: where each bit of the quality flag is set."""
@@ -378,8 +401,9 @@ def process(
     xarray.Dataset
         On `time` (UTC) and `range` (m): `reflectivity` (dBZ), `snr` (dB), `mean_velocity` and
         `spectrum_width` (m/s), `skewness`, `kurtosis` and more of the single peak. The same with
-        `sub_` and `separate_` in front have a dimension `peak` too. A name that ends in `_error`
-        is one standard deviation, and `quality_flag` has the reasons to distrust a pixel.
+        `sub_` and `separate_` in front have a dimension `peak` too. Those with `mode_` in front
+        have a dimension `mode`, and are computed when they are first read. A name that ends in
+        `_error` is one standard deviation, and `quality_flag` has the reasons to distrust a pixel.
         Velocities are positive downward, toward the radar.
 
     Examples

@@ -30,6 +30,11 @@ def processed_spectra(
         peak_mask (time, range, bin)
             0 outside every peak, and else a bit for each peak that holds the bin: 1 for the single
             peak, then the sub-peaks and the separate peaks by rank. See its ``flag_meanings``.
+        mode_power (time, range, mode, bin)
+            The curve that was fitted to each mode, in the unit of `power` and without the noise.
+        cross_power (time, range, bin), cross_noise_mean (time, range)
+            The cross-polar channel, if there is one. It is treated like `power`, and the
+            difference of the two calibrations is taken out.
         noise_mean, noise_threshold (time, range)
             In the unit of `power`.
         calibration (time, range)
@@ -68,4 +73,4 @@ def processed_spectra(
 def moments_and_spectra(pipeline: Pipeline, settings: Settings, product: str) -> xr.Dataset:
     """What `kazr process --spectra` writes."""
     moments = pipeline.run(settings, product)
-    return with_spectra(moments, pipeline.analysis(settings, product), settings)
+    return with_spectra(moments, pipeline.mode_steps(settings, product), settings)

@@ -29,6 +29,7 @@ from kazr_core.method.driver.records import EMPTY_RECORDS, NO_PEAK, Kinds, Peaks
 from kazr_core.method.driver.rows import Interpolation
 from kazr_core.method.driver.search import DealiasingRule
 from kazr_core.method.paper.windows import Windows
+from kazr_core.output.dataset import Found
 from kazr_core.pipeline import (
     AVERAGES,
     CLEANING,
@@ -40,7 +41,7 @@ from kazr_core.pipeline import (
 )
 from kazr_core.settings import Settings
 from kazr_core.spectra import GRIDS, NO_SPECTRUM, Spectra
-from kazr_core.system.steps import Names, step
+from kazr_core.system.steps import Names, StepCache, step
 from kazr_core.system.threads import in_blocks
 
 _Indices = NDArray[np.intp]
@@ -178,8 +179,9 @@ def _merged_peaks(changed: _Mask, new: Peaks, old: Peaks) -> Peaks:
 def run_deferred(pipeline: Pipeline, settings: Settings, product: str) -> xr.Dataset:
     """As `pipeline.run`, but only the single peaks are found at once. It keeps the pipeline."""
     details = cache(partial(pipeline.details, settings, product))
+    mode_steps = cache(partial(pipeline.mode_steps, settings, product))
     analysis = pipeline.analysis(settings, product, "single")
-    return pipeline.dataset(settings, product, analysis, details)
+    return pipeline.dataset(settings, product, Found(analysis, details, mode_steps))
 
 
 def subset(
@@ -190,8 +192,8 @@ def subset(
 ) -> Pipeline:
     """Some profiles, or some of the `windows`, with the numbers that they have in the whole.
 
-    `columns` must ascend. The continuity flag differs from the whole's. With `gates`, the
-    dealiasing may differ too.
+    `columns` must ascend. The continuity flag, the populations and so the droplets differ from
+    the whole's. With `gates`, the dealiasing may differ too.
     """
     profiles = np.asarray(columns, np.intp)
     if windows is not None:
@@ -258,5 +260,7 @@ def _array_sizes(holder: Any) -> dict[int, int]:
     if isinstance(holder, Spectra):
         rows = [section.rows for section in holder.sections]
         holder = (*rows, *(getattr(holder, name) for name in GRIDS), holder.cross)
+    if isinstance(holder, StepCache):
+        holder = holder.cached_results()
     items = holder if isinstance(holder, tuple) else ()
     return {key: size for item in items for key, size in _array_sizes(item).items()}

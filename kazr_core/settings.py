@@ -68,7 +68,7 @@ _peaks = partial(_setting, "Peaks")
 _averaging = partial(_setting, "Averaging")
 _noise = partial(_setting, "Noise and calibration")
 _weak_echo = partial(_setting, "Weak echo", ours=True, since=3)
-_liquid = partial(_setting, "Liquid peak", ours=True, since=3)
+_modes = partial(_setting, "Modes and droplets", ours=True, since=3)
 _robustness = partial(_setting, "Robustness", ours=True)
 
 
@@ -137,19 +137,22 @@ class Settings(BaseModel):
     """Average every spectrum in a window, and not only those that have a peak. The mean then shows
     weaker echo, and the edges of an echo are not too strong."""
 
-    liquid_max_dbz: float = _liquid("Strongest", -20.0, "dBZ", (-80, 40), (-40, 0, 0.5))
-    """A peak can be taken for cloud droplets only if its reflectivity is below this. Drizzle and
-    most ice are stronger. Small ice crystals can be as weak, and fool the rule."""
-    liquid_max_speed_m_s: float = _liquid("Fastest", 0.3, "m/s", (0, 10), (0.05, 1.5, 0.01))
-    """A liquid peak moves up or down at no more than this speed. Droplets in a stronger updraught
-    or downdraught are missed. A higher limit also lets in slowly falling ice."""
-    # The default keeps the liquid layers of pyPEAKO's sample file, and little of the drizzle below.
-    liquid_max_width_m_s: float = _liquid("Widest", 0.2, "m/s", (0, 10), (0.05, 0.6, 0.01))
-    """The largest spectrum width of a liquid peak. Droplets all move with the air, so their peak is
-    narrow. Raise this limit where the air is turbulent."""
-    liquid_max_ldr_db: float = _liquid("Highest LDR", -20.0, "dB", (-60, 20), (-35, -5, 0.5))
+    mode_significance: float = _modes("Split at", 4.5, "σ", (1, 1000), (2, 12, 0.1), since=4)
+    """An echo is split into a further mode only if that improves the fit by this many standard
+    deviations. A lower value finds more modes, and more false ones."""
+    # The defaults for reflectivity, speed and LDR are pyLARDA's.
+    liquid_max_dbz: float = _modes("Strongest droplets", -20.0, "dBZ", (-80, 40), (-40, 0, 0.5))
+    """A population can be taken for cloud droplets only where its reflectivity is below this.
+    Drizzle and most ice are stronger."""
+    liquid_max_speed_m_s: float = _modes("Fastest droplets", 0.3, "m/s", (0, 10), (0.05, 1.5, 0.01))
+    """The largest fall speed of a population of droplets. This is its mean velocity over many
+    minutes, so it does not limit the air motion. A higher limit lets in slowly falling ice."""
+    liquid_max_width_m_s: float = _modes("Widest droplets", 0.2, "m/s", (0, 10), (0.05, 0.6, 0.01))
+    """The largest spectrum width of a population of droplets. Only turbulence widens their mode.
+    Raise this limit where the air is very turbulent."""
+    liquid_max_ldr_db: float = _modes("Highest LDR", -20.0, "dB", (-60, 20), (-35, -5, 0.5))
     """Droplets are round, so their linear depolarisation ratio (LDR) is below this. Ice needles
-    have a higher one. A peak whose LDR is not known passes this test."""
+    have a higher one. A population whose LDR is not known passes this test."""
 
     follow_clutter: bool = _robustness("Follow the clutter peak", False, since=2)
     """Use this if your radar's clutter peak is wider than 3 bins, or not exactly at 0 m/s. Clutter
@@ -302,6 +305,8 @@ PRESETS: Mapping[str, Mapping[str, Any]] = {
         "average_all_spectra": True,
         "remove_background": True,
         "remove_ghosts": True,
+        "liquid_max_dbz": -15.0,  # the usual limit for cloud without drizzle (Chin et al., 2000)
+        "liquid_max_width_m_s": 0.3,  # strong turbulence in a cloud
     },
 }
 

@@ -13,6 +13,11 @@ ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 REFERENCE = DATA / "reference"
 RAIN, MIXED = REFERENCE / "rain.nc", REFERENCE / "mixed.cdf"
+FROM_NEIGHBOURS = [
+    *("continuity_flag", "mode_population", "liquid_reflectivity", "liquid_spectrum_width"),
+    *("air_velocity", "air_velocity_error", "fall_speed"),
+]
+"""The variables in which a few profiles differ from the hour that they are part of."""
 NOON = np.datetime64("2016-06-19T12:00", "ns")
 
 

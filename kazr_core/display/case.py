@@ -8,16 +8,23 @@ from numpy.typing import NDArray
 
 from kazr_core.display.colours import PLAIN_MAP, SPECTRA_MAP, palette
 from kazr_core.display.fields import Field, Limits, Style
-from kazr_core.display.raster import Picture, Pixels, milliseconds, range_cells, time_cells
+from kazr_core.display.mode_marks import NO_MARKS, Marks, mode_marks
+from kazr_core.display.raster import Picture, Pixels, range_cells, time_cells
 from kazr_core.display.scales import Scales
 from kazr_core.display.spectrogram import (
     Velocities,
     in_still_air,
+    peaks_of,
     resampled,
+    spaced_out,
     velocity_extent,
     velocity_grid,
 )
 from kazr_core.gate.column import Column, in_decibels
+from kazr_core.gate.modes import air_velocity, droplets_of
+from kazr_core.method.driver.records import Moment
+from kazr_core.method.modes.liquid import unless_frozen
+from kazr_core.method.modes.steps import Populations
 from kazr_core.pipeline import Pipeline
 from kazr_core.reuse import subset
 from kazr_core.spectra import Power, Section
@@ -35,7 +42,7 @@ class Case(NamedTuple):
     ldr: bool = False
     """Colour them by each bin's LDR, if the radar has a cross channel."""
     still_air: bool = False
-    """Take the air motion out. It is known only where there is a liquid peak."""
+    """Take the air motion out. It is known only where there are droplets."""
 
     @property
     def velocity(self) -> Velocities:
@@ -73,7 +80,7 @@ class Case(NamedTuple):
         values = np.concatenate(sections)[y.cell]
         values[self._repeats(y.cell)] = np.nan
         if self.still_air:
-            values = in_still_air(values, column.values("air_velocity")[y.cell], velocity)
+            values = in_still_air(values, air_velocity(column)[y.cell], velocity)
         return Picture(values, velocity_extent(velocity), y.extent)
 
     def by_time(self, time_ms: Limits, columns: int) -> Picture:
@@ -83,17 +90,37 @@ class Case(NamedTuple):
         values = self._decibels(profiles, profiles.spectra.sections[0])[at_pixel, 0]
         values[(x.cell < 0)[:, None] | self._repeats(np.array([self.gate]))] = np.nan
         if self.still_air:
-            air = profiles.moments.variables["air_velocity"].values[at_pixel, 0]
+            native = self.whole.populations(self.column.settings, "native")
+            air = native.modes.records[self._droplets(native, x.cell), Moment.MEAN_VELOCITY]
             values = in_still_air(values, air, velocity)
         return Picture(np.ascontiguousarray(values.T), x.extent, velocity_extent(velocity))
 
-    def liquid_by_time(self, time_ms: Limits, most: int) -> dict[str, NDArray[np.floating]]:
-        """Where to mark the liquid peak in `by_time`: its "time" and its "velocity"."""
-        x, profiles, at_pixel = self._profiles(time_ms, most)
-        air = profiles.moments.variables["air_velocity"].values[at_pixel, 0]
-        air[x.cell < 0] = np.nan
-        time = milliseconds(profiles.spectra.time[at_pixel])
-        return {"time": time, "velocity": 0 * air if self.still_air else air}
+    def marks_by_height(self, range_m: Limits, most: int) -> tuple[Marks, Marks]:
+        """Of the peaks and of the modes. Where the modes are marked, the peaks' means are not."""
+        column = self.column
+        peaks = spaced_out(peaks_of(column, still_air=self.still_air), range_m, most)
+        if not column.populations:
+            return peaks, NO_MARKS
+        of_profile = (column.row, slice(None)), column.spectra.range, droplets_of(column)
+        modes = mode_marks(column.populations(), *of_profile, self.still_air)
+        without_means = peaks | {"mean_velocity": np.nan * peaks["height"]}
+        return without_means, spaced_out(modes, range_m, most, "place")
+
+    def marks_by_time(self, time_ms: Limits, most: int) -> Marks:
+        column = self.column
+        if not column.populations:
+            return NO_MARKS
+        window_s = None if column.product == "native" else column.settings.average_s
+        times = self.whole.windows(column.settings).start if window_s else self.whole.spectra.time
+        cells, hour = time_cells(times, window_s), column.populations()
+        rows = np.unique(cells.pixels(time_ms, most).cell)
+        rows = rows[rows >= 0]
+        droplets = self._droplets(hour, rows)
+        return mode_marks(hour, (rows, self.gate), cells.centres[rows], droplets, self.still_air)
+
+    def _droplets(self, hour: Populations, rows: NDArray[np.intp]) -> NDArray[np.int32]:
+        droplets = hour.liquid.droplets[rows, self.gate]
+        return unless_frozen(droplets, self.column.temperature_c[self.gate])
 
     def _profiles(self, time_ms: Limits, most: int) -> tuple[Pixels, Column, NDArray[np.intp]]:
         """The pixels along time, their profiles at this gate alone, and which one each shows."""

@@ -16,6 +16,8 @@ INK, GREY = "#1f2933", "#9aa5b1"
 MEAN_COLOURS = {"averaged": "#009e73", "shifted": INK}
 PIN_COLOURS = ("#8c510a", "#7b4fd1", "#e7625f", "#a6a600")
 LIQUID = "#00d5ff"
+_POPULATIONS = ("#d7301f", "#1a9641", "#8e44ad", "#b8860b", "#008b8b", "#f06aa8")
+_SMALL_POPULATION, _UNLINKED_MODE = "#6f7a86", "#8c2d04"
 SELECTION = "#c1272d"
 HIGHLIGHT = ("#ffffffbb", "#000000ff", "#00000000")
 """Laid over a plot, for the values of `raster.highlight`: a veil, a rim and nothing."""
@@ -39,6 +41,13 @@ _OWN_MAPS = {
     # Free of the colours that mark the kinds of peak.
     SPECTRA_MAP: ("#fffff4", "#dbe8bb", "#8fb584", "#44705c", "#0c1a17"),
 }
+
+
+def population_colour(number: int | None) -> str:
+    """The largest populations have their own. None stands for a mode that is not yet linked."""
+    if number is None:
+        return _UNLINKED_MODE
+    return _POPULATIONS[number - 1] if number <= len(_POPULATIONS) else _SMALL_POPULATION
 
 
 @cache

@@ -12,7 +12,6 @@ from kazr_core.display import raster
 from kazr_core.display.colours import PLAIN_MAP, POWER_MAP, SIGNED_MAP, palette
 from kazr_core.display.roles import Role, moment_by_role
 from kazr_core.gate.column import peak_name
-from kazr_core.method.additions.liquid import Liquid
 from kazr_core.method.paper.peaks import Verdict
 from kazr_core.output.lazy import Lazy, lazy_variables
 from kazr_core.output.variables import ERRORS, MOMENTS, PREFIXES, VARIABLES, Variable
@@ -53,17 +52,20 @@ class Style:
 
 @dataclass(frozen=True)
 class Field:
-    """A variable, and for a moment the peak that it is of."""
+    """A variable, and for a moment the peak or the mode that it is of."""
 
     name: str
     kind: Verdict | Role = Verdict.SINGLE
     rank: int = 0
+    """Of a peak; or the number of a population, less one."""
 
     @staticmethod
     def parse(text: str) -> "Field":
-        """From "skewness", "slowest_skewness", or "sub_skewness.2" for the second sub-peak."""
+        """From "skewness", "slowest_skewness", "population_skewness.3" or "sub_skewness.2"."""
         variable, _, number = _RENAMED.get(text, text).partition(".")
         prefix, _, name = variable.partition("_")
+        if prefix == Role.POPULATION and name in OF_PEAKS and int(number) > 0:
+            return Field(name, Role.POPULATION, int(number) - 1)
         if prefix in list(Role) and name in OF_PEAKS and not number:
             return Field(name, Role(prefix))
         if variable not in _FIELDS or not 1 <= int(number or 1) <= 16:
@@ -75,13 +77,26 @@ class Field:
 
     def __str__(self) -> str:
         if isinstance(self.kind, Role):
-            return f"{self.kind}_{self.name}"
+            return f"{self.kind}_{self.name}" + f".{self.rank + 1}" * (self.kind == Role.POPULATION)
         number = "" if self.kind == Verdict.SINGLE else f".{self.rank + 1}"
         return PREFIXES[self.kind] + self.name + number
 
     @property
     def needs_liquid(self) -> bool:
-        return self.kind == Role.LIQUID or self.name in Liquid._fields
+        return self.kind == Role.LIQUID or self.name.startswith(("liquid_", "air_", "fall_"))
+
+    @property
+    def needs_modes(self) -> bool:
+        return self.needs_liquid or isinstance(self.kind, Role) or self.name.startswith("mode_")
+
+    @property
+    def owner(self) -> str:
+        """The peak or the mode, as a menu names it."""
+        if self.kind == Role.POPULATION:
+            return f"population {self.rank + 1}"
+        return (
+            f"{self.kind} mode" if isinstance(self.kind, Role) else peak_name(self.kind, self.rank)
+        )
 
     @property
     def flags(self) -> tuple[str, ...]:
@@ -100,7 +115,7 @@ class Field:
 
     @property
     def error(self) -> "Field | None":
-        if self.name in ("air_velocity", "fall_speed"):  # both rest on the liquid peak's velocity
+        if self.name in ("air_velocity", "fall_speed"):  # both rest on the droplets' velocity
             return Field("mean_velocity_error", Role.LIQUID)
         name = f"{self.name}_error"
         return replace(self, name=name) if name in ERRORS else None
@@ -112,7 +127,9 @@ class Field:
         if isinstance(self.kind, Role):
             if self.name not in dataset:
                 return None
-            return derived(dataset, partial(moment_by_role, dataset, self.name, self.kind))
+            return derived(
+                dataset, partial(moment_by_role, dataset, self.name, self.kind, self.rank + 1)
+            )
         variable = dataset.variables.get(PREFIXES[self.kind] + self.name)
         if variable is not None and _FIELDS[self.name].is_mask:
             # A pixel has one colour. The higher bits are the rarer ones, so the highest is shown.
@@ -129,10 +146,7 @@ class Field:
 
     def title(self, power_unit: str, dataset: xr.Dataset | None = None) -> str:
         described = _FIELDS[self.name]
-        if isinstance(self.kind, Role):
-            peak = f", {self.kind} peak"
-        else:
-            peak = "" if self.kind == Verdict.SINGLE else f", {peak_name(self.kind, self.rank)}"
+        peak = "" if self.kind == Verdict.SINGLE else f", {self.owner}"
         unit = described.display_unit(power_unit)
         unit += ", down +" if self.name.endswith("velocity") else ""
         return self.label(dataset) + peak + (f" ({unit})" if unit else "")
@@ -140,7 +154,7 @@ class Field:
     @property
     def has_scale(self) -> bool:
         """Whether it is a quantity, and not a flag or a small count."""
-        return not (self.flags or self.name.endswith(("peak_count", "spike_count")))
+        return not (self.flags or self.name.endswith(("peak_count", "mode_count", "spike_count")))
 
     def limits(self, dataset: xr.Dataset) -> Limits | None:
         """Colour limits that hold nearly all its values. None if it has none."""

@@ -25,7 +25,7 @@ from kazr_core.display.colours import (
 from kazr_core.display.fields import Limits, Style, cells_of
 from kazr_core.display.histogram import JointCounts, joint_counts
 from kazr_core.display.raster import highlight, milliseconds
-from kazr_core.display.spectrogram import peaks_of, spaced_out
+from kazr_core.display.spectrogram import peaks_of
 from kazr_core.display.spectrum import GateResult, Pinned
 from kazr_core.display.spectrum_figure import LIQUID_MARK, draw_spectrum
 from kazr_core.display.view import Plot, View
@@ -36,6 +36,7 @@ _MS_PER_DAY = 86_400_000
 _MOST_PIXELS, _RIM_PIXELS = (2400, 900), (1200, 300)  # along time and along height
 _IMAGE: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
 _MOST_MARKED_GATES, _MOST_MARKED_PROFILES = 70, 150
+_MODE_MARK: dict[str, Any] = {"edgecolors": "white", "linewidths": 0.3}
 _CHOSEN: dict[str, Any] = {"color": SELECTION, "linewidth": 0.8}
 _FIELD_INCHES, _BELOW_INCHES, _LEAST_INCHES = 2.1, 3.0, 7.0
 
@@ -213,12 +214,13 @@ def _draw_by_height(axes: Axes, case: Case, range_m: Limits) -> None:
     values, x, y = case.by_height(range_m, _MOST_PIXELS[1])
     style = _spectra_style(case, format_instant(case.column.time)[11:])
     _draw_image(axes, values, (*x, *y), style)
-    peaks = spaced_out(peaks_of(case.column, still_air=case.still_air), range_m, _MOST_MARKED_GATES)
+    peaks, modes = case.marks_by_height(range_m, _MOST_MARKED_GATES)
     height, colours = peaks["height"], peaks["colour"].tolist()
     for side in ("left_velocity", "right_velocity"):
         axes.scatter(peaks[side], height, 6, colours, marker="|", linewidths=0.6)
     axes.scatter(peaks["mean_velocity"], height, 8, colours, edgecolors="white", linewidths=0.3)
-    axes.scatter(peaks["air_velocity"], height, 9, **LIQUID_MARK)
+    axes.scatter(modes["velocity"], modes["place"], 8, modes["colour"].tolist(), **_MODE_MARK)
+    axes.scatter(modes["liquid"], modes["place"], 4, **LIQUID_MARK)
     axes.axhline(case.column.spectra.range[case.gate], **_CHOSEN)
     axes.set(xlim=x, ylim=range_m, xlabel=case.velocity_label, ylabel="Height (m)")
 
@@ -237,7 +239,9 @@ def _draw_by_time(axes: Axes, case: Case, time_ms: Limits) -> None:
     style = _spectra_style(case, f"{case.column.spectra.range[case.gate]:.0f} m")
     _draw_image(axes, values, (*_in_days(x), *y), style)
     axes.axvline(float(milliseconds(case.column.time)) / _MS_PER_DAY, **_CHOSEN)
-    liquid = case.liquid_by_time(time_ms, _MOST_MARKED_PROFILES)
-    axes.scatter(liquid["time"] / _MS_PER_DAY, liquid["velocity"], 9, **LIQUID_MARK)
+    modes = case.marks_by_time(time_ms, _MOST_MARKED_PROFILES)
+    days = modes["place"] / _MS_PER_DAY
+    axes.scatter(days, modes["velocity"], 8, modes["colour"].tolist(), **_MODE_MARK)
+    axes.scatter(days, modes["liquid"], 4, **LIQUID_MARK)
     axes.set(xlabel="Time (UTC)", ylabel=case.velocity_label)
     _show_clock(axes, time_ms, 6)

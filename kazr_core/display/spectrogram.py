@@ -12,6 +12,7 @@ from kazr_core.display.colours import KIND_COLOURS
 from kazr_core.display.fields import Limits, sample
 from kazr_core.display.raster import Picture, range_cells
 from kazr_core.gate.column import Column
+from kazr_core.gate.modes import air_velocity
 from kazr_core.output.variables import PREFIXES
 from kazr_core.spectra import Power, Spectra, VelocityAxis
 
@@ -19,7 +20,7 @@ Velocities = NDArray[np.float64]
 Peaks = dict[str, NDArray[Any]]
 
 _MOMENTS = ("mean_velocity", "left_velocity", "right_velocity", "skewness")
-PEAK_COLUMNS = ("height", "colour", "air_velocity", "power", *_MOMENTS)
+PEAK_COLUMNS = ("height", "colour", "power", *_MOMENTS)
 _MOST_VELOCITIES = 400  # about one for each pixel of a plot
 _MARGIN_M_S = 0.6  # so that some noise shows on each side of the peaks
 
@@ -65,9 +66,9 @@ def whole_profile(spectra: Spectra, sections: Iterable[Power], columns: int, row
     return Picture(grid[y.cell], (low, high), y.extent)
 
 
-def in_still_air(values: Power, air_velocity: Power, velocity: Velocities) -> Power:
+def in_still_air(values: Power, air: Power, velocity: Velocities) -> Power:
     """Rows of spectra, each moved by its air velocity. NaN where that is not known."""
-    steps = np.rint(air_velocity / (velocity[1] - velocity[0]))
+    steps = np.rint(air / (velocity[1] - velocity[0]))
     source = np.arange(velocity.size) + steps[:, None]
     known = (source >= 0) & (source < velocity.size)
     moved = np.take_along_axis(values, np.where(known, source, 0).astype(np.intp), axis=1)
@@ -76,25 +77,24 @@ def in_still_air(values: Power, air_velocity: Power, velocity: Velocities) -> Po
 
 def peaks_of(column: Column, *, still_air: bool = False) -> Peaks:
     """Every peak of every gate, as PEAK_COLUMNS. In `still_air`, minus the air velocity."""
-    kinds, air_velocity = [], column.values("air_velocity")
+    kinds, air = [], air_velocity(column) if still_air else np.zeros(column.spectra.range.size)
     for kind, prefix in PREFIXES.items():
         where = np.nonzero(~np.isnan(column.values(f"{prefix}mean_velocity")))
         moments = [
             column.values(prefix + name)[where] for name in (column.moment_names[0], *_MOMENTS)
         ]
         colours = np.full(where[0].size, KIND_COLOURS[kind])
-        kinds.append([column.spectra.range[where[0]], colours, air_velocity[where[0]], *moments])
-    peaks = dict(zip(PEAK_COLUMNS, map(np.concatenate, zip(*kinds, strict=True)), strict=True))
-    if still_air:
-        peaks |= {name: peaks[name] - peaks["air_velocity"] for name in peaks if "velocity" in name}
-    return peaks
+        kinds.append([column.spectra.range[where[0]], colours, *moments, air[where[0]]])
+    *columns, moving = map(np.concatenate, zip(*kinds, strict=True))
+    named = zip(PEAK_COLUMNS, columns, strict=True)
+    return {name: values - moving if "velocity" in name else values for name, values in named}
 
 
-def spaced_out(peaks: Peaks, range_m: Limits, most: int) -> Peaks:
+def spaced_out(peaks: Peaks, range_m: Limits, most: int, height: str = "height") -> Peaks:
     """Those of one gate in each of `most` layers, so that markers do not hide the spectra."""
-    heights = np.unique(peaks["height"])
+    heights = np.unique(peaks[height])
     layers = np.floor((heights - range_m[0]) * most / (range_m[1] - range_m[0]))
-    kept = np.isin(peaks["height"], heights[np.unique(layers, return_index=True)[1]])
+    kept = np.isin(peaks[height], heights[np.unique(layers, return_index=True)[1]])
     return {name: values[kept] for name, values in peaks.items()}
 
 

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kazr_core.display.colours import CROSS, GREY, INK, MEAN_COLOURS, PIN_COLOURS
+from kazr_core.display.colours import CROSS, GREY, INK, MEAN_COLOURS, PIN_COLOURS, population_colour
 from kazr_core.display.fields import Field, Limits
 from kazr_core.gate.column import Column, Curves, Peak
+from kazr_core.gate.modes import Mode, modes_at
 from kazr_core.gate.story import tell
 from kazr_core.times import format_instant
 
@@ -32,13 +33,23 @@ class GateResult:
     story: list[str]
     other_peaks: list[Peak]
     """For a window, those of its other mean."""
+    modes: list[Mode]
 
     @staticmethod
     def of(column: Column, gate: int) -> "GateResult":
         others = column.other_mean.peaks(gate) if column.other_mean else []
-        return GateResult(
-            column, gate, column.curves(gate), column.peaks(gate), tell(column, gate), others
-        )
+        found = column.curves(gate), column.peaks(gate), tell(column, gate)
+        return GateResult(column, gate, *found, others, modes_at(column, gate))
+
+    def mode_near(self, velocity: float) -> Mode | None:
+        """The mode whose curve is highest there, or else the nearest one."""
+        at = np.abs(self.curves.velocity - velocity).argmin()
+
+        def claim(mode: Mode) -> tuple[float, float]:
+            height = np.nan_to_num(mode.curve[at], nan=-np.inf)
+            return height, -abs(mode.moments["mean_velocity"] - velocity)
+
+        return max(self.modes, key=claim, default=None)
 
     @property
     def range_m(self) -> float:
@@ -126,6 +137,20 @@ def lesser_lines(gate: GateResult) -> list[Line]:
             removed = np.where(with_neighbours, curves.recorded, np.nan)
             lines.append(Line(label, velocity, removed, colour, 1.8))
     return lines
+
+
+def mode_lines(gate: GateResult) -> list[Line]:
+    velocity = gate.curves.velocity
+    return [
+        Line(mode.name, velocity, mode.curve, population_colour(mode.population), 2.2)
+        for mode in gate.modes
+    ]
+
+
+def droplets_top(gate: GateResult) -> tuple[list[float], list[float]]:
+    """Where to mark the droplets: one velocity and one power, or none."""
+    liquid = [mode for mode in gate.modes if mode.liquid]
+    return [m.moments["mean_velocity"] for m in liquid], [float(np.nanmax(m.curve)) for m in liquid]
 
 
 def pinned_lines(gate: GateResult, pinned: Sequence[Pinned]) -> list[Line]:

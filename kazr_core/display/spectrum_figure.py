@@ -14,9 +14,11 @@ from kazr_core.display.spectrum import (
     Axes,
     GateResult,
     Pinned,
+    droplets_top,
     fitted_axes,
     lesser_lines,
     main_lines,
+    mode_lines,
     peak_shapes,
     pinned_lines,
 )
@@ -32,7 +34,13 @@ def draw_spectrum(
     axes, fitted = place.add_subplot(), fitted_axes(gate, pinned)
     recorded, *on_top = main_lines(gate).values()
     keys = {}
-    for line in (recorded, *lesser_lines(gate), *pinned_lines(gate, pinned), *on_top):
+    for line in (
+        recorded,
+        *lesser_lines(gate),
+        *pinned_lines(gate, pinned),
+        *on_top,
+        *mode_lines(gate),
+    ):
         looks = {"color": line.colour, "lw": _POINTS_A_PIXEL * line.width, "ls": line.dash}
         (keys[line.label],) = axes.plot(line.velocity, line.power, **looks)
     if gate.curves.ldr is not None:
@@ -48,8 +56,7 @@ def draw_spectrum(
         label = f"{peak.name}: {mean:.2f} m/s, {width:.2f} m/s wide"
         (keys[label],) = axes.plot([mean - width, mean + width], [top] * 2, color=colour, lw=2)
         axes.scatter(mean, top, 18, "white", edgecolors=colour, zorder=3)
-        if peak.liquid:
-            keys["liquid peak"] = axes.scatter(mean, top, 40, zorder=4, **LIQUID_MARK)
+    axes.scatter(*droplets_top(gate), 40, zorder=4, **LIQUID_MARK)
     x, y = limits or fitted
     axes.set(xlim=x, ylim=y, xlabel=VELOCITY_LABEL, ylabel=gate.power_label)
     place.legend(keys.values(), keys, fontsize=7, loc="outside lower center", frameon=False)

@@ -10,7 +10,17 @@ from numpy.typing import NDArray
 
 from kazr_core.display import raster
 from kazr_core.display.colours import palette
-from kazr_core.display.fields import DEFAULT_FIELDS, Field, Limits, Style, derived, sizes_of
+from kazr_core.display.fields import (
+    DEFAULT_FIELDS,
+    OF_PEAKS,
+    Field,
+    Limits,
+    Style,
+    derived,
+    sizes_of,
+)
+from kazr_core.display.roles import Role
+from kazr_core.method.paper.peaks import Verdict
 from kazr_core.output.lazy import Selection
 
 # Judgements, in the unit of each moment. A user can change them in the page.
@@ -108,6 +118,25 @@ class View:
         """Those of the plots, and then those of the histogram."""
         axes = self.histogram.axes if self.histogram else ()
         return tuple(plot.field for plot in (*self.plots, *axes))
+
+    @property
+    def needs_modes(self) -> bool:
+        return any(field.needs_modes for field in self.fields)
+
+    def showing_population(self, number: int) -> "View":
+        """In every plot of a moment. If they show it already, they go back to the single peak."""
+        wanted: tuple[Verdict | Role, int] = Role.POPULATION, number - 1
+        moments = [plot.field for plot in self.plots if plot.field.name in OF_PEAKS]
+        if all((field.kind, field.rank) == wanted for field in moments):
+            wanted = Verdict.SINGLE, 0
+        plots = [
+            Plot(Field(plot.field.name, *wanted), plot.limits, plot.colour_map)
+            if plot.field in moments
+            else plot
+            for plot in self.plots
+        ]
+        first = plots[0] if moments else Plot(Field("reflectivity", Role.POPULATION, number - 1))
+        return replace(self, plots=(first, *plots[1:]))
 
     def shown(self, field: Field, dataset: xr.Dataset) -> xr.Variable:
         """(time, range), with NaN where a pixel is hidden or the product lacks the field."""

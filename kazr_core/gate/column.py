@@ -18,6 +18,7 @@ from kazr_core.method.driver.averaging import LEFT_OUT, keep_from_wrapping
 from kazr_core.method.driver.noise import Noise, margin_factor
 from kazr_core.method.driver.records import Analysis
 from kazr_core.method.driver.rows import Interpolation, read_decluttered
+from kazr_core.method.modes.steps import Populations
 from kazr_core.method.paper.peaks import Verdict
 from kazr_core.method.paper.windows import make_windows
 from kazr_core.output.variables import ERRORS, KIND_NAMES, MOMENTS, PREFIXES
@@ -35,8 +36,6 @@ class Peak(NamedTuple):
     kind: Verdict
     rank: int
     moments: dict[str, float]
-    liquid: bool
-    """It is taken for cloud droplets."""
     split: bool
     """It is a single peak that has sub-peaks."""
 
@@ -94,6 +93,11 @@ class Column:
     pipeline: Pipeline
     settings: Settings
     product: str
+    row: int = 0
+    """Which profile or window of the whole it is."""
+    populations: Callable[[], Populations] | None = None
+    """Gives those of the whole. None where they are not worth waiting for."""
+    with_modes: bool = True
 
     @staticmethod
     def at(
@@ -106,11 +110,11 @@ class Column:
         whole = whole if isinstance(whole, Pipeline) else Pipeline(whole)
         spectra = whole.spectra
         if product == "native":
-            nearest = np.abs(spectra.time - time).argmin()
-            return Column(subset(whole, [nearest]), settings, product)
+            nearest = int(np.abs(spectra.time - time).argmin())
+            return Column(subset(whole, [nearest]), settings, product, nearest)
         windows = make_windows(spectra.time, settings.average_s)
-        holding = int(np.searchsorted(windows.start, time, side="right")) - 1
-        return Column(subset(whole, [max(holding, 0)], windows), settings, product)
+        holding = max(int(np.searchsorted(windows.start, time, side="right")) - 1, 0)
+        return Column(subset(whole, [holding], windows), settings, product, holding)
 
     @cached_property
     def analysis(self) -> Analysis:
@@ -129,6 +133,12 @@ class Column:
         """The recorded profiles."""
         return self.pipeline.spectra
 
+    @property
+    def temperature_c(self) -> NDArray[np.floating]:
+        """(range,). NaN where it is not known."""
+        known = "temperature" in self.moments
+        return self.values("temperature") if known else np.full(self.spectra.range.size, np.nan)
+
     def values(self, name: str) -> NDArray[np.floating]:
         """A variable along range."""
         return self.moments.variables[name].values[0]
@@ -145,8 +155,7 @@ class Column:
             for rank in range(counts[kind]):
                 at = gate if kind == Verdict.SINGLE else (gate, rank)
                 moments = {n: float(self.values(prefix + n)[at]) for n in self.moment_names}
-                liquid = not split and moments["mean_velocity"] == self.values("air_velocity")[gate]
-                found.append(Peak(kind, rank, moments, bool(liquid), bool(split)))
+                found.append(Peak(kind, rank, moments, bool(split)))
         return found
 
     @cached_property

@@ -1,23 +1,25 @@
 """What happened at one gate, in plain sentences. They only word what the kernels decided."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from kazr_core.gate.column import Column, gate_at
-from kazr_core.gate.liquid_story import tell_liquid
+from kazr_core.gate.mode_story import tell_modes
 from kazr_core.gate.peak_story import tell_depolarisation, tell_peaks
 from kazr_core.gate.quality_story import FIND_WEAK_ECHO, tell_cleaning, tell_quality
 from kazr_core.method.additions.clutter_peaks import ClutterGate
 from kazr_core.method.additions.matched_filter import needed_sigmas
 from kazr_core.method.driver.clutter import decluttered_gates
 from kazr_core.method.paper.clutter import ClutterFlag
-from kazr_core.pipeline import check_product
+from kazr_core.pipeline import Pipeline, check_product
 from kazr_core.settings import Settings
 from kazr_core.spectra import NO_SPECTRUM, Spectra
 from kazr_core.system.text import counted
-from kazr_core.times import Instant, parse_instant
+from kazr_core.times import Instant, hour_of, parse_instant
 
 
 def explain(
@@ -58,7 +60,10 @@ def explain(
     instant = parse_instant(time, "time")
     settings = (settings or spectra.settings).replace(**changes)
     gate = gate_at(spectra, instant, range_m, 0 if product == "native" else settings.average_s)
-    return tell(Column.at(spectra, settings, product, instant), gate)
+    nearest = spectra.time[np.abs(spectra.time - instant).argmin()]
+    hour = Pipeline(spectra.profiles(np.flatnonzero(hour_of(spectra.time) == hour_of(nearest))))
+    column = Column.at(hour, settings, product, instant)
+    return tell(replace(column, populations=partial(hour.populations, settings, product)), gate)
 
 
 def tell(column: Column, gate: int) -> list[str]:
@@ -66,7 +71,7 @@ def tell(column: Column, gate: int) -> list[str]:
     steps = [tell_cleaning, _clutter if column.product == "native" else _window]
     if not np.isnan(column.analysis.noise.threshold[0, gate]):
         steps += [_noise, _detection, tell_peaks]
-    steps += [tell_quality, tell_liquid, tell_depolarisation]
+    steps += [tell_quality, tell_modes, tell_depolarisation]
     return [sentence for step in steps for sentence in step(column, gate)]
 
 

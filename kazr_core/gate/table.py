@@ -1,4 +1,4 @@
-"""A gate's spectrum and peaks as one CSV table."""
+"""A gate's spectrum, peaks and modes as one CSV table."""
 
 import csv
 import io
@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 
 from kazr_core.gate.column import Column
-from kazr_core.output.variables import VARIABLES
+from kazr_core.gate.modes import modes_at
+from kazr_core.output.variables import OF_MODES, VARIABLES
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def gate_csv(column: Column, gate: int) -> str:
-    """A row for each bin, then one for each peak; the column `row` says which."""
+    """A row for each bin, then one for each peak and each mode; the column `row` says which."""
     origin, curves = column.spectra.origin, column.curves(gate)
     unit = origin.power_unit
 
     def heading(name: str) -> str:
-        own_unit = VARIABLES[name].display_unit(unit)
+        own_unit = (VARIABLES | OF_MODES)[name].display_unit(unit)
         return f"{name} [{own_unit}]" if own_unit else name
 
     shared = {
@@ -39,8 +40,13 @@ def gate_csv(column: Column, gate: int) -> str:
         {"row": peak.name, **{heading(name): value for name, value in peak.moments.items()}}
         for peak in column.peaks(gate)
     ]
-    out = io.StringIO()
-    headings = ["row", *bin_headings, *map(heading, column.moment_names), *shared]
+    rows += [
+        {"row": mode.name, **{heading(name): value for name, value in mode.moments.items()}}
+        for mode in modes_at(column, gate)
+    ]
+    out, of_modes = io.StringIO(), (name for name in OF_MODES if f"mode_{name}" in column.moments)
+    names = dict.fromkeys([*column.moment_names, *(n for n in of_modes if n != "population")])
+    headings = ["row", *bin_headings, *map(heading, names), *shared]
     writer = csv.DictWriter(out, headings)
     writer.writeheader()
     writer.writerows(

@@ -35,10 +35,11 @@ _TASKS_UNDER_WAY_PER_THREAD = 8
 
 
 def chunk_shape(variable: xr.Variable) -> tuple[int, ...]:
-    """Whole profiles; and one rank of peak, since the higher ranks are mostly empty."""
+    """Whole profiles; and one rank of peak or mode, since the higher ranks are mostly empty."""
     shape = variable.shape
     if variable.dims[-1] == "bin":
-        return (min(max(_BINS_PER_CHUNK // (shape[1] * shape[2]), 1), TIMES_PER_CHUNK), *shape[1:])
+        times = min(max(_BINS_PER_CHUNK // (shape[1] * shape[-1]), 1), TIMES_PER_CHUNK)
+        return (times, shape[1], *(1 for _ in shape[2:-1]), shape[-1])
     return (TIMES_PER_CHUNK, shape[1], 1)[: len(shape)]
 
 

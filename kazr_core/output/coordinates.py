@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from kazr_core.method.modes.search import MOST_MODES
 from kazr_core.settings import Settings
 from kazr_core.spectra import Position
 from kazr_core.times import HOUR, Times, hour_of
@@ -58,6 +59,11 @@ def place_coordinates(ranges: NDArray[np.float64], position: Position) -> Coordi
 def peak_coordinate(max_peaks: int) -> Coordinates:
     rank = {"long_name": "Rank of the peak by its largest bin, from 0", "units": "1"}
     return {"peak": xr.Variable("peak", np.arange(max_peaks, dtype=np.int8), rank)}
+
+
+def mode_coordinate() -> Coordinates:
+    rank = {"long_name": "Rank of the mode, from 0 for the slowest", "units": "1"}
+    return {"mode": xr.Variable("mode", np.arange(MOST_MODES, dtype=np.int8), rank)}
 
 
 def time_units(day: np.datetime64) -> dict[str, Any]:

@@ -1,21 +1,26 @@
 """The results of the method as a CF Dataset."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike, NDArray
 
-from kazr_core.method.additions.liquid import Liquid, find_liquid
 from kazr_core.method.driver.records import Analysis, Moment, Peaks
+from kazr_core.method.modes.search import MOST_MODES
+from kazr_core.method.modes.steps import ModeSteps
 from kazr_core.method.paper.peaks import Verdict
-from kazr_core.method.quality import RULES_OUT_LIQUID
-from kazr_core.output.coordinates import peak_coordinate, place_coordinates, time_coordinates
-from kazr_core.output.expand import peak_values
+from kazr_core.output.coordinates import (
+    mode_coordinate,
+    peak_coordinate,
+    place_coordinates,
+    time_coordinates,
+)
+from kazr_core.output.expand import peak_values, record_values
 from kazr_core.output.lazy import Lazy, Selection, lazy_variables, pick
+from kazr_core.output.modes import ModeVariables
 from kazr_core.output.variables import ERRORS, MOMENTS, PREFIXES, VARIABLES
 from kazr_core.settings import FORMAT_VERSION, Settings
 from kazr_core.spectra import Spectra
@@ -26,7 +31,6 @@ REFERENCE = (
     "doi:10.5194/amt-11-4963-2018"
 )
 
-_DIMENSIONS = ("time", "range", "peak")
 _Grid = NDArray[np.float32]
 Grids = dict[str, NDArray[Any]]
 """Variables on (time, range), by name."""
@@ -46,9 +50,14 @@ GetDetails = Callable[[], Details]
 """It is called only when a variable that needs its result is read."""
 
 
-class Results(NamedTuple):
+class Found(NamedTuple):
     analysis: Analysis
     details: GetDetails
+    mode_steps: Callable[[], ModeSteps]
+
+
+class Results(NamedTuple):
+    found: Found
     calibration_db: _Grid | None
     grids: Grids
     has_ldr: bool
@@ -56,13 +65,13 @@ class Results(NamedTuple):
 
 
 def make_dataset(results: Results, settings: Settings, product: str) -> xr.Dataset:
-    """It keeps no reference to the spectra, which are far larger than the moments."""
-    (spectra, _, noise, peaks), details, calibration, grids, has_ldr, notes = results
+    """Only the variables of the modes keep the spectra, which are far larger than the moments."""
+    ((spectra, _, noise, peaks), details, mode_steps), calibration, grids, has_ldr, notes = results
     shape, unit = spectra.index.shape, spectra.origin.power_unit
     variables = {}
 
-    def add(name: str, expand: Callable[..., Any], dtype: DTypeLike, *peak_axis: int) -> None:
-        sizes = dict(zip(_DIMENSIONS, (*shape, *peak_axis), strict=False))
+    def add(name: str, expand: Callable[..., Any], dtype: DTypeLike, **further_axis: int) -> None:
+        sizes = {"time": shape[0], "range": shape[1], **further_axis}
         attributes = VARIABLES[name].attributes(unit, averaged=product != "native")
         if name.endswith("ldr") and spectra.slanted:
             attributes["long_name"] = f"Slanted {attributes['long_name']}"
@@ -72,11 +81,11 @@ def make_dataset(results: Results, settings: Settings, product: str) -> xr.Datas
 
     absent = {"reflectivity" if calibration is None else "signal_power", None if has_ldr else "ldr"}
     for kind, prefix in PREFIXES.items():
-        peak_axis = () if kind == Verdict.SINGLE else (settings.max_peaks,)
+        peak_axis = {} if kind == Verdict.SINGLE else {"peak": settings.max_peaks}
         for name in MOMENTS | ERRORS:
             if name.removesuffix("_error") not in absent:
                 expand = _moment_expander(results, kind, name, settings.max_peaks)
-                add(prefix + name, expand, np.float32, *peak_axis)
+                add(prefix + name, expand, np.float32, **peak_axis)
     add("peak_drop", partial(peak_values, peaks, Verdict.SINGLE, Moment.PEAK_DROP, 1), np.float32)
     margin = np.nan if noise.removed else settings.noise_margin_db
     add("noise_mean", partial(_decibels, peaks.noise_mean, 0.0), np.float32)
@@ -84,16 +93,19 @@ def make_dataset(results: Results, settings: Settings, product: str) -> xr.Datas
     add("sub_peak_count", partial(_count, details, Verdict.SUB), np.int8)
     add("separate_peak_count", partial(_count, details, Verdict.SEPARATE), np.int8)
     add("quality_flag", partial(_quality_flag, details), np.int16)
-    liquid = _LiquidGrids(details, calibration, settings)
-    for name in Liquid._fields:
-        if name.removeprefix("liquid_") not in absent:
-            add(name, partial(liquid.expand, name), np.float32)
+    modes = ModeVariables(mode_steps, settings, calibration, grids.get("temperature"))
+    add("mode_count", modes.mode_count, np.int8)
+    for of_modes, mode_axis in ((modes.on_modes(), {"mode": MOST_MODES}), (modes.on_pixels(), {})):
+        for name, expand in of_modes.items():
+            if name.partition("_")[2].removesuffix("_error") not in absent:
+                add(name, expand, np.float32, **mode_axis)
     for name, grid in grids.items():
         add(name, partial(pick, grid), grid.dtype)
     coordinates = {
         **time_coordinates(spectra.time, None if product == "native" else settings.average_s),
         **place_coordinates(spectra.range, spectra.origin.position),
         **peak_coordinate(settings.max_peaks),
+        **mode_coordinate(),
     }
     attributes = _attributes(spectra, notes, settings, product)
     return xr.Dataset(lazy_variables(variables), coordinates, attributes)
@@ -103,11 +115,11 @@ def _moment_expander(
     results: Results, kind: Verdict, name: str, max_peaks: int
 ) -> Callable[..., _Grid]:
     if name == "ldr":
-        return partial(_ldr, results.details, kind, max_peaks)
+        return partial(_ldr, results.found.details, kind, max_peaks)
     column = Moment[name.replace("reflectivity", "signal_power").upper()]
-    expand = partial(_moment, results.details, kind, column, max_peaks)
+    expand = partial(_moment, results.found.details, kind, column, max_peaks)
     if kind == Verdict.SINGLE and name in MOMENTS:
-        expand = partial(peak_values, results.analysis.peaks, kind, column, max_peaks)
+        expand = partial(peak_values, results.found.analysis.peaks, kind, column, max_peaks)
     if name == "reflectivity" and results.calibration_db is not None:
         return partial(_calibrated, expand, results.calibration_db)
     return expand
@@ -120,7 +132,7 @@ def _moment(details: GetDetails, *where: Any) -> _Grid:
 def _ldr(details: GetDetails, kind: Verdict, max_peaks: int, *where: Selection) -> _Grid:
     peaks, ldr, _ = details()
     assert ldr is not None
-    return peak_values(peaks._replace(records=ldr.reshape(-1, 1)), kind, 0, max_peaks, *where)
+    return record_values(ldr, peaks.first, peaks.counts, kind, max_peaks, *where)
 
 
 def _count(details: GetDetails, kind: Verdict, *where: Selection) -> NDArray[np.int8]:
@@ -129,24 +141,6 @@ def _count(details: GetDetails, kind: Verdict, *where: Selection) -> NDArray[np.
 
 def _quality_flag(details: GetDetails, *where: Selection) -> NDArray[np.int16]:
     return pick(details().quality_flag, *where)
-
-
-@dataclass
-class _LiquidGrids:
-    """The liquid peak is sought once, when the first of its variables is read."""
-
-    details: GetDetails
-    calibration: _Grid | None
-    settings: Settings
-
-    @cached_property
-    def found(self) -> Liquid:
-        peaks, ldr, flag = self.details()
-        doubtful = flag & RULES_OUT_LIQUID.value > 0
-        return find_liquid(peaks, ldr, self.calibration, doubtful, self.settings)
-
-    def expand(self, name: str, *where: Selection) -> _Grid:
-        return pick(getattr(self.found, name), *where)
 
 
 def _calibrated(

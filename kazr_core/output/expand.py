@@ -1,4 +1,6 @@
-"""From the list of peaks to arrays over time, range and rank."""
+"""From the list of peaks or modes to arrays over time, range and rank."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,22 +15,27 @@ _VALUES_PER_BLOCK = 600_000
 _Indices = NDArray[np.intp]
 
 
-def peak_values(
-    peaks: Peaks,
-    kind: Verdict,
-    column: int,
-    max_peaks: int,
+def peak_values(peaks: Peaks, kind: Verdict, column: int, *where: Any) -> NDArray[np.float32]:
+    return record_values(peaks.records[:, column], peaks.first, peaks.counts, kind, *where)
+
+
+def record_values(
+    by_record: NDArray[np.float32],
+    first: NDArray[np.int32],
+    counts: NDArray[np.int8],
+    kind: int,
+    n_ranks: int,
     times: Selection,
     gates: Selection,
     ranks: Selection | None = None,
 ) -> NDArray[np.float32]:
-    """One column of the records of one kind of peak. Without `ranks`, (time, range) of rank 0."""
-    sizes, selections = (*peaks.first.shape, max_peaks), (times, gates, ranks)
+    """For records that are stored as in `Peaks`. Without `ranks`, (time, range) of rank 0."""
+    sizes, selections = (*first.shape, n_ranks), (times, gates, ranks)
     chosen = [np.arange(n)[[0] if s is None else s] for n, s in zip(sizes, selections, strict=True)]
     at_times, at_gates, at_ranks = (np.ascontiguousarray(indices) for indices in chosen)
     shape = (at_times.size, at_gates.size, at_ranks.size)
     values = np.empty(shape[:2] if ranks is None else shape, np.float32)
-    source = (peaks.records[:, column], peaks.first, peaks.counts, int(kind))
+    source = (by_record, first, counts, int(kind))
 
     def gather_block(start: int, stop: int) -> None:
         out = values.reshape(shape)[start:stop]

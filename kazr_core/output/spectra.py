@@ -9,14 +9,17 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from kazr_core.method.decibels import decibels_of
 from kazr_core.method.driver.records import Analysis, Moment
 from kazr_core.method.driver.rows import read_decluttered
+from kazr_core.method.modes.search import MOST_MODES, Modes
+from kazr_core.method.modes.steps import ModeSteps
 from kazr_core.method.paper.calibration import calibration_db
 from kazr_core.method.paper.peaks import Verdict
 from kazr_core.output.lazy import Lazy, Selection, lazy_variables, pick
 from kazr_core.output.variables import POWER, Variable
 from kazr_core.settings import Settings
-from kazr_core.spectra import Section
+from kazr_core.spectra import NO_SPECTRUM, Grid, Section, Spectra
 from kazr_core.system.threads import in_blocks
 
 SPECTRA_VARIABLES = {
@@ -27,12 +30,20 @@ SPECTRA_VARIABLES = {
     "peak_mask": Variable(
         "Peak mask", "", "A bit for each peak that the bin belongs to, since peaks can share bins"
     ),
+    "mode_power": Variable(
+        "Power per bin of mode", POWER, "The curve that was fitted to the mode, without the noise"
+    ),
+    "cross_power": Variable(
+        "Cross-polar power per bin", POWER, "Treated like the power, and on the same scale"
+    ),
+    "cross_noise_mean": Variable("Cross-polar noise mean", POWER, "On the same scale as the power"),
     "calibration": Variable(
         "Calibration", "dB", "Added to the power above the noise mean, gives dBZ per bin"
     ),
 }
 
 _VALUES_PER_BLOCK = 1_000_000
+_NAN = np.float32(np.nan)
 
 
 class _SectionPixels(NamedTuple):
@@ -47,8 +58,9 @@ _Fill = Callable[[_SectionPixels], tuple[Any, NDArray[Any]]]
 """Gives which of the pixels have values, and their (pixel, bin) values."""
 
 
-def with_spectra(moments: xr.Dataset, analysis: Analysis, settings: Settings) -> xr.Dataset:
-    """`moments`, which are those of `analysis`, and its spectra beside them."""
+def with_spectra(moments: xr.Dataset, steps: ModeSteps, settings: Settings) -> xr.Dataset:
+    """`moments`, which are those of the `steps`, and their spectra beside them."""
+    analysis, cross = steps.analysis, steps.cross
     spectra = analysis.spectra
     n_bins = max(section.axis.n_bins for section in spectra.sections)
     sizes = {"time": spectra.time.size, "range": spectra.range.size, "bin": n_bins}
@@ -62,20 +74,31 @@ def with_spectra(moments: xr.Dataset, analysis: Analysis, settings: Settings) ->
     del described["peak_mask"]["units"]
     described["peak_mask"] |= {"flag_masks": bits, "flag_meanings": _meanings(settings.max_peaks)}
     fills: dict[str, tuple[_Fill, np.generic]] = {
-        "power": (partial(_power, analysis), np.float32(np.nan)),
-        "velocity": (partial(_velocity, analysis), np.float32(np.nan)),
+        "power": (partial(_power, analysis, spectra, None), _NAN),
+        "velocity": (partial(_velocity, analysis), _NAN),
         "peak_mask": (partial(_peak_mask, analysis, bits), bits.dtype.type(0)),
     }
+    if cross:
+        fills["cross_power"] = (partial(_power, analysis, cross.spectra, cross.gain_db), _NAN)
     variables = {
         name: Lazy(
             partial(_expand, analysis, n_bins, fill, empty), sizes, empty.dtype, described[name]
         )
         for name, (fill, empty) in fills.items()
     }
-    if (calibration := calibration_db(spectra, settings)) is not None:
-        pixels = {name: size for name, size in sizes.items() if name != "bin"}
-        expand = partial(pick, calibration)
-        variables["calibration"] = Lazy(expand, pixels, np.float32, described["calibration"])
+    pixels = {name: size for name, size in sizes.items() if name != "bin"}
+    of_modes, curves = (
+        pixels | {"mode": MOST_MODES, "bin": n_bins},
+        partial(_curves, steps, settings, n_bins),
+    )
+    variables["mode_power"] = Lazy(curves, of_modes, np.float32, described["mode_power"])
+    grids = {
+        "cross_noise_mean": cross and decibels_of(cross.noise.mean) + cross.gain_db,
+        "calibration": calibration_db(spectra, settings),
+    }
+    for name, grid in grids.items():
+        if grid is not None:
+            variables[name] = Lazy(partial(pick, grid), pixels, np.float32, described[name])
     number = {"long_name": "Number of the velocity bin, from 0", "units": "1"}
     return moments.assign(lazy_variables(variables)).assign_coords(
         bin=("bin", np.arange(n_bins, dtype=np.int32), number)
@@ -118,15 +141,42 @@ def _expand(
     return values
 
 
-def _power(analysis: Analysis, pixels: _SectionPixels) -> tuple[Any, NDArray[np.float32]]:
-    section, n_bins = pixels.section, pixels.section.axis.n_bins
+def _curves(
+    steps: ModeSteps,
+    settings: Settings,
+    n_bins: int,
+    times: Selection,
+    gates: Selection,
+    ranks: Selection,
+    bins: Selection,
+) -> NDArray[np.float32]:
+    modes, analysis = steps.modes(settings), steps.analysis
+    fills = (partial(_curve, analysis, modes, rank) for rank in np.arange(MOST_MODES)[ranks])
+    each = [_expand(analysis, n_bins, fill, _NAN, times, gates, bins) for fill in fills]
+    return np.stack(each, axis=2)
+
+
+def _curve(
+    analysis: Analysis, modes: Modes, rank: int, pixels: _SectionPixels
+) -> tuple[Any, NDArray[np.float32]]:
+    found = modes.counts[pixels.times, pixels.gates] > rank
+    at = pixels.times[found], pixels.gates[found]
+    start = analysis.peaks.window_start[at]
+    return found, modes.decibels(modes.first[at] + rank, start, pixels.section.axis)
+
+
+def _power(
+    analysis: Analysis, channel: Spectra, gain_db: Grid | None, pixels: _SectionPixels
+) -> tuple[Any, NDArray[np.float32]]:
+    section, n_bins = channel.section_at(pixels.section.gates.start), pixels.section.axis.n_bins
     searched = ~np.isnan(analysis.noise.threshold[pixels.times, pixels.gates])
+    searched &= channel.index[pixels.times, pixels.gates] != NO_SPECTRUM
     times, gates = pixels.times[searched], pixels.gates[searched]
-    recorded = read_decluttered(analysis.spectra, section, analysis.interpolation, times, gates)
+    recorded = read_decluttered(channel, section, analysis.interpolation, times, gates)
     rotations = sliding_window_view(np.tile(recorded, 2), n_bins, axis=1)
     power = rotations[np.arange(times.size), analysis.peaks.window_start[times, gates] % n_bins]
-    power[power == 0] = np.nan  # removed as noise
-    return searched, 10 * np.log10(power)
+    power[power <= 0] = np.nan  # removed as noise
+    return searched, 10 * np.log10(power) + (0 if gain_db is None else gain_db[times, gates, None])
 
 
 def _velocity(analysis: Analysis, pixels: _SectionPixels) -> tuple[Any, NDArray[np.float32]]:

@@ -15,8 +15,10 @@ from numpy.typing import NDArray
 from xarray.coders import CFDatetimeCoder
 
 from kazr_core.errors import InputError
+from kazr_core.method.modes.search import MOST_MODES
 from kazr_core.output.chunks import TIMES_PER_CHUNK, Chunks, Offset
 from kazr_core.output.coordinates import (
+    mode_coordinate,
     peak_coordinate,
     place_coordinates,
     time_coordinates,
@@ -28,7 +30,7 @@ from kazr_core.system.netcdf import NETCDF_LOCK, open_netcdf
 from kazr_core.system.threads import in_blocks
 from kazr_core.times import Times
 
-_GRIDS = (("time", "range"), ("time", "range", "peak"))
+_GRIDS = (("time", "range"), ("time", "range", "peak"), ("time", "range", "mode"))
 _READ_ERRORS = (OSError, RuntimeError, ValueError, KeyError)
 
 
@@ -108,9 +110,12 @@ class OpenOutput(NamedTuple):
         """Some rows, read only where they are used. `attributes` are laid over the file's."""
         stored, attributes = self.stored, self.stored.attributes | attributes
         sizes = {"time": len(rows), "range": stored.range.size, "peak": max_peaks}
-        variables = {}
+        sizes["mode"], variables = MOST_MODES, {}
         for name, grid in stored.grids.items():
-            read, own = partial(self._values, name, rows, max_peaks), dict(grid.attributes)
+            read, own = (
+                partial(self._values, name, rows, sizes[grid.dimensions[-1]]),
+                dict(grid.attributes),
+            )
             missing = own.pop("missing_value", None)
             if missing is None or (read(slice(1), slice(None)) != missing).any():
                 shape = {dimension: sizes[dimension] for dimension in grid.dimensions}
@@ -119,6 +124,7 @@ class OpenOutput(NamedTuple):
             **time_coordinates(stored.time[rows.start : rows.stop], window_length(attributes)),
             **place_coordinates(stored.range, stored.position),
             **peak_coordinate(max_peaks),
+            **mode_coordinate(),
         }
         return xr.Dataset(lazy_variables(variables), coordinates, attributes)
 
@@ -152,13 +158,13 @@ class OpenOutput(NamedTuple):
         self,
         name: str,
         rows: range,
-        max_peaks: int,
+        n_ranks: int,
         times: Selection,
         gates: Selection,
         ranks: Selection | None = None,
     ) -> NDArray[Any]:
         chunks, wanted = self.chunks[name], np.arange(rows.start, rows.stop)[times]
-        further = [(0,)] if ranks is None else [(0, r) for r in np.arange(max_peaks)[ranks]]
+        further = [(0,)] if ranks is None else [(0, r) for r in np.arange(n_ranks)[ranks]]
         values = np.empty((len(further), wanted.size, self.stored.range.size), chunks.dtype)
         starts = wanted - wanted % TIMES_PER_CHUNK
         with _reading(self.stored.path):

@@ -91,21 +91,34 @@ MOMENTS = {
     ),
 }
 
-ERRORS = {
-    f"{name}_error": Variable(
-        f"{MOMENTS[name].label} error",
-        "dB" if MOMENTS[name].unit in ("dBZ", POWER) else MOMENTS[name].unit,
-        "Random error (one standard deviation). It leaves out calibration, bias, and changes of "
-        "the cloud within a window",
-    )
-    for name in (
-        "reflectivity",
-        "signal_power",
-        "mean_velocity",
-        "spectrum_width",
-        "skewness",
-        "kurtosis",
-    )
+_RANDOM_ERROR = (
+    "Random error (one standard deviation). It leaves out calibration, bias, and changes of the "
+    "cloud within a window"
+)
+
+
+def _errors_of(*names: str) -> dict[str, Variable]:
+    return {
+        f"{name}_error": Variable(
+            f"{MOMENTS[name].label} error",
+            "dB" if MOMENTS[name].unit in ("dBZ", POWER) else MOMENTS[name].unit,
+            _RANDOM_ERROR,
+        )
+        for name in names
+    }
+
+
+_OF_BOTH = ("reflectivity", "signal_power", "mean_velocity", "spectrum_width", "skewness")
+ERRORS = _errors_of(*_OF_BOTH, "kurtosis")
+
+OF_MODES = {
+    **{name: MOMENTS[name] for name in (*_OF_BOTH, "snr", "ldr")},
+    **_errors_of(*_OF_BOTH, "snr", "ldr"),
+    "population": Variable(
+        "Population",
+        "",
+        "A whole number that one population keeps within a clock hour. The largest has number 1",
+    ),
 }
 
 OTHERS = {
@@ -130,21 +143,22 @@ OTHERS = {
         "Whether the pixel and enough of its neighbours have a peak",
         flags=("fails", "passes"),
     ),
+    "mode_count": Variable("Number of modes", "", "0 where there is none"),
     "liquid_reflectivity": Variable(
-        "Reflectivity of the liquid peak", "dBZ", "Of the peak that is taken for cloud droplets"
+        "Reflectivity of the droplets", "dBZ", "Of the mode that is taken for cloud droplets"
     ),
     "liquid_spectrum_width": Variable(
-        "Spectrum width of the liquid peak", "m/s", "Of the peak that is taken for cloud droplets"
+        "Spectrum width of the droplets", "m/s", "Of the mode that is taken for cloud droplets"
     ),
     "air_velocity": Variable(
         "Air velocity",
         "m/s",
-        "Mean velocity of the liquid peak, positive downward. Small ice, residual clutter and "
-        "strong draughts can fool it. Empty if the radar is not calibrated, or too insensitive "
-        "to see droplets",
+        "Mean velocity of the mode that is taken for cloud droplets, positive downward. Empty if "
+        "the radar is not calibrated, or too insensitive to see droplets",
     ),
+    "air_velocity_error": Variable("Air velocity error", "m/s", _RANDOM_ERROR),
     "fall_speed": Variable(
-        "Fall speed", "m/s", "Mean velocity of the strongest other peak, minus the air velocity"
+        "Fall speed", "m/s", "Mean velocity of the strongest other mode, minus the air velocity"
     ),
     "clutter_flag": Variable(
         "Clutter flag",
@@ -194,6 +208,10 @@ VARIABLES = {
         )
         for kind in (Verdict.SUB, Verdict.SEPARATE)
         for name, moment in (MOMENTS | ERRORS).items()
+    },
+    **{
+        f"mode_{name}": replace(each, label=f"{each.label} of mode", standard_name=None)
+        for name, each in OF_MODES.items()
     },
     **OTHERS,
 }

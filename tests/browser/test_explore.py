@@ -166,7 +166,7 @@ def test_every_setting_has_a_control_with_help(visit, demo_server):
         .press("+ Noise and calibration")
         .press("+ Weak echo")
         .press("+ Robustness")
-        .press("+ Liquid peak")
+        .press("+ Modes and droplets")
     )
     for name in SETTINGS:
         assert tab.page.locator(f".{name}").is_visible()

@@ -38,7 +38,7 @@ def test_a_box_selects_pixels_whose_spectra_can_be_visited(visit, demo_server, d
     with tab.download(tab.page.get_by_text("Histogram (CSV)").click, tmp_path).open() as file:
         assert [int(row["pixels"]) for row in csv.DictReader(file)] == counts.tolist()
 
-    tab.pick(".histogram-y .quantity", "Height (m)").pick(".histogram-x .peak", "fastest")
+    tab.pick(".histogram-y .quantity", "Height (m)").pick(".histogram-x .peak", "fastest mode")
     assert tab.query["histogram"] == "fastest_reflectivity,height" and "box" not in tab.query
     assert tab.page.evaluate("model('field2-veil').data.image.length") == 0
     assert "histogram" not in tab.press("Spectrograms ▴").query and tab.image("by-time")[0].size

@@ -17,6 +17,7 @@ from kazr_core.settings import PRODUCTS
 from kazr_core.simulate.radar import Line
 from tests.core.display.test_views import case_of, simulated
 from tests.core.io import files
+from tests.helpers import FROM_NEIGHBOURS
 
 
 @pytest.mark.parametrize("preset", ["williams2018", "robust"])
@@ -24,10 +25,12 @@ from tests.core.io import files
 @pytest.mark.parametrize("case", ["rain", "mixed"])
 def test_every_gate_has_the_hour_s_numbers_and_a_story_that_fits(request, case, product, preset):
     spectra, settings = request.getfixturevalue(case), Settings.preset(preset)
-    hour = process(spectra, settings, product).drop_vars("continuity_flag")
+    hour = process(spectra, settings, product).drop_vars(FROM_NEIGHBOURS, errors="ignore")
     for time in hour.time.values[:: 4 if product == "native" else 1]:
         column = Column.at(spectra, settings, product, time)
-        xr.testing.assert_equal(column.moments.drop_vars("continuity_flag"), hour.sel(time=[time]))
+        xr.testing.assert_equal(
+            column.moments.drop_vars(FROM_NEIGHBOURS, errors="ignore"), hour.sel(time=[time])
+        )
         for gate in range(spectra.range.size):
             story, peaks = tell(column, gate), column.peaks(gate)
             assert sum(sentence.startswith("Empty") for sentence in story) == (not peaks)

@@ -21,6 +21,7 @@ from kazr_core.settings import PRODUCTS, SETTINGS
 from kazr_core.simulate.radar import Radar
 from kazr_core.system import steps
 from tests.core.method.test_properties import random_power
+from tests.helpers import FROM_NEIGHBOURS
 
 
 def another_value(name, now, rng):
@@ -113,7 +114,9 @@ def test_a_part_has_the_numbers_of_the_whole(product):
     for at, time in enumerate(moments.time.values):
         column = Column.at(whole, settings, product, time)
         pair = column.moments, moments.isel(time=[at])
-        xr.testing.assert_identical(*(each.drop_vars("continuity_flag") for each in pair))
+        xr.testing.assert_identical(
+            *(each.drop_vars(FROM_NEIGHBOURS, errors="ignore") for each in pair)
+        )
 
 
 @pytest.mark.parametrize("product", PRODUCTS)

@@ -110,6 +110,10 @@ class Choices:
         return self.recorded_spectrograms, self.ldr_spectrograms, self.still_air_spectrograms
 
     @property
+    def needs_populations(self) -> bool:
+        return self.view.needs_modes or self.still_air_spectrograms
+
+    @property
     def recipe(self) -> tuple[Settings, str]:
         return self.in_effect(), self.product
 

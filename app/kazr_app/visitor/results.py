@@ -1,6 +1,6 @@
 """What the dashboard computes from the choices, off the event loop."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -17,6 +17,7 @@ from kazr_core.display.scales import Scales
 from kazr_core.display.spectrum import GateResult, Pinned
 from kazr_core.display.view import View
 from kazr_core.gate.column import Column, gate_at
+from kazr_core.method.modes.steps import Populations
 from kazr_core.pipeline import Pipeline
 from kazr_core.reuse import run_deferred
 
@@ -36,6 +37,10 @@ class HourResult:
     @property
     def spectra(self) -> Spectra:
         return self.pipeline.spectra
+
+    @property
+    def n_pixels(self) -> int:
+        return self.moments.sizes["time"] * self.moments.sizes["range"]
 
     def shows(self, choices: Choices) -> bool:
         return self.choices.hour_key == choices.hour_key
@@ -73,6 +78,9 @@ class HourResult:
             time=self.spectra.time[np.abs(self.spectra.time - point.time).argmin()]
         )
 
+    def populations(self) -> Populations:
+        return self.pipeline.populations(*self.choices.recipe)
+
     def suggest_point(self) -> Point:
         """It needs the search for further peaks, which the plots do not wait for."""
         return self.point_at(*first_gate(self.pipeline, *self.choices.recipe))
@@ -106,8 +114,12 @@ def preview_of(thinned: Thinned, settings: Settings, choices: Choices) -> Previe
     )
 
 
-def inspect_gate(hour: HourResult, point: Point, settings: Settings) -> GateResult:
+def inspect_gate(
+    hour: HourResult, point: Point, settings: Settings, populations: Populations | None
+) -> GateResult:
     column = Column.at(hour.pipeline, settings, hour.choices.product, point.time)
+    if populations:
+        column = replace(column, populations=lambda: populations)
     return GateResult.of(column, hour.gates.nearest(point.range_m))
 
 

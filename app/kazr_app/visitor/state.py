@@ -18,9 +18,11 @@ from kazr_core import InputError, KazrError, Settings
 from kazr_core.display.fields import Field, Limits
 from kazr_core.display.spectrum import GateResult, Pinned, fitted_axes
 from kazr_core.method.machinery.compiling import is_compiling, on_compiling
+from kazr_core.method.modes.steps import Populations
 from kazr_core.tuning.sensitivity import outcomes
 
 _RECIPE = ("choices.settings", "choices.product", "choices.before_decluttering")
+_FEW_PIXELS = 200_000  # their populations take about a second
 
 
 class State(Session):
@@ -28,6 +30,7 @@ class State(Session):
     hour: HourResult | None = param.Parameter(None)
     preview: Preview | None = param.Parameter(None, doc="While `hour` lags behind the settings")
     outcomes: dict[str, float] | None = param.Parameter(None, doc="Of `hour`, and after it")
+    populations: Populations | None = param.Parameter(None, doc="Of `hour`, and after it")
     unfitted: frozenset[Field] = param.Parameter(frozenset(), doc="Their colours are being fitted")
     gate: GateResult | None = param.Parameter(None)
     pinned: list[Pinned] = param.List()
@@ -46,12 +49,17 @@ class State(Session):
         self._hour_task, self._pin_task = tasks.new(Priority.NORMAL), tasks.new(Priority.NORMAL)
         self._drag_task = tasks.new(Priority.NORMAL)
         self._count_task, self._prefetch_task = tasks.new(Priority.LOW), tasks.new(Priority.LOW)
+        self._link_task = tasks.new(Priority.LOW)
+        self._population_task = tasks.new(Priority.NORMAL, "Following the population")
         self._previewer = Previewer(tasks, partial(setattr, self, "preview"))
         self._stop_watching = catalogue.watch(self._files_changed)
         on_compiling.append(self._compiling_changed)
         self.follow(self._process, "files", "choices.radar", "choices.bounds", *_RECIPE)
         self.follow(self._fit_colours, "hour", "choices.view.plots")
-        self.follow(self._inspect, "hour", "choices.point", "choices.settings", "trial")
+        self.follow(
+            self._inspect, "hour", "choices.point", "choices.settings", "trial", "populations"
+        )
+        self.follow(self._link_modes, "hour", "choices.needs_populations", "choices.tab")
         self.follow(self._suggest_point, "hour", "choices.point")
         self.follow(
             self._preview,
@@ -109,13 +117,29 @@ class State(Session):
         if point and point not in self.choices.pins:
             self.choose(pins=(*self.choices.pins, point)[-MOST_PINS:])
 
+    def show_population_at(self, velocity: float) -> None:
+        """That of the chosen gate's mode at this velocity, in the time-height plots."""
+        hour, gate = self.hour, self.gate
+        if not (hour and gate and hour.holds(gate) and (mode := gate.mode_near(velocity))):
+            return
+
+        def show(populations: Populations) -> None:
+            if hour is self.hour:
+                record = populations.modes.first[gate.column.row, gate.gate] + mode.rank
+                self.choose(
+                    view=self.choices.view.showing_population(int(populations.numbers[record]))
+                )
+
+        if self.choices.tab == "explore":
+            self._population_task.submit(hour.populations, show)
+
     def close(self) -> None:
         self._stop_watching()
         on_compiling.remove(self._compiling_changed)
         self.tasks.close()
         self.param.watchers.clear()  # nobody sees the views any more
         self._inspected = None
-        self.param.update(hour=None, preview=None, gate=None, pinned=[])
+        self.param.update(hour=None, preview=None, gate=None, pinned=[], populations=None)
 
     def _files_changed(self) -> None:
         """Called on any thread."""
@@ -158,7 +182,7 @@ class State(Session):
         self.lasting_error = error
         if isinstance(result, InputError):
             # Empty plots, since the last hour's would pass for this one's.
-            self.param.update(hour=None, gate=None, outcomes=None, message=error)
+            self.param.update(hour=None, gate=None, outcomes=None, populations=None, message=error)
             return
         new_time = not (old and old.shows(result.choices))
         choices, scales = self.choices, self.choices.scales
@@ -166,9 +190,9 @@ class State(Session):
             choices = replace(choices, view=choices.view.without_automatic())
         elif scales and scales != result.scales:
             result = replace(result, scales=scales)
-        outcomes_known = self.outcomes if result is old else None
+        outdated = {} if result is old else {"outcomes": None, "populations": None}
         choices = replace(choices, scales=result.scales)
-        self.param.update(hour=result, choices=choices, outcomes=outcomes_known)
+        self.param.update(hour=result, choices=choices, **outdated)
         if self.outcomes is None:
             count = partial(outcomes, result.pipeline, *result.choices.recipe)
             self._count_task.submit(count, partial(setattr, self, "outcomes"))
@@ -176,6 +200,24 @@ class State(Session):
             self._prefetch(
                 [near.after(choices) for by in (1, -1) if (near := self.choices.stepped(by))]
             )
+
+    def _link_modes(self) -> None:
+        """Unasked only where that is so quick that it will not be in the way of the next slider."""
+        hour = self.hour
+
+        def take(populations: Populations) -> None:
+            if hour is self.hour:
+                self.populations = populations
+
+        choices = self.choices
+        if (
+            hour
+            and choices.tab == "explore"
+            and (choices.needs_populations or hour.n_pixels < _FEW_PIXELS)
+        ):
+            self._link_task.submit(hour.populations, take)
+        else:
+            self._link_task.cancel()
 
     def _suggest_point(self) -> None:
         hour = self.hour
@@ -223,10 +265,11 @@ class State(Session):
             self._inspected = None
             return
         settings = self.choices.in_effect(self.trial)
-        subject = (hour.pipeline, hour.choices.product, point, settings)
+        populations = self.populations if settings == hour.choices.recipe[0] else None
+        subject = (hour.pipeline, hour.choices.product, point, settings, id(populations))
         if subject != self._inspected:
             self._inspected = subject
-            work = partial(inspect_gate, hour, point, settings)
+            work = partial(inspect_gate, hour, point, settings, populations)
             self._gate_task.submit(work, partial(setattr, self, "gate"))
 
     def _fit_spectrum(self) -> None:

@@ -9,22 +9,22 @@ from kazr_app.widgets.binding import Silence, named
 from kazr_app.widgets.style import area_key
 from kazr_core.display.fields import HEIGHT, OF_PEAKS, Field, Style
 from kazr_core.display.roles import Role
-from kazr_core.gate.column import peak_name
 from kazr_core.method.paper.peaks import Verdict
-from kazr_core.output.variables import KIND_NAMES, OTHERS
+from kazr_core.output.variables import OTHERS
 
-# The moments of the liquid peak are outputs too, but here they are chosen in the peak menu.
+# The moments of the droplets are outputs too, but here they are chosen in the peak menu.
 FIELD_NAMES = (*OF_PEAKS, *(name for name in OTHERS if Field.parse(name).name == name))
+_POPULATIONS = 4  # a click on a mode reaches any other
 
 
 class FieldMenu:
-    """Two menus: the quantity, and for a moment the peak that it is of."""
+    """Two menus: the quantity, and for a moment the peak or mode that it is of."""
 
     def __init__(self, on_change: Any, names: tuple[str, ...] = FIELD_NAMES) -> None:
         self._names, self._silence = names, Silence()
         self._shown: object = None
         self.quantity = named(pn.widgets.Select(width=205, css_classes=["quantity"]), "Quantity")
-        self.peak = named(pn.widgets.Select(width=122, css_classes=["peak"]), "Peak")
+        self.peak = named(pn.widgets.Select(width=122, css_classes=["peak"]), "Peak or mode")
         for menu in (self.quantity, self.peak):
             self._silence.listen(menu, lambda value: on_change(self._field()))
 
@@ -39,11 +39,15 @@ class FieldMenu:
             return
         self._shown = subject
         names = [name for name in self._names if name in (*moments, field.name, HEIGHT.name)]
-        ranks = range(max(moments.sizes["peak"], field.rank + 1))
+        ranks = range(
+            max(moments.sizes["peak"], (field.rank + 1) * (field.kind != Role.POPULATION))
+        )
         numbered = product((Verdict.SUB, Verdict.SEPARATE), ranks)
-        peaks: dict[str, Any] = {KIND_NAMES[Verdict.SINGLE]: (Verdict.SINGLE, 0)}
-        peaks |= {str(role): (role, 0) for role in Role}
-        peaks |= {peak_name(*peak): peak for peak in numbered}
+        populations = sorted({*range(_POPULATIONS), field.rank * (field.kind == Role.POPULATION)})
+        owners: list[tuple[Any, int]] = [(Verdict.SINGLE, 0)]
+        owners += [(role, 0) for role in Role if role != Role.POPULATION]
+        owners += [*product([Role.POPULATION], populations), *numbered]
+        peaks = {Field("snr", *owner).owner: owner for owner in owners}
         with self._silence:
             options = {Field(name).title(unit, moments): name for name in names}
             self.quantity.param.update(options=options, value=field.name)

@@ -2,8 +2,10 @@
 
 import math
 from html import escape
+from typing import NamedTuple
 
 import numpy as np
+from bokeh.events import Tap
 
 from kazr_app.visitor.state import State
 from kazr_app.widgets.binding import button
@@ -11,10 +13,9 @@ from kazr_app.widgets.boxes import bar, column
 from kazr_app.widgets.handles import enlarge_button
 from kazr_app.widgets.spectrum import SpectrumPlot
 from kazr_app.widgets.style import listed, markup, table
-from kazr_core.display.colours import KIND_COLOURS
+from kazr_core.display.colours import KIND_COLOURS, population_colour
 from kazr_core.display.fields import Field
 from kazr_core.display.spectrum import GateResult
-from kazr_core.gate.column import Peak
 from kazr_core.output.variables import MOMENTS
 
 _HINT = (
@@ -36,8 +37,8 @@ def place_heading(gate: GateResult) -> str:
     return f"<h3>Spectrum at {clock}{window} UTC, {gate.range_m:.0f} m{simulated}</h3>"
 
 
-def with_error(peak: Peak, name: str, digits: int) -> str:
-    value, error = peak.moments[name], peak.moments.get(f"{name}_error", math.nan)
+def with_error(moments: dict[str, float], name: str, digits: int) -> str:
+    value, error = moments[name], moments.get(f"{name}_error", math.nan)
     if math.isnan(value):
         return "–"
     if math.isnan(error):
@@ -47,34 +48,43 @@ def with_error(peak: Peak, name: str, digits: int) -> str:
     return f"{value:.{digits}f} ± {error:.{digits}f}"
 
 
-def moments_table(gate: GateResult) -> str:
+class _TableColumn(NamedTuple):
+    heading: str
+    colour: str
+    moments: dict[str, float]
+
+
+def peaks_table(gate: GateResult) -> str:
     """A column for each peak; for a window, the other mean's single peak stands beside its own."""
-    columns = [(peak.name.replace(" peak", "").replace("-peak", ""), peak) for peak in gate.peaks]
-    if columns and gate.column.product != "native":
+    named = [(peak.name.replace(" peak", "").replace("-peak", ""), peak) for peak in gate.peaks]
+    if named and gate.column.product != "native":
         shifted = gate.column.product == "shifted"
-        columns[0] = ("shifted" if shifted else "plain", columns[0][1])
-        columns[1:1] = [("plain" if shifted else "shifted", peak) for peak in gate.other_peaks[:1]]
-    columns[_MOST_COLUMNS - 1 :] = sorted(
-        columns[_MOST_COLUMNS - 1 :], key=lambda c: not c[1].liquid
-    )
+        named[0] = ("shifted" if shifted else "plain", named[0][1])
+        named[1:1] = [("plain" if shifted else "shifted", peak) for peak in gate.other_peaks[:1]]
+    columns = [_TableColumn(name, KIND_COLOURS[peak.kind], peak.moments) for name, peak in named]
     starts = range(0, len(columns), _MOST_COLUMNS)
     return "".join(_table_of(gate, columns[start : start + _MOST_COLUMNS]) for start in starts)
 
 
-def _table_of(gate: GateResult, columns: list[tuple[str, Peak]]) -> str:
+def modes_table(gate: GateResult) -> str:
+    columns = [
+        _TableColumn(mode.name, population_colour(mode.population), mode.moments)
+        for mode in gate.modes
+    ]
+    return _table_of(gate, columns) if columns else ""
+
+
+def _table_of(gate: GateResult, columns: list[_TableColumn]) -> str:
     unit = gate.column.spectra.origin.power_unit
     rows = []
-    for name in (name for name in _IN_TABLE if name in gate.column.moment_names):
+    for name in (name for name in _IN_TABLE if name in columns[0].moments):
         own_unit = MOMENTS[name].display_unit(unit)
         label = Field(name).label(gate.column.moments) + (f" ({own_unit})" if own_unit else "")
         digits = 1 if own_unit.startswith("dB") else 2
-        cells = (with_error(peak, name, digits) for _, peak in columns)
+        cells = (with_error(column.moments, name, digits) for column in columns)
         # In a narrow column the error goes below its value, and takes its sign along.
         rows.append([label, *(cell.replace("± ", "±\N{NO-BREAK SPACE}") for cell in cells)])
-    headings = (
-        f'<span style="color:{KIND_COLOURS[peak.kind]}">{name}{" (liquid)" * peak.liquid}</span>'
-        for name, peak in columns
-    )
+    headings = (f'<span style="color:{colour}">{heading}</span>' for heading, colour, _ in columns)
     return table(["", *headings], rows)
 
 
@@ -87,6 +97,7 @@ class GatePanel:
         )
         self._unpin = button("Unpin", lambda: state.choose(pins=()))
         self._spectrum = SpectrumPlot("spectrum", state)
+        self._spectrum.plot.on_event(Tap, lambda tap: state.show_population_at(tap.x))
         self._text = markup(
             name="gate-text", sizing_mode="stretch_both", styles={"overflow": "auto"}
         )
@@ -118,7 +129,8 @@ class GatePanel:
         self._heading.text = place_heading(gate)
         story = listed([*gate.story, *self._continuity(gate)], "ol")
         hidden = "".join(f'<p class="hint">{escape(why)}</p>' for why in self._why_hidden(gate))
-        self._text.text = f"{hidden}{moments_table(gate)}<h3>What happened here</h3>{story}"
+        moments = modes_table(gate) if self._state.choices.view.needs_modes else peaks_table(gate)
+        self._text.text = f"{hidden}{moments}<h3>What happened here</h3>{story}"
 
     def _why_hidden(self, gate: GateResult) -> list[str]:
         hour, view = self._state.hour, self._state.choices.view

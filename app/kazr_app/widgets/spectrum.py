@@ -1,4 +1,4 @@
-"""One gate's spectrum, with its noise, its peaks and their integration limits."""
+"""One gate's spectrum, with its noise, its peaks, their integration limits, and its modes."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -25,7 +25,7 @@ from kazr_app.widgets.style import (
     style_figure,
 )
 from kazr_app.widgets.zoom import Zoom
-from kazr_core.display.colours import KIND_COLOURS, LDR, LIQUID
+from kazr_core.display.colours import KIND_COLOURS, LDR
 from kazr_core.display.spectrum import (
     LDR_AXIS_DB,
     VELOCITY_LABEL,
@@ -33,9 +33,11 @@ from kazr_core.display.spectrum import (
     Line,
     PeakShape,
     Pinned,
+    droplets_top,
     fitted_axes,
     lesser_lines,
     main_lines,
+    mode_lines,
     peak_shapes,
     pinned_lines,
 )
@@ -46,7 +48,7 @@ _BASELINE = "#6a3d9a"
 _MAIN_LINES = ("recorded", "processed", "smoothed")
 _PEAK_COLUMNS = (
     *("kind", "left", "right", "mean", "low", "high"),
-    *("top", "bottom", "liquid", "colour", "xs", "ys"),
+    *("top", "bottom", "colour", "xs", "ys"),
 )
 
 
@@ -74,6 +76,8 @@ class SpectrumPlot:
         self._peaks = ColumnDataSource(name=f"{name}-peaks")
         self._marks = ColumnDataSource(name=f"{name}-marks")
         self._pins = ColumnDataSource(name=f"{name}-pins")
+        self._modes = ColumnDataSource(name=f"{name}-modes")
+        self._droplets = ColumnDataSource(name=f"{name}-droplets")
         self._ldr = ColumnDataSource(name=f"{name}-ldr")
         self._baseline = ColumnDataSource({"limit": []}, name=f"{name}-baseline")
         self._ldr_axis = LinearAxis(
@@ -86,11 +90,12 @@ class SpectrumPlot:
         peaks = {"source": self._peaks, "color": "colour"}
         plot.patches("xs", "ys", fill_alpha=0.25, line_alpha=0, **peaks)
         self._lines = {"recorded": plot.line("velocity", "recorded", source=self._curves)}
+        looks = {"color": "colour", "line_dash": "dash", "line_width": "width"}
         for source in (self._marks, self._pins):
-            looks = {"color": "colour", "line_dash": "dash", "line_width": "width"}
             plot.multi_line("xs", "ys", source=source, **looks)
         for name in _MAIN_LINES[1:]:
             self._lines[name] = plot.line("velocity", name, source=self._curves)
+        plot.multi_line("xs", "ys", source=self._modes, **looks)
         plot.vspan(
             x="limit", source=self._baseline, color=_BASELINE, line_dash="dashed", line_width=1.5
         )
@@ -100,7 +105,7 @@ class SpectrumPlot:
         plot.segment("low", "top", "high", "top", line_width=3, **peaks)
         plot.scatter("velocity", "ldr", source=self._ldr, y_range_name="ldr", color=LDR, size=2.5)
         plot.scatter("mean", "top", size=7, fill_color="white", line_width=2, **peaks)
-        plot.scatter("liquid", "top", source=self._peaks, size=16, **LIQUID_MARK)
+        plot.scatter("velocity", "power", source=self._droplets, size=14, **LIQUID_MARK)
 
     def clear(self) -> None:
         self._keys.text = ""
@@ -109,6 +114,7 @@ class SpectrumPlot:
         self._curves.data = {name: [] for name in ("velocity", *_MAIN_LINES)}
         self._peaks.data = {name: [] for name in _PEAK_COLUMNS}
         self._marks.data, self._pins.data = _line_columns([]), _line_columns([])
+        self._modes.data, self._droplets.data = _line_columns([]), {"velocity": [], "power": []}
 
     def display(
         self,
@@ -126,12 +132,16 @@ class SpectrumPlot:
             self._lines[name].glyph.update(line_color=line.colour, line_width=line.width)
         self._peaks.data = _peak_columns(peak_shapes(gate, fitted[1]))
         self._marks.data = _line_columns(lesser)
+        self._modes.data = _line_columns(modes := mode_lines(gate))
+        droplets = dict(zip(("velocity", "power"), droplets_top(gate), strict=True))
+        if droplets != self._droplets.data:
+            self._droplets.data = droplets
         limits = [limit for peak in baseline or () for limit in peak.limits]
         if limits != self._baseline.data["limit"]:
             self._baseline.data = {"limit": limits}
         if pinned is not self._pinned:
             self._pinned, self._pins.data = pinned, _line_columns(pins)
-        keys = [_line_keys([*main.values(), *lesser]), _other_keys(gate), _line_keys(pins)]
+        keys = [_line_keys([*main.values(), *lesser]), _other_keys(gate), _line_keys(modes + pins)]
         if baseline is not None:
             keys.append(line_key(_BASELINE, "baseline limits", "dashed"))
         self._keys.text = "".join(keys)
@@ -163,9 +173,8 @@ def _peak_columns(shapes: Sequence[PeakShape]) -> dict[str, list[Any]]:
     rows = []
     for peak, top, bottom, xs, ys in shapes:
         mean, width = peak.moments["mean_velocity"], peak.moments["spectrum_width"]
-        colour, liquid = KIND_COLOURS[peak.kind], mean if peak.liquid else np.nan
         bar = mean, mean - width, mean + width, top
-        rows.append((peak.name, *peak.limits, *bar, bottom, liquid, colour, xs, ys))
+        rows.append((peak.name, *peak.limits, *bar, bottom, KIND_COLOURS[peak.kind], xs, ys))
     return {name: [values[i] for values in rows] for i, name in enumerate(_PEAK_COLUMNS)}
 
 
@@ -177,6 +186,4 @@ def _other_keys(gate: GateResult) -> str:
     keys = [] if gate.curves.ldr is None else [line_key(LDR, "LDR", "dotted")]
     kinds = dict.fromkeys(peak.kind for peak in gate.peaks)
     keys += [area_key(KIND_COLOURS[kind], KIND_NAMES[kind]) for kind in kinds]
-    if any(peak.liquid for peak in gate.peaks):
-        keys.append(area_key(LIQUID, "liquid peak"))
     return "".join(keys)

@@ -1,7 +1,7 @@
-"""The linear depolarisation ratio of each peak. An addition to the paper.
+"""The linear depolarisation ratio of each peak or mode. An addition to the paper.
 
 Peaks are those of the co-polar channel. Between their limits, the cross channel's power above its
-own noise is summed, with the same interpolation over clutter.
+own noise is summed, with the same interpolation over clutter. Modes that overlap share each bin.
 """
 
 import math
@@ -10,18 +10,23 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from kazr_core.method.additions.uncertainty import DB_PER_NEPER
 from kazr_core.method.decibels import decibels
 from kazr_core.method.driver.noise import Noise
-from kazr_core.method.driver.records import Moment, Peaks
+from kazr_core.method.driver.records import Analysis, Moment
 from kazr_core.method.driver.rows import Interpolation, Rows, load_decluttered, profiles_per_block
 from kazr_core.method.machinery.compiled import jitable, kernel, vectorised_jit
 from kazr_core.method.machinery.scatter import bins_per_sample
+from kazr_core.method.modes.curve import log_power
+from kazr_core.method.modes.search import MOST_MODES, Modes
 from kazr_core.spectra import NO_SPECTRUM, Power, Spectra
 from kazr_core.system.threads import in_blocks
 
 Grid = NDArray[np.float32]
 
 _DETECTION_SIGMAS = 4.0  # noise alone passes in 3 of 100,000 peaks, if its scatter is as stated
+_SHARING_ROUNDS = 12
+_LEFT, _RIGHT = Moment.LEFT_VELOCITY.value, Moment.RIGHT_VELOCITY.value
 
 
 class CrossChannel(NamedTuple):
@@ -36,6 +41,7 @@ class Depolarisation(NamedTuple):
     """(record,) in dB, like the peaks' records. NaN where the cross channel holds only noise."""
     bound: NDArray[np.float32]
     """(record,): there, the most that the LDR can be. NaN if the noise is not known."""
+    error: NDArray[np.float32]
 
 
 def relative_gain_db(co: Spectra, cross: Spectra) -> Grid:
@@ -45,17 +51,20 @@ def relative_gain_db(co: Spectra, cross: Spectra) -> Grid:
 
 
 def depolarisation(
-    spectra: Spectra, interpolation: Interpolation, noise: Noise, peaks: Peaks, cross: CrossChannel
+    analysis: Analysis, cross: CrossChannel, modes: Modes | None = None
 ) -> Depolarisation:
-    per_peak = np.full((2, len(peaks.records)), np.nan, np.float32)
-    out = Depolarisation(per_peak[0], per_peak[1])
+    """Of the `modes`, or else of the peaks."""
+    spectra, interpolation, noise, peaks = analysis
+    no_curves, count = np.empty((0, 0, 0), np.float32), peaks.counts.sum(axis=0, dtype=np.int8)
+    parts = modes or Modes(peaks.records, no_curves, peaks.first, count)
+    out = Depolarisation(*np.full((3, len(parts.records)), np.nan, np.float32))
     correlations = {each: each.correlations(spectra.time) for each in spectra.sections}
 
     def measure_block(start: int, stop: int) -> None:
         for own, other in zip(spectra.sections, cross.spectra.sections, strict=True):
             rows = Rows.of(spectra, own), Rows.of(cross.spectra, other)
             noises, scratch = (noise, cross.noise), np.empty((2, own.axis.n_bins), np.float32)
-            inputs = *rows, *noises, interpolation, cross.gain_db, peaks
+            inputs = *rows, *noises, interpolation, cross.gain_db, peaks.window_start, parts
             _measure(*inputs, start, stop, correlations[own], scratch, out)
 
     in_blocks(measure_block, spectra.time.size, profiles_per_block(spectra))
@@ -70,21 +79,22 @@ def _measure(
     noise: Noise,
     interpolation: Interpolation,
     gain_db: Grid,
-    peaks: Peaks,
+    window_start: NDArray[np.int32],
+    parts: Modes,
     start: int,
     stop: int,
     correlations: NDArray[np.float64],
     scratch: Power,
     out: Depolarisation,
 ) -> None:
-    co, cross = scratch[0], scratch[1]
+    co, cross, shares = scratch[0], scratch[1], np.ones((MOST_MODES, rows.n_bins))
     for time in range(start, stop):
         per_sample = bins_per_sample(correlations[time])
         for gate in range(rows.first_gate, rows.end_gate):
-            counts = peaks.counts[:, time, gate]
-            if not counts[0] or rows.row_at[time, gate] == NO_SPECTRUM:
+            first, count = parts.first[time, gate], parts.counts[time, gate]
+            if not count or rows.row_at[time, gate] == NO_SPECTRUM:
                 continue
-            begins = np.int64(peaks.window_start[time, gate])
+            begins = np.int64(window_start[time, gate])
             load_decluttered(rows, interpolation, time, gate, begins, cross)
             floor, floor_bins = 0.0, math.inf
             if not noise.removed:
@@ -96,27 +106,79 @@ def _measure(
             level = floor if floor else np.float64(noise.mean[time, gate])
             if math.isnan(level):  # the two receivers are alike
                 level = np.float64(co_noise.mean[time, gate])
-            scatter = level * math.sqrt(per_sample / noise.n_averages[time, gate])
-            first = peaks.first[time, gate]
-            for i in range(first, first + counts[0] + counts[1] + counts[2]):
-                record = peaks.records[i]
-                left = _bin_of(rows, record[Moment.LEFT_VELOCITY.value]) - begins
-                width = _bin_of(rows, record[Moment.RIGHT_VELOCITY.value]) - begins - left + 1
-                signal, negative_squares = -floor * width, 0.0
-                for power in cross[left : left + width]:
-                    signal += power
-                    negative_squares += min(np.float64(power), 0.0) ** 2
+            per_bin = per_sample / noise.n_averages[time, gate]
+            records = parts.records[first : first + count]
+            left, right = (
+                _bin_of(rows, records[:, _LEFT].min()),
+                _bin_of(rows, records[:, _RIGHT].max()),
+            )
+            if parts.curves.size:
+                curves, bins = (
+                    parts.curves[first : first + count],
+                    range(left - begins, right - begins + 1),
+                )
+                _share_out(cross, floor, curves, bins, shares)
+            for i in range(count):
+                record, share = records[i], shares[i if parts.curves.size else 0]
+                signal = width = squares = negative_squares = power_squares = 0.0
+                for k in range(
+                    _bin_of(rows, record[_LEFT]) - begins,
+                    _bin_of(rows, record[_RIGHT]) - begins + 1,
+                ):
+                    signal += share[k] * (cross[k] - floor)
+                    width, squares = width + share[k], squares + share[k] ** 2
+                    negative_squares += (share[k] * min(np.float64(cross[k]), 0.0)) ** 2
+                    power_squares += (share[k] * (cross[k] - floor)) ** 2
                 # The sum scatters, and so does the floor that was taken from it.
-                bins = width + width * width / max(floor_bins, 1.0)
-                detectable = _DETECTION_SIGMAS * scatter * math.sqrt(bins)
+                variance = level**2 * per_bin * (squares + width * width / max(floor_bins, 1.0))
                 if math.isnan(level):  # no noise is stated, but the negative bins show half of it
                     variance = 2 * negative_squares * per_sample
-                    detectable = _DETECTION_SIGMAS * math.sqrt(variance)
+                detectable = _DETECTION_SIGMAS * math.sqrt(variance)
                 offset = gain_db[time, gate] - record[Moment.SIGNAL_POWER.value]
                 if signal > detectable:
-                    out.ldr[i] = decibels(signal) + offset
+                    out.ldr[first + i] = decibels(signal) + offset
+                    scatter = math.sqrt(variance) + math.sqrt(power_squares * per_bin)
+                    co_error = record[Moment.SIGNAL_POWER_ERROR.value]
+                    out.error[first + i] = math.hypot(DB_PER_NEPER * scatter / signal, co_error)
                 else:
-                    out.bound[i] = decibels(max(signal, 0.0) + detectable) + offset
+                    out.bound[first + i] = decibels(max(signal, 0.0) + detectable) + offset
+
+
+@jitable
+def _share_out(
+    cross: Power,
+    floor: float,
+    curves: NDArray[np.float32],
+    bins: range,
+    shares: NDArray[np.float64],
+) -> None:
+    """Each mode's share of each bin of the cross channel, by expectation and maximisation.
+
+    It is the share of the mode's curve, weighted by the mode's LDR.
+    """
+    n_modes = len(curves)
+    for k in bins:
+        for i in range(n_modes):
+            shares[i, k] = 1e-200
+            for curve in curves[i]:
+                if n_modes > 1 and not math.isnan(curve[0]):
+                    shares[i, k] += math.exp(log_power(curve, k))
+    co_sums, cross_sums = np.zeros(n_modes), np.zeros(n_modes)
+    for i in range(n_modes):
+        co_sums[i] = shares[i, bins.start : bins.stop].sum()
+    ratios, new_ratios = np.ones(n_modes), np.ones(n_modes)
+    for _ in range(_SHARING_ROUNDS if n_modes > 1 else 1):
+        cross_sums[:] = 0
+        for k in bins:
+            total = 0.0
+            for i in range(n_modes):
+                shares[i, k] *= new_ratios[i] / ratios[i]
+                total += shares[i, k]
+            for i in range(n_modes):
+                shares[i, k] /= total
+                cross_sums[i] += shares[i, k] * (cross[k] - floor)
+        for i in range(n_modes):
+            ratios[i], new_ratios[i] = new_ratios[i], max(cross_sums[i] / co_sums[i], 1e-6)
 
 
 @vectorised_jit

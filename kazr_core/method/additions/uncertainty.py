@@ -23,7 +23,7 @@ from kazr_core.spectra import Power
 
 _LEAST_CORRELATION = 0.1  # less than this is added to that of the bins one nearer
 _THRESHOLD_SIGMAS = 2.5  # the largest of about a hundred independent bins of noise
-_DB_PER_NEPER = 10 / math.log(10)
+DB_PER_NEPER = 10 / math.log(10)
 _Five = tuple[np.float32, np.float32, np.float32, np.float32, np.float32]
 
 
@@ -104,7 +104,7 @@ def estimate_errors(
             variance += at_left[i] ** 2 + at_right[i] ** 2
         return math.sqrt(variance) if signal > 0 else math.nan
 
-    power_error = _DB_PER_NEPER * weight / signal * error(0)
+    power_error = DB_PER_NEPER * weight / signal * error(0)
     return power_error, width * error(1), width / 2 * error(2), error(3), error(4)
 
 

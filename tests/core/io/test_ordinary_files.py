@@ -12,7 +12,7 @@ from kazr_core import InputError, Settings, SettingsError, open_spectra, process
 from kazr_core.io.file.time_units import decode_times
 from kazr_core.settings import PRODUCTS
 from tests.core.io import files
-from tests.helpers import MIXED, NOON, native, spectra_from
+from tests.helpers import FROM_NEIGHBOURS, MIXED, NOON, native, spectra_from
 
 
 @pytest.fixture
@@ -116,7 +116,7 @@ def test_crossing_the_hour_or_midnight(variant, mixed, later_s):
     for product in PRODUCTS:
         ours, clean = (
             process(s, Settings(), product).drop_vars(
-                ["continuity_flag", "time_bounds"], errors="ignore"
+                [*FROM_NEIGHBOURS, "time_bounds"], errors="ignore"
             )
             for s in (spectra, mixed)
         )
@@ -126,10 +126,10 @@ def test_crossing_the_hour_or_midnight(variant, mixed, later_s):
 
 
 def test_one_profile_and_one_gate(variant, mixed):
-    whole = native(mixed, dealias=False).drop_vars("continuity_flag")
+    whole = native(mixed, dealias=False).drop_vars(FROM_NEIGHBOURS)
     for part in ({"profiles": slice(9, 10)}, {"gates": slice(20, 21)}):
         spectra = open_spectra(variant(**part))
-        found = native(spectra, dealias=False).drop_vars("continuity_flag")
+        found = native(spectra, dealias=False).drop_vars(FROM_NEIGHBOURS)
         xr.testing.assert_equal(found, whole.sel(time=found.time, range=found.range))
         assert process(spectra).sizes["range"] == spectra.range.size
 

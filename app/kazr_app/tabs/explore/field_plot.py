@@ -11,7 +11,7 @@ from kazr_app.widgets.style import markup
 from kazr_app.widgets.time_height import SharedAxes, TimeHeight
 from kazr_core.display.fields import Field
 from kazr_core.display.view import Plot
-from kazr_core.gate.liquid_story import liquid_limit_of_radar
+from kazr_core.gate.mode_story import liquid_limit_of_radar
 
 # Beside the menus if there is room, or else on one line below. The plot keeps its height.
 _KEYS = {"flex": "1 1 auto", "width": "min-content", "min-width": "0", "overflow": "auto hidden"}

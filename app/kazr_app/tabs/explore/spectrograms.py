@@ -23,16 +23,23 @@ from kazr_app.widgets.style import (
 from kazr_app.widgets.time_height import SharedAxes, show_clock
 from kazr_core.display.colours import LIQUID, SELECTION
 from kazr_core.display.fields import Limits, Style
+from kazr_core.display.mode_marks import NO_MARKS, Marks
 from kazr_core.display.raster import Picture
-from kazr_core.display.spectrogram import PEAK_COLUMNS, peaks_of, spaced_out
+from kazr_core.display.spectrogram import PEAK_COLUMNS, peaks_of
 
 _PIXELS_A_MARKER = 7
+_MODE_MARK: dict[str, Any] = {
+    "size": 5.5,
+    "color": "colour",
+    "line_color": "white",
+    "line_width": 0.4,
+}
 _SWITCHES = {
     "Spectra as recorded": "recorded_spectrograms",
     "Without air motion": "still_air_spectrograms",
     "Spectra by LDR": "ldr_spectrograms",
 }
-_ONLY_WITH_LIQUID = "Drawn only where a liquid peak shows the air motion."
+_ONLY_WITH_LIQUID = "Drawn only where droplets show the air motion."
 
 
 class _Frame(NamedTuple):
@@ -41,7 +48,8 @@ class _Frame(NamedTuple):
     style: Style
     peaks: dict[str, Any]
     marks: dict[str, Any]
-    liquid: dict[str, Any]
+    modes_by_height: Marks
+    modes_by_time: Marks
     velocity_label: str
     profiles: dict[str, tuple[str, str, Limits]]
 
@@ -53,7 +61,8 @@ class Spectrograms:
         self._velocity = Range1d(-1, 1)
         self._peaks = ColumnDataSource(_no_peaks(), name="profile-peaks")
         self._marks = ColumnDataSource(_no_peaks(), name="profile-marks")
-        self._liquid = ColumnDataSource(_no_liquid(), name="liquid-by-time")
+        self._modes_by_height = ColumnDataSource(dict(NO_MARKS), name="modes-by-height")
+        self._modes_by_time = ColumnDataSource(dict(NO_MARKS), name="modes-by-time")
         chosen = {"source": axes.chosen, "color": SELECTION, "level": "overlay"}
 
         self._height_plot = plot = new_figure(
@@ -70,7 +79,8 @@ class Spectrograms:
         for side in ("left_velocity", "right_velocity"):
             plot.scatter(side, "height", marker="dash", angle=np.pi / 2, size=3, **marks)
         plot.scatter("mean_velocity", "height", size=4, line_color="white", line_width=0.5, **marks)
-        plot.scatter("air_velocity", "height", source=self._marks, size=8, **LIQUID_MARK)
+        plot.scatter("velocity", "place", source=self._modes_by_height, **_MODE_MARK)
+        plot.scatter("liquid", "place", source=self._modes_by_height, size=4, **LIQUID_MARK)
         plot.on_event(RangesUpdate, lambda to: axes.zoomed(None, (to.y0, to.y1)))
 
         self._profiles = []
@@ -96,7 +106,8 @@ class Spectrograms:
         )
         show_clock(plot.xaxis, 3)
         self._by_time = Image(plot)
-        plot.scatter("time", "velocity", source=self._liquid, size=6, **LIQUID_MARK)
+        plot.scatter("place", "velocity", source=self._modes_by_time, **_MODE_MARK)
+        plot.scatter("place", "liquid", source=self._modes_by_time, size=4, **LIQUID_MARK)
         plot.vspan(x="time", **chosen)
         plot.on_event(Tap, lambda tap: state.select(time_ms=tap.x))
         plot.on_event(RangesUpdate, lambda to: axes.zoomed((to.x0, to.x1), None))
@@ -143,7 +154,7 @@ class Spectrograms:
             self._by_height.clear()
             self._by_time.clear()
             self._peaks.data, self._marks.data = _no_peaks(), _no_peaks()
-            self._liquid.data = _no_liquid()
+            self._modes_by_height.data, self._modes_by_time.data = dict(NO_MARKS), dict(NO_MARKS)
             return
         choices = state.choices
         in_sight = choices.in_sight & self._parts.keys()
@@ -154,11 +165,11 @@ class Spectrograms:
 
         def work() -> _Frame:
             peaks = peaks_of(case.column, still_air=case.still_air)
-            marks = spaced_out(peaks, range_m, height // _PIXELS_A_MARKER)
+            marks = case.marks_by_height(range_m, height // _PIXELS_A_MARKER)
             pictures = case.by_height(range_m, height), case.by_time(time_ms, width)
-            liquid = case.liquid_by_time(time_ms, width // _PIXELS_A_MARKER)
+            by_time = case.marks_by_time(time_ms, width // _PIXELS_A_MARKER)
             return _Frame(
-                *pictures, case.style, peaks, marks, liquid, case.velocity_label, case.profiles
+                *pictures, case.style, peaks, *marks, by_time, case.velocity_label, case.profiles
             )
 
         self._task.submit(work, self._show)
@@ -173,10 +184,11 @@ class Spectrograms:
             image.colour(frame.style)
             image.show(picture)
         self._peaks.data, self._marks.data = frame.peaks, frame.marks
-        self._liquid.data = frame.liquid
+        self._modes_by_height.data = dict(frame.modes_by_height)
+        self._modes_by_time.data = dict(frame.modes_by_time)
         self._height_plot.xaxis.axis_label = self._time_plot.yaxis.axis_label = frame.velocity_label
-        marked = np.concatenate([frame.marks["air_velocity"], frame.liquid["velocity"]])
-        key = area_key(LIQUID, "liquid peak") if np.isfinite(marked).any() else ""
+        marked = np.concatenate([frame.modes_by_height["liquid"], frame.modes_by_time["liquid"]])
+        key = area_key(LIQUID, "liquid") if np.isfinite(marked).any() else ""
         self._key.text = _ONLY_WITH_LIQUID if self._state.choices.still_air_spectrograms else key
 
 
@@ -184,10 +196,6 @@ def _zooming(dimension: str) -> dict[str, Any]:
     """Along the axis that is shared with the time-height plots."""
     box = BoxZoomTool(dimensions=dimension)
     return {"tools": [ResetTool(), box], "active_drag": box}
-
-
-def _no_liquid() -> dict[str, Any]:
-    return {"time": [], "velocity": []}
 
 
 def _no_peaks() -> dict[str, Any]:

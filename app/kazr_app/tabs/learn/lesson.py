@@ -1,7 +1,7 @@
 """What a lesson is made of, and the small steps that lessons share."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -127,8 +127,11 @@ def analyse(
     return lowest_gate(spectra, settings, product)
 
 
-def lowest_gate(spectra: Spectra, settings: Settings, product: str = "native") -> GateResult:
-    return GateResult.of(Column.at(spectra, settings, product, spectra.time[0]), 0)
+def lowest_gate(
+    spectra: Spectra, settings: Settings, product: str = "native", *, with_modes: bool = False
+) -> GateResult:
+    column = Column.at(spectra, settings, product, spectra.time[0])
+    return GateResult.of(replace(column, with_modes=with_modes), 0)
 
 
 def single(gate: GateResult, name: str) -> str:

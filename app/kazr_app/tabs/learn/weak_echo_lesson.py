@@ -64,7 +64,7 @@ def _weaken(rng: np.random.Generator, snr: float, method: str, spectrum: str) ->
     check = [
         (
             Field(name).title("dB"),
-            with_error(gate.peaks[0], name, 2) if gate.peaks else "no peak",
+            with_error(gate.peaks[0].moments, name, 2) if gate.peaks else "no peak",
             f"{truth[name]:.2f}",
         )
         for name in ("snr", "mean_velocity", "spectrum_width", "kurtosis")
