@@ -49,8 +49,9 @@ pictures: $(VENV)/.installed
 	$(BIN)/python -m docs.make_pictures
 
 samples: $(VENV)/.installed
-	$(BIN)/kazr simulate rain --start-minute 27 --minutes 0.75 -o data_samples/simulated-rain.nc
-	$(BIN)/kazr simulate mixed-phase --start-minute 55 --minutes 1 -o data_samples/simulated-mixed-phase.nc
+	mkdir -p build
+	$(BIN)/kazr simulate rain --start-minute 27 --minutes 0.75 -o data_samples/simulated-rain.nc --truth build/truth.nc
+	$(BIN)/kazr simulate mixed-phase --start-minute 55 --minutes 1 -o data_samples/simulated-mixed-phase.nc --truth build/truth.nc
 
 # What running needs. rpgpy reads RPG's binary files; where it has no wheel it needs a C compiler.
 $(VENV)/.runs: pyproject.toml

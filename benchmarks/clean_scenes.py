@@ -12,7 +12,8 @@ import xarray as xr
 from kazr_core import Settings, process
 from kazr_core.settings import PRODUCTS
 from kazr_core.simulate.description import Air, Description, Draught, Gap, Instrument, Layer
-from kazr_core.simulate.render import Simulated, simulate
+from kazr_core.simulate.render import Simulated, simulate_scene
+from kazr_core.simulate.truth import truth_on
 
 MOST_DB, MOST_M_S = 2.0, 0.3
 _FASTEST_DROP_M_S = 10.5
@@ -47,14 +48,14 @@ def random_layer(random: Random, radar: Instrument, duration_s: float) -> Layer:
     width = min(width, (_FASTEST_DROP_M_S - fall_speed) / 2.5)
     lowest = random.randint(0, radar.n_gates // 3 if kind == "rain" else radar.n_gates - 4)
     start, end = random.choice([(-1e9, 1e9), (0.3, 1e9), (0.2, 0.7)])
+    bottom_m = (lowest + 0.5) * radar.gate_m
     return Layer(
-        bottom_m=(lowest + 0.5) * radar.gate_m,
+        bottom_m=bottom_m,
         top_m=(lowest + random.randint(3, radar.n_gates) + 0.5) * radar.gate_m,
         start_s=start * duration_s,
         end_s=end * duration_s,
         slant_s_per_km=random.choice([0, 0.2]) * duration_s,
-        dbz=dbz,
-        dbz_per_km=random.choice([0, -3, -8]),
+        dbz=[(bottom_m, dbz), (bottom_m + 8000, dbz + 8 * random.choice([0, -3, -8]))],
         variation_db=random.choice([0, 1, 3]),
         fall_speed_m_s=fall_speed,
         width_m_s=width,
@@ -86,41 +87,21 @@ def all_peaks(moments: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
     return 10 * np.log10(total), flux / total
 
 
-def true_means(simulated: Simulated, moments: xr.Dataset) -> xr.Dataset:
-    """The truth of the profiles that were recorded, on the times of `moments`."""
-    spectra, truth = simulated
-    recorded = np.ones(spectra.index.shape, bool) if spectra.missing is None else ~spectra.missing
-    window = np.searchsorted(moments.time.values, spectra.time, side="right") - 1
-
-    def total(values: np.ndarray) -> np.ndarray:
-        sums = np.zeros((moments.time.size, spectra.range.size))
-        np.add.at(sums, window, np.nan_to_num(values) * recorded)
-        return sums
-
-    linear, count = 10 ** (truth.reflectivity.values / 10), total(recorded)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        means = {
-            "reflectivity": 10 * np.log10(total(linear) / count),
-            "snr": 10 * np.log10(total(10 ** (truth.snr.values / 10)) / count),
-            "mean_velocity": total(linear * truth.mean_velocity.values) / total(linear),
-        }
-    # By design, a window with under half of its profiles has no mean.
-    means["snr"][2 * count < np.bincount(window).max()] = np.nan
-    return xr.Dataset({name: (("time", "range"), v) for name, v in means.items()}, moments.coords)
-
-
 def judge(simulated: Simulated, moments: xr.Dataset) -> np.ndarray:
     """For each pixel above 0 dB SNR, whether it is right."""
-    truth, (dbz, velocity) = true_means(simulated, moments), all_peaks(moments)
+    truth, (dbz, velocity) = truth_on(simulated.truth, moments), all_peaks(moments)
     right = abs(dbz - truth.reflectivity) <= MOST_DB
     right &= abs(velocity - truth.mean_velocity) <= MOST_M_S
-    return right.values[truth.snr.values > 0]
+    # By design, a window with under half of its profiles has no mean.
+    window = np.searchsorted(moments.time.values, simulated.spectra.time, side="right")
+    enough = 2 * truth.recorded >= np.bincount(window).max()
+    return right.values[(enough & (truth.snr > 0)).values]
 
 
 def rows(descriptions: list[Description], preset: str | None) -> Iterator[tuple[str, str]]:
     """Under a preset, or else under each radar's starting settings."""
     verdicts: dict[str, list[np.ndarray]] = {product: [] for product in PRODUCTS}
-    for simulated in map(simulate, descriptions):
+    for simulated in map(simulate_scene, descriptions):
         start = simulated.spectra.settings
         chosen = Settings.preset(preset, start) if preset else start
         for product, each in verdicts.items():

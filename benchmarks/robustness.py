@@ -88,7 +88,7 @@ def _finds_each(found: xr.Dataset, lines: list[Line]) -> xr.DataArray:
     means = np.hstack([undivided, found.sub_mean_velocity, found.separate_mean_velocity])
     hits = [
         (np.abs(means - np.reshape(velocity, (-1, 1))) < np.reshape(width, (-1, 1))).any(axis=1)
-        for _, velocity, width in lines
+        for _, velocity, width, _ in lines
     ]
     return xr.DataArray(np.all(hits, axis=0))
 

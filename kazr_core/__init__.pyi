@@ -7,5 +7,7 @@ from .io.opening import open_spectra as open_spectra
 from .pipeline import process as process
 from .processed import processed_spectra as processed_spectra
 from .settings import Settings as Settings
+from .simulate.render import simulate_scene as simulate_scene
+from .simulate.score import score as score
 from .spectra import Spectra as Spectra
 from .tuning.suggest import advise as advise

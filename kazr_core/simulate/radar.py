@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from kazr_core.spectra import NO_SPECTRUM, Origin, Section, Spectra, VelocityAxis
 
 Power = NDArray[np.float32]
+Grid = NDArray[np.floating]
 
 WINDOWS = {
     "Rectangular": (1.0,),
@@ -26,15 +27,38 @@ ANTENNA_FLOOR_DB = -27.0
 
 _POINT_REACH = 24  # bins beyond which a point target's leakage is left out
 _ROWS_AT_ONCE = 128  # stay in the processor's cache
+_LEAST_VARIANCE = 0.25  # in bins²: a narrower line would fall between the bins
+_MEAN_OF_HALF = math.sqrt(2 / math.pi)  # of half a Gaussian, in its widths
+
+
+def _skewed_shapes() -> tuple[Grid, Grid, Grid]:
+    """For lines of width 1: their skewness, their kurtosis, and the widths of their two halves."""
+    right = np.linspace(0.01, 0.99, 99)
+    left = 1 - right
+    first, second, third, fourth = (
+        factor * (right ** (k + 1) + (-1) ** k * left ** (k + 1))
+        for k, factor in enumerate((_MEAN_OF_HALF, 1, 2 * _MEAN_OF_HALF, 3), start=1)
+    )
+    variance = second - first**2
+    skewness = (third - 3 * first * second + 2 * first**3) / variance**1.5
+    kurtosis = (fourth - 4 * first * third + 6 * first**2 * second - 3 * first**4) / variance**2
+    return skewness, kurtosis, np.stack([left, right]) / np.sqrt(variance)
+
+
+_SKEWNESS, _KURTOSIS, _HALVES = _skewed_shapes()
 
 
 class Line(NamedTuple):
-    """A Gaussian line of many scatterers. Each field is one number, or one for each spectrum."""
+    """A line of many scatterers. Each field is one number, or one for each spectrum.
+
+    It is two halves of Gaussians, whose widths differ if it is skewed.
+    """
 
     snr_db: ArrayLike
     """Over the noise of all bins; -inf where there is none."""
     velocity: ArrayLike
     width: ArrayLike
+    skewness: ArrayLike = 0.0
 
 
 class PointTarget(NamedTuple):
@@ -109,13 +133,15 @@ class Radar:
         window_variance = sum((m * weight) ** 2 for m, weight in self._taps.items())
         power = np.ones((count, n), np.float32)
         for line in lines:
-            present, (snr_db, velocity, width) = _where_present(line, count)
-            variance = (width / bin_width) ** 2 + window_variance
-            centre = velocity / bin_width + n // 2
-            height = 10 ** (snr_db / 10) * n / np.sqrt(2 * math.pi * variance)
+            present, (snr_db, velocity, width, skewness) = _where_present(line, count)
+            spread = np.sqrt((width / bin_width) ** 2 + max(window_variance, _LEAST_VARIANCE))
+            left, right = (spread * np.interp(skewness, _SKEWNESS, half) for half in _HALVES)
+            centre = velocity / bin_width + n // 2 - _MEAN_OF_HALF * (right - left)
+            height = 10 ** (snr_db / 10) * n * _MEAN_OF_HALF / (left + right)
             for start in range(0, present.size, _ROWS_AT_ONCE):
                 rows = slice(start, start + _ROWS_AT_ONCE)
-                power[present[rows]] += height[rows] * _gaussian(n, centre[rows], variance[rows])
+                shape = _two_halves(n, centre[rows], left[rows], right[rows])
+                power[present[rows]] += height[rows].astype(np.float32) * shape
         return power
 
     def observe(
@@ -170,12 +196,18 @@ def gate_ranges(n_gates: int) -> NDArray[np.float64]:
     return 57.0 + 29.979 * np.arange(n_gates, dtype=np.float64)
 
 
-def _gaussian(n_bins: int, centre: Power, variance: NDArray[np.floating]) -> Power:
+def kurtosis_of(skewness: ArrayLike) -> NDArray[np.float64]:
+    """Of a `Line`."""
+    return np.interp(np.asarray(skewness), _SKEWNESS, _KURTOSIS)
+
+
+def _two_halves(n_bins: int, centre: Grid, left: Grid, right: Grid) -> Power:
     """(row, bin): 1 at the centre, and aliased. It works in place, since a demo needs 10⁸ bins."""
-    x = np.arange(n_bins, dtype=np.float32) - centre
+    x = np.arange(n_bins, dtype=np.float32) - centre.astype(np.float32)
     x -= n_bins * np.rint(x / n_bins)
+    x *= np.where(x < 0, (1 / left).astype(np.float32), (1 / right).astype(np.float32))
     x *= x
-    x /= -2 * variance
+    x *= -0.5
     return np.exp(x.clip(-40, 0, out=x), out=x)  # smaller results would be slow to compute
 
 

@@ -32,11 +32,6 @@ class Canvas:
         field = np.fft.irfft2(white * size ** (-1 / roughness), self.shape)
         return (field - field.mean()) / field.std()
 
-    def in_time(self, minutes: float) -> Grid:
-        """(time, 1): the same at every height."""
-        series = self.eddies(minutes, 1e7, roughness=1.4)[:, :1]
-        return (series - series.mean()) / series.std()
-
     def streaks(self, delay_minutes: Grid, minutes: float, metres: float) -> Grid:
         """Eddies that reach each height later by `delay_minutes` (1, range): fall streaks."""
         steps = np.rint(delay_minutes / np.diff(self.minute[:2, 0]).item()).astype(int)
@@ -44,9 +39,9 @@ class Canvas:
         return np.take_along_axis(self.eddies(minutes, metres), earlier, axis=0)
 
 
-def step(distance: Grid, width: float) -> Grid:
-    """Rises smoothly from 0 to 1 as `distance` passes zero."""
-    return 0.5 + 0.5 * np.tanh(distance / width)
+def step(distance: Grid | float, width: float) -> Grid:
+    """Rises from 0 to 1 as `distance` reaches zero: smoothly, unless `width` is 0."""
+    return 0.5 + 0.5 * np.tanh(np.divide(distance, width)) if width else np.heaviside(distance, 1)
 
 
 def fade_db(share: Grid) -> Grid:

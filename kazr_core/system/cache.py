@@ -41,7 +41,8 @@ def cache_folder() -> Path:
 @cache
 def release_key(package: str) -> str:
     """Changes with the version and with the source, so that no code reads what other code made."""
-    paths = sorted((Path(__file__).parents[1] / package).rglob("*.py"))
+    folder = Path(__file__).parents[1] / package
+    paths = sorted([*folder.rglob("*.py"), *folder.rglob("*.toml")])
     sources = b"".join(path.read_bytes() for path in paths)
     return hashlib.sha256(VERSION.encode() + sources).hexdigest()[:12]
 

@@ -7,7 +7,7 @@ import xarray as xr
 from kazr_core import open_spectra, process
 from kazr_core.io.series.bin_scatter import estimate_n_averages
 from kazr_core.simulate.arm_file import write_scene
-from kazr_core.simulate.radar import WINDOWS, Line, PointTarget, Radar, seen_ldr_db
+from kazr_core.simulate.radar import WINDOWS, Line, PointTarget, Radar, kurtosis_of, seen_ldr_db
 from tests.helpers import ROOT
 
 
@@ -53,18 +53,33 @@ def test_a_line_past_the_nyquist_velocity_folds():
     assert radar.axis.velocities[strongest] == pytest.approx(7 - 2 * radar.nyquist, abs=0.02)
 
 
+@pytest.mark.parametrize("skewness", [-0.8, 0, 0.5])
+def test_a_skewed_line_has_the_moments_that_were_asked_for(skewness):
+    radar = Radar()
+    power, velocity = (
+        radar.expected(1, [Line(30, 1.5, 0.5, skewness)])[0] - 1,
+        radar.axis.velocities,
+    )
+    mean = np.average(velocity, weights=power)
+    central = [np.average((velocity - mean) ** k, weights=power) for k in (2, 3, 4)]
+    width = np.sqrt(central[0])
+    found = 10 * np.log10(power.mean()), mean, width, central[1] / width**3, central[2] / width**4
+    assert found == pytest.approx((30, 1.5, 0.5, skewness, kurtosis_of(skewness)), abs=0.005)
+
+
 @pytest.mark.parametrize("scene", ["rain", "mixed-phase"])
 def test_the_method_recovers_a_scene_s_truth(tmp_path, scene):
-    write_scene(scene, tmp_path / "a.nc", start_minute=31, minutes=1)
+    write_scene(scene, tmp_path / "a.nc", tmp_path / "truth.nc", start_minute=31, minutes=1)
     found = process(open_spectra(tmp_path / "a.nc"), product="native")
-    truth = xr.load_dataset(tmp_path / "a.nc", decode_times=False)
-    assert found.simulated == "true"
+    truth = xr.load_dataset(tmp_path / "truth.nc").assign_coords(found[["time", "range"]].coords)
+    assert found.simulated == truth.simulated == "true"
     # Single spectra fade by half a decibel, so it is the bias that must vanish.
-    assert abs((found.reflectivity - truth.true_reflectivity.values).median()) < 0.1
-    assert abs(found.mean_velocity - truth.true_downward_velocity.values).median() < 0.03
-    assert abs(found.spectrum_width - truth.true_spectrum_width.values).median() < 0.02
-    assert (found.clutter_flag.values[truth.true_cnr > 5] >= 2).mean() > 0.95
-    assert (truth.locator_mask.isnull() == (found.clutter_flag.values == 0)).all()
+    assert abs((found.reflectivity - truth.reflectivity).median()) < 0.1
+    assert abs(found.mean_velocity - truth.mean_velocity).median() < 0.03
+    assert abs(found.spectrum_width - truth.spectrum_width).median() < 0.02
+    assert (found.clutter_flag.values[truth.cnr > 5] >= 2).mean() > 0.95
+    stored = xr.load_dataset(tmp_path / "a.nc").locator_mask.notnull()
+    assert (stored.values == (found.clutter_flag.values > 0)).all()
 
 
 def test_the_demo_s_rain_reaches_the_ground_near_minute_25(tmp_path):
@@ -84,10 +99,12 @@ def test_the_samples_are_small_and_say_that_they_are_simulated():
 )
 def test_needles_and_the_melting_layer_depolarise_as_the_truth_says(scene, low, high, tmp_path):
     for name, cross in (("plain.nc", False), ("co.nc", True)):
-        write_scene(scene, tmp_path / name, start_minute=50, minutes=0.5, cross=cross)
+        write_scene(
+            scene, tmp_path / name, tmp_path / "truth.nc", start_minute=38, minutes=0.5, cross=cross
+        )
     assert (tmp_path / "plain.nc").read_bytes() == (tmp_path / "co.nc").read_bytes()
     spectra = open_spectra([tmp_path / "co.nc", tmp_path / "co-xpol.nc"])
     ldr = process(spectra, product="native").ldr
-    error = ldr - xr.load_dataset(tmp_path / "co-xpol.nc", decode_times=False).true_ldr.values
+    error = ldr - xr.load_dataset(tmp_path / "truth.nc").ldr.values
     assert abs(error.sel(range=slice(low, high)).median()) < 0.4
     assert ldr.sel(range=slice(low, high)).median() > seen_ldr_db(-30) + 2  # that of dry snow

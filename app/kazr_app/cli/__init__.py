@@ -20,7 +20,8 @@ COMMANDS = {
     "tune": "Suggest settings from a radar's own spectra.",
     "info": "Say what files hold.",
     "samples": "Download measured spectra to try.",
-    "simulate": "Write simulated spectra.",
+    "simulate": "Write simulated spectra, and their truth.",
+    "score": "Compare moments with the truth of simulated spectra.",
     "prepare": "Compile everything now, so that nobody waits later.",
 }
 

@@ -18,7 +18,7 @@ from kazr_core.io.file.recording import Recording
 from kazr_core.io.file.station import with_station
 from kazr_core.io.file.unpack import UnpackedFile, unpack
 from kazr_core.io.file.variables import File, from_netcdf
-from kazr_core.io.formats import arm, mira, mrr2, mrr_pro
+from kazr_core.io.formats import arm, mira, mrr2, mrr_pro, simulated
 from kazr_core.io.formats.generic_netcdf.reader import open_with_layout
 from kazr_core.io.formats.generic_netcdf.roles import candidates
 from kazr_core.io.formats.layout import Layout
@@ -27,6 +27,7 @@ from kazr_core.system.netcdf import NETCDF_LOCK, open_netcdf
 
 # Each returns nothing for a file that is not its own.
 _NETCDF_READERS = (
+    simulated.open_simulated,
     arm.open_legacy,
     arm.open_cfradial,
     mira.open_znc,
@@ -80,6 +81,8 @@ def netcdf_file(source: UnpackedFile, name: str) -> Iterator[File]:
 def recordings_in(file: File, layout: Layout | None) -> list[Recording]:
     if file.text("history").startswith("Processed by kazr-explorer"):
         raise NotSpectraError(f"{MOMENTS_ONLY} It is an output of kazr. Open its input instead.")
+    if simulated.is_truth(file.attributes):
+        raise NotSpectraError("it is the truth of simulated spectra, and holds no spectra itself.")
     if layout is not None:
         return [with_station(each, file) for each in open_with_layout(file, layout)]
     recordings, read = [], list[str]()

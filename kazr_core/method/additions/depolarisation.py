@@ -87,7 +87,8 @@ def _measure(
     scratch: Power,
     out: Depolarisation,
 ) -> None:
-    co, cross, shares = scratch[0], scratch[1], np.ones((MOST_MODES, rows.n_bins))
+    co, cross = scratch[0], scratch[1]
+    shares, whole = np.empty((MOST_MODES, rows.n_bins)), np.ones(rows.n_bins)
     for time in range(start, stop):
         per_sample = bins_per_sample(correlations[time])
         for gate in range(rows.first_gate, rows.end_gate):
@@ -112,14 +113,15 @@ def _measure(
                 _bin_of(rows, records[:, _LEFT].min()),
                 _bin_of(rows, records[:, _RIGHT].max()),
             )
-            if parts.curves.size:
+            overlap = parts.curves.size > 0 and count > 1
+            if overlap:
                 curves, bins = (
                     parts.curves[first : first + count],
                     range(left - begins, right - begins + 1),
                 )
                 _share_out(cross, floor, curves, bins, shares)
             for i in range(count):
-                record, share = records[i], shares[i if parts.curves.size else 0]
+                record, share = records[i], shares[i] if overlap else whole
                 signal = width = squares = negative_squares = power_squares = 0.0
                 for k in range(
                     _bin_of(rows, record[_LEFT]) - begins,
@@ -161,13 +163,13 @@ def _share_out(
         for i in range(n_modes):
             shares[i, k] = 1e-200
             for curve in curves[i]:
-                if n_modes > 1 and not math.isnan(curve[0]):
+                if not math.isnan(curve[0]):
                     shares[i, k] += math.exp(log_power(curve, k))
     co_sums, cross_sums = np.zeros(n_modes), np.zeros(n_modes)
     for i in range(n_modes):
         co_sums[i] = shares[i, bins.start : bins.stop].sum()
     ratios, new_ratios = np.ones(n_modes), np.ones(n_modes)
-    for _ in range(_SHARING_ROUNDS if n_modes > 1 else 1):
+    for _ in range(_SHARING_ROUNDS):
         cross_sums[:] = 0
         for k in bins:
             total = 0.0

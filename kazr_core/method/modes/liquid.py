@@ -124,7 +124,7 @@ def find_liquid(modes: Modes, evidence: Evidence, settings: Settings) -> Liquid:
             continue
         minutes = (evidence.time[hour] - hour_of(evidence.time[hour])) // np.timedelta64(1, "m")
         seen = evidence.time[hour][evidence.observed[hour]]
-        half_the_minutes = int(np.ptp(seen) // np.timedelta64(2, "m")) + 1
+        half_the_minutes = int((seen[-1] - seen[0]) // np.timedelta64(2, "m")) + 1
         least = min(_LEAST_MINUTES, half_the_minutes), min(_LEAST_MODES, seen.size)
         pixels, places = (times + hour.start, gates), _Places(minutes[times], gates, evidence.range)
         records, ruled_out = modes.first[pixels] + ranks, evidence.ruled_out[pixels]

@@ -1,5 +1,6 @@
 """From a product's peaks to its modes, populations and droplets. A step runs when it is read."""
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,8 @@ LIQUID = MODES | {"near_field", "calibration_offset_db"}
 LIQUID |= {name for name in SETTINGS if name.startswith("liquid_")}
 
 
-class Populations(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Populations:
     modes: Modes
     numbers: NDArray[np.float32]
     """For each record."""

@@ -14,7 +14,7 @@ from kazr_core.settings import PRODUCTS
 from kazr_core.simulate.artefacts import ghost_of
 from kazr_core.simulate.description import Air, Description, Ghost, Layer
 from kazr_core.simulate.radar import Line, Radar
-from kazr_core.simulate.render import simulate
+from kazr_core.simulate.render import simulate_scene
 from tests.core.method.test_artefacts import (
     CLEAR,
     RADAR,
@@ -173,7 +173,7 @@ def test_an_mrr_s_mirror_image_does_not_widen_light_rain(fall_speed, n_profiles)
         layers=[rain],
         ghosts=[Ghost(down_db=10, mirrored=True, top_m=50)],
     )
-    spectra = simulate(scene).spectra
+    spectra = simulate_scene(scene).spectra
     assert process(spectra, remove_ghosts=False).spectrum_width[:, 0].min() > 1.2
     assert not (process(spectra).spectrum_width > 1.1).any()
 
@@ -184,7 +184,7 @@ def test_a_kazr_keeps_its_sidebands_until_tuning_suggests_their_removal():
         air=Air(rms_m_s=0.1),
         ghosts=[Ghost(down_db=45, shift_m_s=3)],
     )
-    simulated = simulate(scene)
+    simulated = simulate_scene(scene)
     spectra, cloud = simulated.spectra, {"range": slice(500, 1500)}
     assert process(spectra, product="native").separate_peak_count.sel(cloud).mean() > 0.95
     tuned = process(spectra, advise(spectra).settings, "native")

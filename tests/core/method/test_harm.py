@@ -12,7 +12,7 @@ from kazr_core import Settings, process
 from kazr_core.method.quality import Quality
 from kazr_core.settings import PRODUCTS
 from kazr_core.simulate.description import Air, Clutter, Description, Draught, Gap, Layer
-from kazr_core.simulate.render import simulate
+from kazr_core.simulate.render import simulate_scene
 
 KAZR, MRR = RADARS["KAZR"], RADARS["MRR-2"]
 SCENES = st.randoms(use_true_random=True).map(random_scene)
@@ -28,7 +28,7 @@ seeded = settings(
 
 
 def assert_right(scene, product="native", chosen=None):
-    simulated = simulate(scene)
+    simulated = simulate_scene(scene)
     moments = process(simulated.spectra, chosen, product)
     right = judge(simulated, moments)
     assert (~right).sum() <= max(0.03 * right.size, 1)
@@ -50,7 +50,7 @@ def test_clean_weather_comes_out_as_it_went_in(scene, product):
 @seeded
 @given(SCENES, st.integers(1, 12))
 def test_a_short_span_agrees_with_its_hour(scene, length):
-    spectra, truth = simulate(scene)
+    spectra, truth = simulate_scene(scene)
     end = slice(-length, None)
     whole = all_peaks(process(spectra, product="native").isel(time=end))
     alone = all_peaks(process(spectra.profiles(end), product="native"))
@@ -63,7 +63,9 @@ def test_a_short_span_agrees_with_its_hour(scene, length):
 @given(SCENES, PRODUCT, st.sampled_from([0, 15, 30, 45]))
 def test_every_moment_is_possible_or_missing(scene, product, weaker_db):
     deaf = scene.radar.model_copy(update={"noise_dbz": scene.radar.noise_dbz + weaker_db})
-    moments = process(simulate(scene.model_copy(update={"radar": deaf})).spectra, product=product)
+    moments = process(
+        simulate_scene(scene.model_copy(update={"radar": deaf})).spectra, product=product
+    )
     for kind in ("", "sub_", "separate_"):
         names = "mean_velocity spectrum_width skewness kurtosis left_velocity right_velocity"
         mean, width, skewness, kurtosis, left, right = (moments[kind + n] for n in names.split())
@@ -92,7 +94,7 @@ def test_fog_at_clutter_gates_stays_and_the_clutter_goes(n_profiles, air_m_s, cn
     scene = Description(
         radar=KAZR,
         n_profiles=n_profiles,
-        layers=[layer(-28, 0, 0.07, 150, 500, dbz_per_km=25)],
+        layers=[layer([(150, -28), (500, -19.25)], 0, 0.07, 150, 500)],
         air=Air(rms_m_s=air_m_s),
         clutter=[Clutter(top_m=800, cnr_db=cnr_db)],
     )
@@ -110,7 +112,7 @@ def test_very_calm_cirrus_is_no_spike():
 
 def test_thin_cloud_in_heavy_rain_is_no_sideband():
     layers = [layer(30, 4, 0.4, 900, 1100), layer(-18, 0, 0.1, 900, 1100)]
-    spectra = simulate(Description(radar=KAZR, layers=layers)).spectra
+    spectra = simulate_scene(Description(radar=KAZR, layers=layers)).spectra
     found = process(spectra, product="native").sel(range=slice(900, 1100))
     np.testing.assert_allclose(found.separate_reflectivity[..., 0], -18, atol=2.5)
 
@@ -140,7 +142,7 @@ def test_a_blank_profile_is_not_clear_sky(noise_removed):
     radar = KAZR.model_copy(update={"noise_removed": noise_removed})
     gaps = [Gap(start_s=2, end_s=8)]
     scene = Description(radar=radar, n_profiles=8, layers=[layer(0, 1, 0.3, 0, 900)], gaps=gaps)
-    spectra = simulate(scene).spectra
+    spectra = simulate_scene(scene).spectra
     assert abs(process(spectra).reflectivity.median()) < 0.2
     as_clear_sky = process(replace(spectra, missing=None)).reflectivity.median()
     assert as_clear_sky == pytest.approx(10 * np.log10(5 / 8), abs=0.2)
@@ -149,14 +151,14 @@ def test_a_blank_profile_is_not_clear_sky(noise_removed):
 @pytest.mark.parametrize("product", PRODUCTS)
 @pytest.mark.parametrize("width", [1.3, 1.9, 2.4])
 def test_rain_that_fills_the_spectrum_gets_its_noise_from_the_gates_above(product, width):
-    spectra, truth = simulate(Description(radar=KAZR, layers=[layer(30, 4, width, 0, 1000)]))
+    spectra, truth = simulate_scene(Description(radar=KAZR, layers=[layer(30, 4, width, 0, 1000)]))
     found = process(spectra, product=product).sel(range=slice(1000)).median("time")
     np.testing.assert_allclose(found.snr, truth.snr.sel(range=slice(1000))[0], atol=1)
     np.testing.assert_allclose(found.spectrum_width, width, rtol=0.06)
 
 
 def test_without_any_gate_that_shows_the_noise_there_is_no_snr():
-    spectra = simulate(Description(radar=KAZR, layers=[layer(40, 4, 1.9)])).spectra
+    spectra = simulate_scene(Description(radar=KAZR, layers=[layer(40, 4, 1.9)])).spectra
     found = process(spectra, product="native")
     assert found.snr.count() < 0.05 * found.snr.size
     assert abs(found.reflectivity.median() - 40) < 0.5

@@ -141,7 +141,7 @@ def single(gate: GateResult, name: str) -> str:
 
 def true_moments(lines: Sequence[Line]) -> dict[str, float]:
     """Of a sum of Gaussian lines, exactly."""
-    snr_db, velocity, width = np.array(lines, float).T
+    snr_db, velocity, width, _ = np.array(lines, float).T
     power = 10 ** (snr_db / 10)
     mean = np.average(velocity, weights=power)
     offset = velocity - mean

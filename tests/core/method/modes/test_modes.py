@@ -12,7 +12,7 @@ from kazr_core.method.modes import steps
 from kazr_core.method.modes.curve import N_PARAMETERS, evaluate, log_power
 from kazr_core.simulate.description import Description, Instrument, Layer
 from kazr_core.simulate.radar import Line, PointTarget, Radar
-from kazr_core.simulate.render import simulate
+from kazr_core.simulate.render import simulate_scene
 from tests.core.method.modes.scenes import (
     DROPLETS,
     ICE,
@@ -129,7 +129,7 @@ def test_a_radar_that_removes_its_noise_has_modes_too(noise_known):
         Layer(dbz=-10, fall_speed_m_s=0.7, width_m_s=0.17),
     ]
     radar = Instrument(kind="rpg", n_bins=256, n_averages=40, noise_removed=True, n_gates=20)
-    spectra = simulate(Description(radar=radar, layers=layers)).spectra
+    spectra = simulate_scene(Description(radar=radar, layers=layers)).spectra
     spectra = spectra if noise_known else replace(spectra, removed_noise=None)
     found = process(spectra, product="native")
     assert (found.mode_count == 2).mean() > 0.95
