@@ -7,6 +7,7 @@ dependencies:
   - cftime>=1.6.4,<2
   - chardet>=7.4.3,<8
   - cmweather>=0.3.2,<1
+  - contourpy>=1.2.1,<2
   - diskcache>=5.6.3,<6
   - h5py>=3.16,<4
   - holoviews>=1.23.2,<1.24

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from kazr_core.errors import SettingsError
+from kazr_core.io.ancillary.temperature import TemperatureLike, read_temperatures
 from kazr_core.method import quality
 from kazr_core.method.additions import all_spectra, profile_dealiasing
 from kazr_core.method.additions.cleaning import Cleaned, clean
@@ -60,6 +61,7 @@ from kazr_core.output.empty import why_no_moments
 from kazr_core.settings import PRODUCTS, Settings
 from kazr_core.spectra import NO_SPECTRUM, Spectra
 from kazr_core.system.steps import Names, StepCache, step
+from kazr_core.temperature import Temperatures
 
 # The settings that each step depends on. A step runs again only when one of them changes.
 AVERAGES = Names({"n_averages", "allow_for_rounding", "detect_weak_echo"})
@@ -273,20 +275,27 @@ class Pipeline(StepCache):
 
     # 7. Calibration (Appendix A), the continuity test (Appendix B), and the Dataset
 
-    def run(self, settings: Settings, product: str) -> xr.Dataset:
+    def run(
+        self, settings: Settings, product: str, temperature: Temperatures | None = None
+    ) -> xr.Dataset:
         details = partial(Details, *self.details(settings, product))  # keeps no spectra alive
         modes = self.mode_steps(settings, product).itself
-        return self.dataset(
-            settings, product, Found(self.analysis(settings, product), details, modes)
-        )
+        found = Found(self.analysis(settings, product), details, modes)
+        return self.dataset(settings, product, found, temperature)
 
-    def dataset(self, settings: Settings, product: str, found: Found) -> xr.Dataset:
+    def dataset(
+        self, settings: Settings, product: str, found: Found, temperature: Temperatures | None
+    ) -> xr.Dataset:
         spectra, _, _, peaks = found.analysis
         calibration = calibration_db(spectra, settings)
         observed = self._observed(settings, product)
         continuity = continuity_flag(peaks.found, spectra.time, observed, settings.min_neighbours)
         grids = {"continuity_flag": continuity} | self._statistics(settings, product)
         has_ldr, notes = self.spectra.cross is not None, self.notes(settings, product)
+        if temperature:
+            altitude = spectra.origin.position.altitude
+            grids["temperature"] = temperature.on(spectra.time, spectra.range, altitude)
+            notes = notes + temperature.notes(spectra.time, altitude)
         return make_dataset(Results(found, calibration, grids, has_ldr, notes), settings, product)
 
     def _observed(self, settings: Settings, product: str) -> NDArray[np.bool_]:
@@ -375,8 +384,24 @@ def check_product(product: str) -> None:
         raise SettingsError(f"Unknown product {product!r}; choose from {', '.join(PRODUCTS)}.")
 
 
+def temperature_for(spectra: Spectra, given: TemperatureLike | None) -> Temperatures | None:
+    """Read what a user has given, and refuse it if it is far from the spectra."""
+    if given is None:
+        return None
+    temperature = read_temperatures(given)
+    temperature.check_near(spectra.time[:1], spectra.time[-1:])
+    for reason in temperature.skipped:
+        warnings.warn(f"Skipped {reason}", stacklevel=3)
+    return temperature
+
+
 def process(
-    spectra: Spectra, settings: Settings | None = None, product: str = "shifted", **changes: Any
+    spectra: Spectra,
+    settings: Settings | None = None,
+    product: str = "shifted",
+    *,
+    temperature: TemperatureLike | None = None,
+    **changes: Any,
 ) -> xr.Dataset:
     """Declutter spectra, split them into peaks, and return the moments of each.
 
@@ -392,6 +417,9 @@ def process(
         "native" for every profile, "averaged" for the mean spectrum of each window of
         `settings.average_s`, or "shifted" for that mean after shifting its spectra to a common
         mean velocity.
+    temperature
+        A radiosonde of ARM, a model file of Cloudnet, or a CSV file of height and temperature.
+        Several files or a folder are interpolated in time. The result then has `temperature` (°C).
     **changes
         Single settings to change, such as ``valley_db=5``. All others stay as they are. This
         differs from ``Settings(valley_db=5)``, which has the paper's value for all others.
@@ -414,7 +442,8 @@ def process(
     >>> bool(moments.mean_velocity.sel(range=600, method="nearest").mean() > 2)  # rain falls
     True
     """
-    moments = Pipeline(spectra).run((settings or spectra.settings).replace(**changes), product)
+    settings = (settings or spectra.settings).replace(**changes)
+    moments = Pipeline(spectra).run(settings, product, temperature_for(spectra, temperature))
     if reason := why_no_moments(moments):
         warnings.warn(reason, stacklevel=2)
     return moments

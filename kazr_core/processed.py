@@ -8,6 +8,7 @@ from kazr_core.output.spectra import SPECTRA_VARIABLES, with_spectra
 from kazr_core.pipeline import Pipeline
 from kazr_core.settings import Settings
 from kazr_core.spectra import Spectra
+from kazr_core.temperature import Temperatures
 
 
 def processed_spectra(
@@ -15,7 +16,7 @@ def processed_spectra(
 ) -> xr.Dataset:
     """The spectra whose moments `process` gives: decluttered, averaged and dealiased.
 
-    The arguments are those of `process`.
+    The arguments are those of `process`, but for `temperature`.
 
     Returns
     -------
@@ -70,7 +71,9 @@ def processed_spectra(
     return cleaned.assign_attrs(title=both.title.replace("Spectral moments", "Processed spectra"))
 
 
-def moments_and_spectra(pipeline: Pipeline, settings: Settings, product: str) -> xr.Dataset:
+def moments_and_spectra(
+    pipeline: Pipeline, settings: Settings, product: str, temperature: Temperatures | None = None
+) -> xr.Dataset:
     """What `kazr process --spectra` writes."""
-    moments = pipeline.run(settings, product)
+    moments = pipeline.run(settings, product, temperature)
     return with_spectra(moments, pipeline.mode_steps(settings, product), settings)

@@ -43,6 +43,7 @@ from kazr_core.settings import Settings
 from kazr_core.spectra import GRIDS, NO_SPECTRUM, Spectra
 from kazr_core.system.steps import Names, StepCache, step
 from kazr_core.system.threads import in_blocks
+from kazr_core.temperature import Temperatures
 
 _Indices = NDArray[np.intp]
 _Mask = NDArray[np.bool_]
@@ -176,12 +177,14 @@ def _merged_peaks(changed: _Mask, new: Peaks, old: Peaks) -> Peaks:
     return new._replace(records=records, **grids)
 
 
-def run_deferred(pipeline: Pipeline, settings: Settings, product: str) -> xr.Dataset:
+def run_deferred(
+    pipeline: Pipeline, settings: Settings, product: str, temperature: Temperatures | None = None
+) -> xr.Dataset:
     """As `pipeline.run`, but only the single peaks are found at once. It keeps the pipeline."""
     details = cache(partial(pipeline.details, settings, product))
     mode_steps = cache(partial(pipeline.mode_steps, settings, product))
     analysis = pipeline.analysis(settings, product, "single")
-    return pipeline.dataset(settings, product, Found(analysis, details, mode_steps))
+    return pipeline.dataset(settings, product, Found(analysis, details, mode_steps), temperature)
 
 
 def subset(

@@ -47,7 +47,7 @@ def make_hour(plan: HourPlan, hour_file: Path, row_in_day: int) -> HourOutcome:
 def _write(
     plan: HourPlan, stream: Stream, spectra: Spectra, hour_file: Path, first_row: int
 ) -> None:
-    moments = Pipeline(spectra).run(plan.settings, plan.product)
+    moments = Pipeline(spectra).run(plan.settings, plan.product, plan.temperature)
     time = moments["time"].values
     entry = LedgerEntry(
         version=VERSION,

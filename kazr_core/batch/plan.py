@@ -15,6 +15,7 @@ from kazr_core.batch.ledger import stamp
 from kazr_core.io.series.archive import Archive, Failure
 from kazr_core.io.series.stream import Span, Stream
 from kazr_core.settings import Settings
+from kazr_core.temperature import Temperatures
 from kazr_core.times import HOUR
 from kazr_core.version import VERSION
 
@@ -27,6 +28,7 @@ class BatchRequest:
     choose: Callable[[Settings], Settings]
     """Turns a radar's starting settings into those to use."""
     replace: bool = False
+    temperature: Temperatures | None = None
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class HourPlan:
     settings: Settings
     product: str
     recipe: str
+    temperature: Temperatures | None = None
 
 
 @dataclass(frozen=True)
@@ -77,10 +80,12 @@ def _hours(stream: Stream, request: BatchRequest) -> Iterable[HourPlan]:
     for hour in stream.hours(request.span):
         settings = choose(stream.settings_for([hour]))
         facts = (settings.to_toml(), request.product, stream.layout, VERSION)
-        recipe = hashlib.sha256(ascii(facts).encode()).hexdigest()[:16]
+        temperature = request.temperature and request.temperature.around(hour, hour + HOUR)
+        of_temperature = temperature.digest if temperature else ""
+        recipe = hashlib.sha256((ascii(facts) + of_temperature).encode()).hexdigest()[:16]
         files = stream.in_hour(hour)
         stamps = {path: stamp(path) for path in files.paths}
-        yield HourPlan(hour, files, stamps, settings, request.product, recipe)
+        yield HourPlan(hour, files, stamps, settings, request.product, recipe, temperature)
 
 
 def _asked(day: DayFiles, span: Span) -> tuple[str, ...]:

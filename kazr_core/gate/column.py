@@ -26,6 +26,7 @@ from kazr_core.pipeline import Pipeline, SearchInput
 from kazr_core.reuse import subset
 from kazr_core.settings import Settings
 from kazr_core.spectra import NO_SPECTRUM, Power, Section, Spectra
+from kazr_core.temperature import Temperatures
 from kazr_core.times import format_instant
 
 _VISIBLE_DB = 0.5  # a smaller change does not show in a plot of the spectrum
@@ -98,6 +99,7 @@ class Column:
     populations: Callable[[], Populations] | None = None
     """Gives those of the whole. None where they are not worth waiting for."""
     with_modes: bool = True
+    temperature: Temperatures | None = None
 
     @staticmethod
     def at(
@@ -122,7 +124,7 @@ class Column:
 
     @cached_property
     def moments(self) -> xr.Dataset:
-        return self.pipeline.run(self.settings, self.product)
+        return self.pipeline.run(self.settings, self.product, self.temperature)
 
     @property
     def time(self) -> np.datetime64:

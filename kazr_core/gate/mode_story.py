@@ -47,7 +47,8 @@ def _tell_liquid(column: Column, gate: int, *, near_rest: bool) -> str:
     if column.temperature_c[gate] < COLDEST_LIQUID_C:
         return f"Not liquid: it is colder than {COLDEST_LIQUID_C:g} °C." * near_rest
     assert column.populations
-    (modes, numbers, liquid), pixel = column.populations(), (column.row, gate)
+    hour, pixel = column.populations(), (column.row, gate)
+    modes, numbers, liquid = hour.modes, hour.numbers, hour.liquid
     if np.isnan(air := modes.records[liquid.droplets[pixel], Moment.MEAN_VELOCITY]):
         slowest = modes.first[pixel]
         refusal = _REFUSALS[Judgement(liquid.judgement[slowest])]

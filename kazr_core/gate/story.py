@@ -11,11 +11,12 @@ from kazr_core.gate.column import Column, gate_at
 from kazr_core.gate.mode_story import tell_modes
 from kazr_core.gate.peak_story import tell_depolarisation, tell_peaks
 from kazr_core.gate.quality_story import FIND_WEAK_ECHO, tell_cleaning, tell_quality
+from kazr_core.io.ancillary.temperature import TemperatureLike
 from kazr_core.method.additions.clutter_peaks import ClutterGate
 from kazr_core.method.additions.matched_filter import needed_sigmas
 from kazr_core.method.driver.clutter import decluttered_gates
 from kazr_core.method.paper.clutter import ClutterFlag
-from kazr_core.pipeline import Pipeline, check_product
+from kazr_core.pipeline import Pipeline, check_product, temperature_for
 from kazr_core.settings import Settings
 from kazr_core.spectra import NO_SPECTRUM, Spectra
 from kazr_core.system.text import counted
@@ -28,6 +29,8 @@ def explain(
     range_m: float,
     settings: Settings | None = None,
     product: str = "shifted",
+    *,
+    temperature: TemperatureLike | None = None,
     **changes: Any,
 ) -> list[str]:
     """Say in plain sentences why one pixel came out as it did, or is empty.
@@ -40,7 +43,7 @@ def explain(
         UTC, unless it has a zone. The nearest profile is taken, or the window that holds it.
     range_m
         Height above the radar in metres. The nearest gate is taken.
-    settings, product, **changes
+    settings, product, temperature, **changes
         As for `process`.
 
     Returns
@@ -63,6 +66,7 @@ def explain(
     nearest = spectra.time[np.abs(spectra.time - instant).argmin()]
     hour = Pipeline(spectra.profiles(np.flatnonzero(hour_of(spectra.time) == hour_of(nearest))))
     column = Column.at(hour, settings, product, instant)
+    column = replace(column, temperature=temperature_for(spectra, temperature))
     return tell(replace(column, populations=partial(hour.populations, settings, product)), gate)
 
 

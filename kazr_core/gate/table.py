@@ -31,6 +31,8 @@ def gate_csv(column: Column, gate: int) -> str:
         f"noise_mean [{unit}]": column.values("noise_mean")[gate],
         f"noise_threshold [{unit}]": column.values("noise_threshold")[gate],
     }
+    if column.temperature:
+        shared["temperature [degC]"] = column.temperature_c[gate]
     bin_headings = ("downward_velocity [m/s]", f"recorded [{unit}]", f"processed [{unit}]")
     rows: list[dict[str, Any]] = [
         {"row": "bin", **dict(zip(bin_headings, values, strict=True))}

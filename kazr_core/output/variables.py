@@ -54,7 +54,7 @@ class Variable:
 
 
 # "dB" stays, though CF's UDUNITS lacks it: plots are labelled with it, and the field writes it.
-_CF_UNITS = {"": "1", "m/s": "m s-1", "m²/s²": "m2 s-2"}
+_CF_UNITS = {"": "1", "°C": "degC", "m/s": "m s-1", "m²/s²": "m2 s-2"}
 
 MOMENTS = {
     "reflectivity": Variable(
@@ -142,6 +142,9 @@ OTHERS = {
         "",
         "Whether the pixel and enough of its neighbours have a peak",
         flags=("fails", "passes"),
+    ),
+    "temperature": Variable(
+        "Temperature", "°C", "Of the air, if it was given", "air_temperature", over_window="point"
     ),
     "mode_count": Variable("Number of modes", "", "0 where there is none"),
     "liquid_reflectivity": Variable(

@@ -38,6 +38,7 @@ def batch(
     start: options.Start = None,
     end: options.End = None,
     layout: options.LayoutFile = None,
+    temperature: options.Temperature = None,
     replace: Annotated[
         bool,
         Option(
@@ -58,10 +59,12 @@ def batch(
     from kazr_core.batch.workers import open_workers
 
     choose = options.settings_chooser(preset, settings_file, assignments)
-    request = BatchRequest(output.absolute(), product, parse_span(start, end), choose, replace)
+    span = parse_span(start, end)
     archive = scan(
         [path.absolute() for path in folders], as_layout(layout), track=track("Indexing")
     )
+    temperatures = options.temperature_near(temperature, archive.streams, span)
+    request = BatchRequest(output.absolute(), product, span, choose, replace, temperatures)
     unreadable = [str(failure.error) for failure in archive.failures if not failure.harmless]
     mention_skipped(f for f in archive.failures if not f.path.is_relative_to(request.folder))
     plans = plan(archive, request)

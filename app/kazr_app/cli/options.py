@@ -1,13 +1,19 @@
 """The options that several commands share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
+import numpy as np
 from typer import Argument, Option
 
+from kazr_app.cli.terminal import remark
 from kazr_core import SettingsError
 from kazr_core.settings import Product, Settings
+
+if TYPE_CHECKING:
+    from kazr_core.io.series.stream import Span, Stream
+    from kazr_core.temperature import Temperatures
 
 Files = Annotated[
     list[Path], Argument(metavar="FILE...", help="Files of spectra, or folders that hold them.")
@@ -55,6 +61,32 @@ LayoutFile = Annotated[
         help="A description of a netCDF file that no reader knows. kazr info suggests one.",
     ),
 ]
+Temperature = Annotated[
+    list[Path] | None,
+    Option(
+        metavar="FILE",
+        help="A radiosonde of ARM, a model file of Cloudnet, a CSV file of height and temperature, "
+        "or a folder of these. You can repeat this option.",
+    ),
+]
+
+
+def temperature_near(
+    paths: list[Path] | None, streams: "Iterable[Stream]", span: "Span"
+) -> "Temperatures | None":
+    """Read --temperature, and refuse it if it is far from all the profiles."""
+    from kazr_core.io.ancillary.temperature import read_temperatures
+
+    if not paths:
+        return None
+    temperature = read_temperatures(paths)
+    files = [header for stream in streams for header in stream.headers if span.meets(header)]
+    temperature.check_near(
+        *(np.array([getattr(h, end) for h in files], "datetime64[ns]") for end in ("first", "last"))
+    )
+    for reason in temperature.skipped:
+        remark(f"Skipped {reason}")
+    return temperature
 
 
 def settings_chooser(

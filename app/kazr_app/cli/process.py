@@ -27,6 +27,7 @@ def process(
     start: options.Start = None,
     end: options.End = None,
     layout: options.LayoutFile = None,
+    temperature: options.Temperature = None,
     spectra: Annotated[
         bool, Option("--spectra", help="Also write the spectra that the moments come from.")
     ] = False,
@@ -44,7 +45,9 @@ def process(
     mention_skipped(failure for failure in archive.failures if failure.path != output)
     streams = usable_streams(archive, span, files)
     inputs = [*files, *(path for stream in archive.streams for path in stream.paths)]
-    inputs += filter(None, (settings_file, layout))
+    inputs += filter(None, (settings_file, layout, *(temperature or ())))
+    inputs += (path for given in temperature or () for path in given.rglob("*"))
+    temperatures = options.temperature_near(temperature, streams, span)
     further = (output.with_stem(f"{output.stem}.part{n + 1}") for n in range(1, len(streams)))
     paths = [output, *further]
     for path in paths:
@@ -56,7 +59,7 @@ def process(
 
     def process_hour(hour: Spectra) -> "Dataset":
         """From its own starting settings, as in kazr batch."""
-        return make(Pipeline(hour), choose(hour.settings), product)
+        return make(Pipeline(hour), choose(hour.settings), product, temperatures)
 
     for stream, path in zip(streams, paths, strict=True):
         write_netcdf(_remarking(map(process_hour, _hour_by_hour(stream, span))), path, inputs)

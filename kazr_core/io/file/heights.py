@@ -28,7 +28,7 @@ def gate_heights(
     stated = units.metres(variable, unit)
     if altitude is not None:
         return Heights(stated - altitude, altitude)
-    if not _counts_from_sea_level(variable):
+    if not counts_from_sea_level(variable):
         return Heights(stated, 0.0)
     others = {name: each for name, each in file.variables.items() if each is not variable}
     altitude = station.altitude(File(file.name, others, file.attributes))
@@ -46,7 +46,7 @@ def gate_heights(
     return Heights(stated - altitude, altitude)
 
 
-def _counts_from_sea_level(variable: FileVariable) -> bool:
+def counts_from_sea_level(variable: FileVariable) -> bool:
     """By the first of its descriptions that names a level."""
     standard_name = variable.text("standard_name").replace("altitude", "sea level")
     described = map(variable.text, ("long_name", "description"))

@@ -1,0 +1,1 @@
+"""What other instruments and models say about the air above the radar."""
