@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.display.colours import PLAIN_MAP, SPECTRA_MAP, palette
+from kazr_core.display.colours import INK, PLAIN_MAP, SPECTRA_MAP, palette
 from kazr_core.display.fields import Field, Limits, Style
 from kazr_core.display.mode_marks import NO_MARKS, Marks, mode_marks
+from kazr_core.display.overlays import Overlay, isotherms_of
 from kazr_core.display.raster import Picture, Pixels, range_cells, time_cells
 from kazr_core.display.scales import Scales
 from kazr_core.display.spectrogram import (
@@ -105,6 +106,17 @@ class Case(NamedTuple):
         modes = mode_marks(column.populations(), *of_profile, self.still_air)
         without_means = peaks | {"mean_velocity": np.nan * peaks["height"]}
         return without_means, spaced_out(modes, range_m, most, "place")
+
+    def isotherms(self, range_m: Limits) -> list[Overlay]:
+        """Across `by_height`, whose velocities stand in the place of times."""
+        (left, right), column = velocity_extent(self.velocity), self.column
+        x = np.array([left, right])
+        return [
+            Overlay(
+                label, x, np.full(2, height), INK, "dashed", (left + (right - left) / 100, height)
+            )
+            for label, height in isotherms_of(column.temperature_c, column.spectra.range, range_m)
+        ]
 
     def marks_by_time(self, time_ms: Limits, most: int) -> Marks:
         column = self.column

@@ -9,6 +9,7 @@ from kazr_core.system.cache import Cache
 
 EMPTY, EMPTY_HATCH = "#b3bbc4", "#c7cdd4"
 """Striped, so that it differs from the greys and whites of any map that a user may choose."""
+EMPTY_IN_PRINT = "#dfe3e7"
 KIND_COLOURS = {Verdict.SINGLE: "#0072b2", Verdict.SUB: "#e69f00", Verdict.SEPARATE: "#cc3399"}
 HIDDEN = "#6f7a86"
 """Of a pixel that has a value, which the user hides."""
@@ -18,6 +19,7 @@ PIN_COLOURS = ("#8c510a", "#7b4fd1", "#e7625f", "#a6a600")
 LIQUID = "#00d5ff"
 _POPULATIONS = ("#d7301f", "#1a9641", "#8e44ad", "#b8860b", "#008b8b", "#f06aa8")
 _SMALL_POPULATION, _UNLINKED_MODE = "#6f7a86", "#8c2d04"
+LINE_COLOURS = ("#000000", "#d000d0", "#0040ff", "#008060", "#b05000", "#606060")
 SELECTION = "#c1272d"
 HIGHLIGHT = ("#ffffffbb", "#000000ff", "#00000000")
 """Laid over a plot, for the values of `raster.highlight`: a veil, a rim and nothing."""

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from kazr_core.display import raster
 from kazr_core.display.colours import PLAIN_MAP, POWER_MAP, SIGNED_MAP, palette
 from kazr_core.display.roles import Role, moment_by_role
+from kazr_core.display.truth_fields import ERROR_SUFFIX, TRUTH_FIELDS
 from kazr_core.gate.column import peak_name
 from kazr_core.method.paper.peaks import Verdict
 from kazr_core.output.lazy import Lazy, lazy_variables
@@ -22,9 +23,9 @@ Limits = tuple[float, float]
 OF_PEAKS = MOMENTS | ERRORS
 """The quantities that every peak has."""
 
-_FIELDS = VARIABLES | {"height": Variable("Height", "m", "Above the radar")}
+_FIELDS = VARIABLES | TRUTH_FIELDS | {"height": Variable("Height", "m", "Above the radar")}
 _RENAMED = {"fold_flag": "quality_flag"}  # older links name it
-_SIGNED = ("velocity", "skewness")
+_SIGNED = ("velocity", "skewness", ERROR_SUFFIX)
 _FLAG_COLOURS = {
     "clutter_flag": ("#ffffff", "#a9d3ee", "#0072b2", "#e69f00", "#c1272d"),
     "continuity_flag": ("#f7ecc0", "#0072b2"),
@@ -162,7 +163,8 @@ class Field:
         if grid is None or not np.isfinite(values := sample(grid)).any():
             return None
         if self.name.endswith(_SIGNED):
-            return signed_style("", values, at_least=1).limits
+            least = 0.0 if self.name.endswith(ERROR_SUFFIX) else 1.0
+            return signed_style("", values, at_least=least).limits
         return limits_for(values)
 
     def style(self, dataset: xr.Dataset, limits: Limits | None = None) -> Style:
@@ -175,7 +177,9 @@ class Field:
         limits = limits or self.limits(dataset)
         if self.name.endswith(_SIGNED):
             return Style(title, palette(SIGNED_MAP), limits or (-1, 1))
-        is_power = _FIELDS[self.name].unit in ("dBZ", "dB", "power") and self.name != "ldr"
+        is_power = _FIELDS[self.name].unit in ("dBZ", "dB", "power") and not self.name.endswith(
+            "ldr"
+        )
         return Style(title, palette(POWER_MAP if is_power else PLAIN_MAP), limits or (0, 1))
 
 

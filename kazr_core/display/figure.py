@@ -1,8 +1,8 @@
 """Figures for print: time-height plots, and for a chosen gate the spectra behind them."""
 
-import textwrap
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
@@ -11,33 +11,33 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
 
 from kazr_core.display.case import Case
 from kazr_core.display.colours import (
-    EMPTY,
-    EMPTY_HATCH,
-    HIDDEN,
+    EMPTY_IN_PRINT,
     HIGHLIGHT,
     PLAIN_MAP,
     SELECTION,
 )
 from kazr_core.display.fields import Limits, Style, cells_of
 from kazr_core.display.histogram import JointCounts, joint_counts
-from kazr_core.display.raster import highlight, milliseconds
+from kazr_core.display.overlays import Overlay, overlays
+from kazr_core.display.raster import highlight
 from kazr_core.display.spectrogram import peaks_of
 from kazr_core.display.spectrum import GateResult, Pinned
 from kazr_core.display.spectrum_figure import LIQUID_MARK, draw_spectrum
 from kazr_core.display.view import Plot, View
-from kazr_core.settings import Settings, differences_as_text
+from kazr_core.io.ancillary.height_lines import HeightLine
 from kazr_core.times import format_instant
+from kazr_core.version import VERSION
 
 _MS_PER_DAY = 86_400_000
 _MOST_PIXELS, _RIM_PIXELS = (2400, 900), (1200, 300)  # along time and along height
 _IMAGE: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
 _MOST_MARKED_GATES, _MOST_MARKED_PROFILES = 70, 150
 _MODE_MARK: dict[str, Any] = {"edgecolors": "white", "linewidths": 0.3}
-_CHOSEN: dict[str, Any] = {"color": SELECTION, "linewidth": 0.8}
 _FIELD_INCHES, _BELOW_INCHES, _LEAST_INCHES = 2.1, 3.0, 7.0
 
 
@@ -48,6 +48,7 @@ def draw_figure(
     *,
     in_sight: Collection[str] | None = None,
     radar: str | None = None,
+    lines: Sequence[HeightLine] = (),
     pinned: Sequence[Pinned] = (),
     spectrum_axes: tuple[Limits, Limits] | None = None,
 ) -> Figure:
@@ -64,60 +65,74 @@ def draw_figure(
     figure = Figure(figsize=(sum(widths), height), layout="constrained")
     # Names come from files, and a dollar sign in one must not start a formula.
     figure.suptitle(_title(dataset, radar), fontsize=11, parse_math=False, wrap=False)
-    whole: Any = figure.subfigures()
-    whole.suptitle(_changes(dataset), fontsize=8, color="#444444")
-    columns = whole.subfigures(1, len(widths), squeeze=False, width_ratios=widths)[0]
+    columns: Any = figure.subfigures(1, len(widths), squeeze=False, width_ratios=widths)[0]
+    if heights:
+        rows = columns[0].subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
+        _draw_rows(rows, dataset, replace(view, plots=plots), case, below, lines)
     if case and "spectrum" in names:
         gate = GateResult.of(case.column, case.gate)
         axes = draw_spectrum(columns[-1], gate, pinned, spectrum_axes)
-        place = f"{format_instant(case.column.time)} UTC, {gate.range_m:.0f} m"
+        place = f"{format_instant(case.column.time)} UTC, {gate.place}"
         axes.set_title(place, loc="left", fontsize=10)
-    if not heights:
-        return figure
-    rows = columns[0].subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
+    panels = [axes for axes in figure.axes if axes.get_title("left")]
+    for letter, axes in zip(ascii_lowercase, panels if len(panels) > 1 else (), strict=False):
+        axes.set_title(f"({letter}) {axes.get_title('left')}", loc="left", fontsize=10)
+    return figure
+
+
+def figure_metadata(dataset: xr.Dataset, suffix: str, link: str = "") -> dict[str, str]:
+    """For `savefig`: the settings as a settings file has them, and the `link` to the view."""
+    program = f"kazr-explorer {VERSION}"
+    if suffix == "pdf":
+        return {"Creator": program, "Subject": dataset.attrs["settings"], "Keywords": link}
+    return {"Software": program, "Description": dataset.attrs["settings"], "Comment": link}
+
+
+def _draw_rows(
+    rows: Any,
+    dataset: xr.Dataset,
+    view: View,
+    case: Case | None,
+    below: Collection[str],
+    lines: Sequence[HeightLine],
+) -> None:
     times, gates = cells_of(dataset)
     limits = (
         view.time_ms or times.extent,
         view.range_m or (case.scales.range_m if case else gates.extent),
     )
     counts = joint_counts(dataset, view, *limits) if view.histogram else None
-    if plots:
-        _draw_fields(rows[0], dataset, replace(view, plots=plots), limits, case, counts)
+    if view.plots:
+        drawn = overlays(dataset, limits, view.isotherms, lines if view.height_lines else ())
+        for axes, plot in zip(
+            rows[0].subplots(len(view.plots), squeeze=False)[:, 0], view.plots, strict=True
+        ):
+            _draw_field(axes, dataset, plot, limits, view, counts.selected if counts else None)
+            _draw_overlays(axes, drawn, _MS_PER_DAY)
+        axes.set_xlabel("Time (UTC)")
     if view.histogram and counts and "histogram" in below:
         _draw_histogram(rows[-1].add_subplot(), counts, view.histogram.box)
     elif case and below:
-        _draw_spectrograms(rows[-1], case, limits, below)
-    return figure
+        _draw_spectrograms(rows[-1], case, limits, below, view.isotherms)
 
 
-def _draw_fields(
-    place: Any,
-    dataset: xr.Dataset,
-    view: View,
-    limits: tuple[Limits, Limits],
-    case: Case | None,
-    counts: JointCounts | None,
-) -> None:
-    rows = place.subplots(len(view.plots), squeeze=False)[:, 0]
-    for axes, plot in zip(rows, view.plots, strict=True):
-        _draw_field(axes, dataset, plot, limits, view, counts.selected if counts else None)
-        if case:
-            time = milliseconds(case.column.time) / _MS_PER_DAY
-            height = case.column.spectra.range[case.gate]
-            axes.plot(time, height, "k+", markersize=12, scalex=False, scaley=False)
-    axes.set_xlabel("Time (UTC)")
-    if view.hides:
-        why = ["uncertain"] * view.certain_only + ["not continuous"] * view.continuous_only
-        place.supxlabel(f"Dark grey: hidden as {' or '.join(why)}. Striped: empty.", fontsize=8)
+def _draw_overlays(axes: Axes, lines: Sequence[Overlay], x_unit: float) -> None:
+    edge, box = [withStroke(linewidth=2, foreground="white")], {"fc": "white", "lw": 0, "pad": 1}
+    for label, x, height, colour, dash, (at_x, at_height) in lines:
+        looks: dict[str, Any] = {"color": colour, "ls": dash, "lw": 0.8, "path_effects": edge}
+        axes.plot(x / x_unit, height, scalex=False, scaley=False, **looks)
+        looks = {"color": colour, "size": 7, "va": "center", "bbox": box, "clip_on": True}
+        axes.text(at_x / x_unit, at_height, label, parse_math=False, **looks)
 
 
 def _draw_spectrograms(
-    place: Any, case: Case, limits: tuple[Limits, Limits], names: Collection[str]
+    place: Any, case: Case, limits: tuple[Limits, Limits], names: Collection[str], isotherms: bool
 ) -> None:
-    widths = [3, 1, 1] * ("by-height" in names) + [4] * ("by-time" in names)
+    widths = [3, 1.2, 1.2] * ("by-height" in names) + [4] * ("by-time" in names)
     row = place.subplots(1, len(widths), squeeze=False, width_ratios=widths)[0]
     if "by-height" in names:
         _draw_by_height(row[0], case, limits[1])
+        _draw_overlays(row[0], case.isotherms(limits[1]) if isotherms else [], 1)
         _draw_profiles(row[1:3], case, limits[1])
     if "by-time" in names:
         _draw_by_time(row[-1], case, limits[0])
@@ -132,18 +147,11 @@ def _title(dataset: xr.Dataset, radar: str | None) -> str:
     return f"{radar}, {' to '.join(days)}, {attributes['product']}"
 
 
-def _changes(dataset: xr.Dataset) -> str:
-    changed = differences_as_text(Settings.from_toml(dataset.attrs["settings"]), Settings())
-    listed = ", ".join(f"{name}={value}" for name, value in changed.items())
-    paper = "Settings of Williams et al. (2018)"
-    return textwrap.fill(f"{paper}, with {listed}" if listed else paper, 150)
-
-
 def _draw_image(
     axes: Axes, values: Any, extent: tuple[float, float, float, float], style: Style
 ) -> Any:
     """Returns its colour bar."""
-    axes.patch.set(facecolor=EMPTY, edgecolor=EMPTY_HATCH, hatch="////")
+    axes.set_facecolor(EMPTY_IN_PRINT)
     colours = ListedColormap(list(style.colours))
     drawn = axes.imshow(values, colours, extent=extent, clim=style.limits, **_IMAGE)
     axes.set_title(style.title, loc="left", fontsize=10)
@@ -175,9 +183,6 @@ def _draw_field(
     style = plot.style(dataset)
     values = view.image(field, dataset, x, y)
     bar = _draw_image(axes, values, (*_in_days(x.extent), *y.extent), style)
-    if view.hides:
-        hidden, extent = view.hidden_image(field, dataset, x, y), (*_in_days(x.extent), *y.extent)
-        axes.imshow(hidden, ListedColormap([HIDDEN]), extent=extent, **_IMAGE)
     if selected is not None:
         # On coarser pixels, or the rim would be too thin to see in print.
         x, y = times.pixels(limits[0], _RIM_PIXELS[0]), gates.pixels(limits[1], _RIM_PIXELS[1])
@@ -221,7 +226,6 @@ def _draw_by_height(axes: Axes, case: Case, range_m: Limits) -> None:
     axes.scatter(peaks["mean_velocity"], height, 8, colours, edgecolors="white", linewidths=0.3)
     axes.scatter(modes["velocity"], modes["place"], 8, modes["colour"].tolist(), **_MODE_MARK)
     axes.scatter(modes["liquid"], modes["place"], 4, **LIQUID_MARK)
-    axes.axhline(case.column.spectra.range[case.gate], **_CHOSEN)
     axes.set(xlim=x, ylim=range_m, xlabel=case.velocity_label, ylabel="Height (m)")
 
 
@@ -229,7 +233,6 @@ def _draw_profiles(row: Sequence[Axes], case: Case, range_m: Limits) -> None:
     peaks = peaks_of(case.column)
     for axes, (name, (title, unit, limits)) in zip(row, case.profiles.items(), strict=True):
         axes.scatter(peaks[name], peaks["height"], 4, peaks["colour"].tolist(), linewidths=0)
-        axes.axhline(case.column.spectra.range[case.gate], **_CHOSEN)
         axes.set(xlim=limits, ylim=range_m, xlabel=unit, yticklabels=[])
         axes.set_title(title, loc="left", fontsize=10)
 
@@ -238,7 +241,6 @@ def _draw_by_time(axes: Axes, case: Case, time_ms: Limits) -> None:
     values, x, y = case.by_time(time_ms, _MOST_PIXELS[0])
     style = _spectra_style(case, f"{case.column.spectra.range[case.gate]:.0f} m")
     _draw_image(axes, values, (*_in_days(x), *y), style)
-    axes.axvline(float(milliseconds(case.column.time)) / _MS_PER_DAY, **_CHOSEN)
     modes = case.marks_by_time(time_ms, _MOST_MARKED_PROFILES)
     days = modes["place"] / _MS_PER_DAY
     axes.scatter(days, modes["velocity"], 8, modes["colour"].tolist(), **_MODE_MARK)

@@ -56,6 +56,13 @@ class GateResult:
         return float(self.column.spectra.range[self.gate])
 
     @property
+    def place(self) -> str:
+        """Its height, and its temperature where that is known."""
+        celsius = self.column.temperature_c[self.gate]
+        known = "" if np.isnan(celsius) else f", {celsius:.1f} °C".replace("-", "−")
+        return f"{self.range_m:.0f} m{known}"
+
+    @property
     def power_label(self) -> str:
         return f"Power per bin ({self.column.spectra.origin.power_unit})"
 

@@ -82,6 +82,9 @@ class View:
     certain_only: bool = False
     """Hide a moment where its error is over the limit in `max_errors`."""
     changed_max_errors: tuple[tuple[str, float], ...] = ()
+    isotherms: bool = True
+    height_lines: bool = True
+    """Both are drawn only where they were given."""
 
     @property
     def max_errors(self) -> dict[str, float]:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kazr_app.catalogue.ancillary import Ancillary
 from kazr_app.catalogue.disk import check_exist
 from kazr_app.catalogue.file_process import FILE_PROCESS
 from kazr_app.catalogue.limits import DEFAULT_BUDGET_GB
@@ -49,6 +50,7 @@ class Catalogue:
     """Whether somebody, with a token, can open more."""
     uploads: Uploads | None = None
     """Only an owner's catalogue has them."""
+    ancillary = Ancillary()
 
     def __init__(
         self,
@@ -64,6 +66,7 @@ class Catalogue:
         self.indexes: dict[Selection, Index] = {}
         """Replaced and never changed, since other threads read it."""
         self._without_files = [*in_memory, DemoRadar()]
+        self._twins: dict[str, RadarEntry] = {}
         self._shared: Catalogue | None = None
         self._failed_once: set[Selection] = set()
         self._watchers: list[Callable[[], None]] = []
@@ -79,6 +82,7 @@ class Catalogue:
 
     def extend(self, shared: "Catalogue", uploads: Uploads) -> None:
         self._shared, self.indexes, self._watchers, self.uploads = shared, {}, [], uploads
+        self._twins = {}
         shared.watch(self._notify)
 
     @property
@@ -92,7 +96,9 @@ class Catalogue:
     @property
     def radars(self) -> dict[str, RadarEntry]:
         served, others = self._file_radars(served=True), self._file_radars(served=False)
-        return {radar.key: radar for radar in (*served, *self._without_files, *others)}
+        return {
+            radar.key: radar for radar in (*served, *self._without_files, *others)
+        } | self._twins
 
     def radar(self, key: str) -> RadarEntry:
         """The one that a link means. Raises KeyError."""
@@ -215,6 +221,15 @@ class Catalogue:
         if instead_of and instead_of != selection:  # the same files, with another layout
             self._withdraw(instead_of)
         return start
+
+    def add_ancillary(self, new: Ancillary) -> None:
+        self.ancillary = self.ancillary.updated(new)
+        self._notify()
+
+    def offer_twin(self, twin: RadarEntry) -> None:
+        """In place of an earlier twin of the same radar."""
+        self._twins = self._twins | {twin.key: twin}
+        self._notify()
 
     def open_samples(self, samples: Iterable[Selection]) -> None:
         for sample in samples:

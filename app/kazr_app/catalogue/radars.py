@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,6 +22,9 @@ from kazr_core.simulate.demo import Demo
 from kazr_core.spectra import RadarKind
 from kazr_core.times import HOUR, Times, format_instant, hour_of
 from kazr_core.version import VERSION
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _DATE_OR_TIME = re.compile(r"\d{4,}([-_:.T]\d\d(?!\d))*")
 
@@ -57,6 +61,10 @@ class RadarEntry(ABC):
     def stamp(self, start: np.datetime64, end: np.datetime64 | None = None) -> str:
         """Changes when the spectra of that time do. Without `end` it is an hour."""
         return VERSION
+
+    def truth(self, hour: np.datetime64) -> "xr.Dataset | None":
+        """Of a radar that we simulate."""
+        return None
 
     def read_hour(self, hour: np.datetime64) -> Spectra:
         return next(self.read_pieces(hour))
@@ -170,7 +178,7 @@ class DemoRadar(Demo, RadarEntry):
     identity = "demo"
 
     def _read(self, hour: np.datetime64, span: Span) -> Spectra:
-        return _part(FILE_PROCESS.run(Demo().read_hour, hour), span)
+        return part_of(FILE_PROCESS.run(Demo().read_hour, hour), span)
 
 
 class MemoryRadar(RadarEntry):
@@ -196,10 +204,10 @@ class MemoryRadar(RadarEntry):
     ) -> Iterator[Spectra]:
         """One piece, since joining would copy all the spectra once for each hour."""
         next(super().read_pieces(start, end))  # says so if there is none
-        yield _part(self._spectra, self.between(start, end))
+        yield part_of(self._spectra, self.between(start, end))
 
     def _read(self, hour: np.datetime64, span: Span) -> Spectra:
-        return _part(self._spectra, span.within_hour(hour))
+        return part_of(self._spectra, span.within_hour(hour))
 
 
 class AbsentRadar(RadarEntry):
@@ -222,7 +230,7 @@ def bounds_of(start: np.datetime64, end: np.datetime64 | None) -> Times:
     return np.array([start, start + HOUR if end is None else end], "datetime64[ns]")
 
 
-def _part(spectra: Spectra, span: Span) -> Spectra:
+def part_of(spectra: Spectra, span: Span) -> Spectra:
     kept = np.flatnonzero(span.holds(spectra.time))
     if not kept.size:
         raise NoProfilesError

@@ -48,6 +48,18 @@ def serve(
     start: options.Start = None,
     end: options.End = None,
     layout: options.LayoutFile = None,
+    temperature: options.Temperature = None,
+    line: Annotated[
+        list[str] | None,
+        Option(
+            metavar="FILE[:NAME]",
+            help="Draw heights against time on the plots, such as a lidar's cloud base. FILE is "
+            "CSV or netCDF, and NAME chooses a column or a variable. You can repeat this option.",
+        ),
+    ] = None,
+    truth: Annotated[
+        Path | None, Option(metavar="FILE", help="The truth that kazr simulate wrote.")
+    ] = None,
 ) -> None:
     """Open the dashboard."""
     import asyncio
@@ -60,6 +72,7 @@ def serve(
     from kazr_core.precompile import help_if_nothing_is_compiled
 
     def new_catalogue() -> "Catalogue":
+        from kazr_app.catalogue.ancillary import Ancillary
         from kazr_app.catalogue.catalogue import Catalogue
         from kazr_app.catalogue.samples import downloaded_samples
         from kazr_app.catalogue.selection import Selection
@@ -67,6 +80,7 @@ def serve(
 
         choose = options.settings_chooser(preset, settings_file, assignments)
         catalogue = Catalogue(choose=choose, budget_gb=cache_gb)
+        catalogue.ancillary = Ancillary.read(temperature or None, line or (), truth)
         served = Selection.to_serve(paths or [], layout, parse_span(start, end))
         for selection in [served] if paths else downloaded_samples():
             catalogue.announce(selection)
@@ -90,6 +104,8 @@ def serve(
 
 def _fill(catalogue: "Catalogue") -> None:
     """Find the first radar, and do ahead of time what the first visitor would wait for."""
+    from kazr_app.catalogue.ancillary import check_near
+
     catalogue.watch(partial(_mention_new_failures, catalogue, set()))
     for served in [selection for selection in catalogue.indexes if selection.served]:
         catalogue.open(served, whole=False, waits=True)
@@ -97,6 +113,11 @@ def _fill(catalogue: "Catalogue") -> None:
         remark("There are no spectra yet. The page shows them as soon as there are.")
     for radar in catalogue.radars.values():
         catalogue.starting_settings(radar.settings)  # a mistake in them shows now
+    if temperature := catalogue.ancillary.temperature:
+        for reason in temperature.skipped:
+            remark(f"Skipped {reason}")
+        if not catalogue.indexing and not catalogue.waits_for_files:
+            check_near(temperature, catalogue.first_choices)
     try:
         radar, hour = catalogue.first_readable(catalogue.first_choices)
         settings = catalogue.starting_settings(radar.settings)

@@ -12,6 +12,7 @@ import panel as pn
 import xarray as xr
 
 from kazr_app.catalogue.file_process import FILE_PROCESS
+from kazr_app.page.link import to_query
 from kazr_app.tabs.learn.lessons import LESSONS
 from kazr_app.visitor.choices import Choices
 from kazr_app.visitor.results import HourResult
@@ -21,6 +22,7 @@ from kazr_app.widgets.binding import when_locked
 from kazr_app.widgets.browser import Browser
 from kazr_core.display.histogram import joint_counts
 from kazr_core.display.spectrum import GateResult, Pinned
+from kazr_core.display.truth_fields import TRUTH_FIELDS
 from kazr_core.errors import OutputError
 from kazr_core.gate.table import gate_csv
 from kazr_core.output.netcdf import write_netcdf
@@ -41,17 +43,19 @@ class Shown(NamedTuple):
 
 
 def moments_file(shown: Shown) -> bytes:
-    return as_netcdf(shown.hour.moments)
+    return as_netcdf(shown.hour.moments.drop_vars(TRUTH_FIELDS, errors="ignore"))
 
 
 def spectra_file(shown: Shown) -> bytes:
     hour = shown.hour
     time_ms, range_m = hour.limits(shown.choices.view)
     times, gates = hour.times.within(time_ms), hour.gates.within(range_m)
-    both = moments_and_spectra(hour.pipeline, *hour.choices.recipe).isel(time=times, range=gates)
+    both = moments_and_spectra(hour.pipeline, *hour.choices.recipe, hour.ancillary.temperature)
+    both = both.isel(time=times, range=gates)
     searched = hour.pipeline.search_input(*hour.choices.recipe).spectra
     stored = searched.index[times, gates] != NO_SPECTRUM
-    megabytes = np.count_nonzero(stored) * both.sizes["bin"] * _BYTES_A_BIN / 1e6
+    channels = 1 + ("cross_power" in both)
+    megabytes = channels * np.count_nonzero(stored) * both.sizes["bin"] * _BYTES_A_BIN / 1e6
     if megabytes > _MOST_MEGABYTES:
         raise OutputError(
             f"The spectra in view would take about {megabytes:,.0f} MB, and a download may have "
@@ -93,9 +97,17 @@ def figure_of(shown: Shown) -> Any:
         hour.case(gate, choices),
         in_sight=choices.in_sight,
         radar=choices.radar.name,
+        lines=hour.ancillary.lines,
         pinned=pinned,
         spectrum_axes=choices.zooms.get("spectrum"),
     )
+
+
+def figure_file(suffix: str, shown: Shown) -> bytes:
+    from kazr_core.display.figure import figure_metadata
+
+    metadata = figure_metadata(shown.hour.moments, suffix, f"?{to_query(shown.choices)}")
+    return _saved(figure_of(shown), suffix, metadata)
 
 
 def lesson_file(suffix: str, choices: Choices) -> bytes:
@@ -107,8 +119,8 @@ def lesson_file(suffix: str, choices: Choices) -> bytes:
     return _saved(lesson.figure(values, choices.zooms.get("lesson")), suffix)
 
 
-def _saved(figure: Any, suffix: str) -> bytes:
-    figure.savefig(content := io.BytesIO(), format=suffix, dpi=300)
+def _saved(figure: Any, suffix: str, metadata: dict[str, str] | None = None) -> bytes:
+    figure.savefig(content := io.BytesIO(), format=suffix, dpi=300, metadata=metadata)
     return content.getvalue()
 
 
@@ -117,8 +129,8 @@ _EXPORTS: dict[str, tuple[str, Callable[[Shown], bytes]]] = {
     "spectra.nc": ("Spectra in view (netCDF)", spectra_file),
     "csv": ("Gate (CSV)", gate_file),
     "histogram.csv": ("Histogram (CSV)", histogram_file),
-    "png": ("Figure (PNG)", lambda shown: _saved(figure_of(shown), "png")),
-    "pdf": ("Figure (PDF)", lambda shown: _saved(figure_of(shown), "pdf")),
+    "png": ("Figure (PNG)", partial(figure_file, "png")),
+    "pdf": ("Figure (PDF)", partial(figure_file, "pdf")),
 }
 # Only what is on the screen.
 _OF_TAB = {

@@ -52,6 +52,8 @@ def to_query(choices: Choices) -> str:
         "continuous_only": view.continuous_only and "true",
         "certain_only": view.certain_only and "true",
         **{f"max_{moment}_error": f"{limit:.12g}" for moment, limit in view.changed_max_errors},
+        "isotherms": not view.isotherms and "false",
+        "lines": not view.height_lines and "false",
         "before": choices.before_decluttering and "true",
         "recorded": choices.recorded_spectrograms and "true",
         "ldr": choices.ldr_spectrograms and "true",
@@ -174,6 +176,8 @@ def _view(link: _Reader) -> View:
         link.take("continuous_only", _truth, False),
         _histogram(link),
         link.take("certain_only", _truth, False),
+        isotherms=link.take("isotherms", _truth, True),
+        height_lines=link.take("lines", _truth, True),
     )
     for moment, usual in MAX_ERRORS.items():
         view = view.with_max_error(moment, link.take(f"max_{moment}_error", _positive, usual))

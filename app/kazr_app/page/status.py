@@ -3,8 +3,11 @@
 from collections.abc import Iterator
 from html import escape
 
+import numpy as np
+
 from kazr_app.catalogue.radars import AbsentRadar
 from kazr_app.page.connection import Connection
+from kazr_app.visitor.results import HourResult
 from kazr_app.visitor.state import State, without_folder
 from kazr_app.widgets.binding import button
 from kazr_app.widgets.boxes import bar
@@ -47,7 +50,7 @@ class StatusBar:
         self._busy = markup(name="busy", width=218, height=17)
         self._status = markup(name="status", height=17, styles={"min-width": "0"})
         state.follow(self._show_busy, "busy", "compiling")
-        state.follow(self._show_status, "hour", "outcomes", "files", "compiling", "choices.tab")
+        state.follow(self._show_status, "hour", "figures", "files", "compiling", "choices.tab")
         styles = {"background": "#eef2f5", "border-top": BORDER}
         self.layout = bar(self._busy, self._status, Connection(state, self._busy), styles=styles)
 
@@ -68,7 +71,10 @@ def status_parts(state: State) -> Iterator[str]:
     if hour:
         if hour.spectra.origin.simulated:
             yield '<span class="badge">SIMULATED</span>'
-        shares = [f"{share:.0%} {name}" for name, share in (state.outcomes or {}).items()]
+        outcomes, score = state.figures or ({}, None)
+        if score:
+            yield f"<b>{score}</b>"
+        shares = [f"{share:.0%} {name}" for name, share in outcomes.items()]
         count = f"{hour.spectra.count:,} spectra"
         yield f"<span>{' · '.join([count, *shares])}</span>"
     if indexing := _indexing(state):
@@ -80,8 +86,21 @@ def status_parts(state: State) -> Iterator[str]:
         source = f"{hour.spectra.origin.format}: {', '.join(hour.spectra.origin.files)}"
         notes = hour.choices.radar.credit.splitlines()
         notes += hour.moments.attrs["reader_notes"].splitlines()
+        notes += _unused(hour)
         summary = f"Notes ({len(notes)}): {' '.join(notes)}" if notes else source
         yield _details(summary, [source, *notes])
+
+
+def _unused(hour: HourResult) -> Iterator[str]:
+    """Why something that was given does not show."""
+    if hour.ancillary.truth is not None and hour.truth is None:
+        yield "The truth file is that of other spectra, so it is not used here."
+    (start, end), altitude = hour.spectra.time[[0, -1]], hour.spectra.origin.position.altitude
+    for line in hour.ancillary.lines:
+        if line.time[0] > end or line.time[-1] < start:
+            yield f"The line {line.name} has no height at this time."
+        elif np.isnan(line.above_radar(altitude)).all():
+            yield f"The line {line.name} is above sea level, and the radar's altitude is not known."
 
 
 def _indexing(state: State) -> str:

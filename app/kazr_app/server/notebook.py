@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from tornado.template import Template
 
+from kazr_app.catalogue.ancillary import Ancillary, check_near
 from kazr_app.catalogue.catalogue import Catalogue
 from kazr_app.catalogue.file_process import FILE_PROCESS
 from kazr_app.catalogue.limits import DEFAULT_BUDGET_GB
@@ -19,6 +20,7 @@ from kazr_app.visitor.choices import Choices
 from kazr_app.visitor.state import State
 from kazr_app.widgets.style import ASSETS
 from kazr_core import Settings, SettingsError, Spectra, open_spectra
+from kazr_core.io.ancillary.temperature import TemperatureLike
 from kazr_core.io.formats.layout import LayoutLike
 from kazr_core.io.opening import PathName, parse_span
 from kazr_core.pipeline import check_product
@@ -48,7 +50,8 @@ class Explorer:
     def moments(self) -> xr.Dataset:
         """What `process` gives with these settings, for the time and the product in view."""
         choices = self._choices
-        return self._catalogue.loaded.pipeline(choices.radar, *choices.bounds).run(*choices.recipe)
+        pipeline = self._catalogue.loaded.pipeline(choices.radar, *choices.bounds)
+        return pipeline.run(*choices.recipe, self._catalogue.ancillary.temperature)
 
     @property
     def url(self) -> str:
@@ -84,6 +87,8 @@ def explore(
     start: Instant | None = None,
     end: Instant | None = None,
     layout: LayoutLike | None = None,
+    temperature: TemperatureLike | None = None,
+    lines: Iterable[PathName] = (),
     height: int = 720,
     cache_gb: float = DEFAULT_BUDGET_GB,
 ) -> Explorer:
@@ -103,6 +108,10 @@ def explore(
         is given.
     layout : path or dict, optional
         Describes a netCDF file of unknown layout, or a DataArray, as for `open_spectra`.
+    temperature : path or list of paths, optional
+        As for `process`. The plots then show isotherms.
+    lines : list of paths
+        Heights against time to draw on the plots, as for ``kazr serve --line``.
     height : int
         Of the dashboard, in pixels.
     cache_gb : float
@@ -148,6 +157,11 @@ def explore(
         # Absolute, since the notebook may change its folder.
         paths = [user_path(name).absolute() for name in names or ()]
         catalogue = Catalogue(paths, span=span, layout=layout, budget_gb=cache_gb)
+    catalogue.ancillary = Ancillary.read(
+        temperature, [lines] if isinstance(lines, str | PathLike) else lines
+    )
+    if catalogue.ancillary.temperature:
+        check_near(catalogue.ancillary.temperature, catalogue.first_choices)
     help_when_compiling()
     radar, hour = catalogue.first_readable(catalogue.first_choices)
     choices = Choices(radar, hour, settings or radar.settings, product)

@@ -46,4 +46,4 @@ class Previewer:
         thinned = self._thinned
         if (subject := (thinned, settings, choices.product, choices.view)) != self._subject:
             self._subject = subject
-            self._task.submit(lambda: preview_of(thinned(), settings, choices), self._show)
+            self._task.submit(lambda: preview_of(hour, thinned(), settings, choices), self._show)

@@ -11,7 +11,14 @@ from kazr_app.catalogue.catalogue import Catalogue
 from kazr_app.catalogue.radars import AbsentRadar, RadarEntry
 from kazr_app.visitor.choices import MOST_PINS, Choices, Point
 from kazr_app.visitor.previewer import Previewer
-from kazr_app.visitor.results import HourResult, Preview, inspect_gate, inspect_pin, result_for
+from kazr_app.visitor.results import (
+    Figures,
+    HourResult,
+    Preview,
+    inspect_gate,
+    inspect_pin,
+    result_for,
+)
 from kazr_app.visitor.session import Session
 from kazr_app.visitor.tasks import OnLoop, Priority, TaskRunner
 from kazr_core import InputError, KazrError, Settings
@@ -19,7 +26,6 @@ from kazr_core.display.fields import Field, Limits
 from kazr_core.display.spectrum import GateResult, Pinned, fitted_axes
 from kazr_core.method.machinery.compiling import is_compiling, on_compiling
 from kazr_core.method.modes.steps import Populations
-from kazr_core.tuning.sensitivity import outcomes
 
 _RECIPE = ("choices.settings", "choices.product", "choices.before_decluttering")
 _FEW_PIXELS = 200_000  # their populations take about a second
@@ -29,7 +35,7 @@ class State(Session):
     files: int = param.Integer(0, doc="Counts the changes to the radars on offer and their files")
     hour: HourResult | None = param.Parameter(None)
     preview: Preview | None = param.Parameter(None, doc="While `hour` lags behind the settings")
-    outcomes: dict[str, float] | None = param.Parameter(None, doc="Of `hour`, and after it")
+    figures: Figures | None = param.Parameter(None, doc="Of `hour`, and after it")
     populations: Populations | None = param.Parameter(None, doc="Of `hour`, and after it")
     unfitted: frozenset[Field] = param.Parameter(frozenset(), doc="Their colours are being fitted")
     gate: GateResult | None = param.Parameter(None)
@@ -164,9 +170,10 @@ class State(Session):
                 pipeline = catalogue.loaded.pipeline(choices.radar, *choices.bounds)
             except InputError as error:
                 return error
-            if shown and shown.pipeline is pipeline and shown.answers(choices):
+            same = shown and (shown.pipeline, shown.ancillary) == (pipeline, catalogue.ancillary)
+            if shown and same and shown.answers(choices):
                 return shown
-            result = result_for(pipeline, choices)
+            result = result_for(pipeline, choices, catalogue.ancillary)
             catalogue.loaded.trim()
             return result
 
@@ -182,7 +189,7 @@ class State(Session):
         self.lasting_error = error
         if isinstance(result, InputError):
             # Empty plots, since the last hour's would pass for this one's.
-            self.param.update(hour=None, gate=None, outcomes=None, populations=None, message=error)
+            self.param.update(hour=None, gate=None, figures=None, populations=None, message=error)
             return
         new_time = not (old and old.shows(result.choices))
         choices, scales = self.choices, self.choices.scales
@@ -190,12 +197,11 @@ class State(Session):
             choices = replace(choices, view=choices.view.without_automatic())
         elif scales and scales != result.scales:
             result = replace(result, scales=scales)
-        outdated = {} if result is old else {"outcomes": None, "populations": None}
+        outdated = {} if result is old else {"figures": None, "populations": None}
         choices = replace(choices, scales=result.scales)
         self.param.update(hour=result, choices=choices, **outdated)
-        if self.outcomes is None:
-            count = partial(outcomes, result.pipeline, *result.choices.recipe)
-            self._count_task.submit(count, partial(setattr, self, "outcomes"))
+        if self.figures is None:
+            self._count_task.submit(result.figures, partial(setattr, self, "figures"))
         if new_time:
             self._prefetch(
                 [near.after(choices) for by in (1, -1) if (near := self.choices.stepped(by))]
@@ -251,7 +257,7 @@ class State(Session):
         """Read and process, one after the other, what the buttons ‹ and › lead to."""
         if neighbours:
             near, *others = neighbours
-            process = partial(result_for, choices=near)
+            process = partial(result_for, choices=near, ancillary=self.catalogue.ancillary)
             work = partial(self.catalogue.loaded.prefetch, near.radar, *near.bounds, then=process)
             self._prefetch_task.submit(work, lambda nothing: self._prefetch(others))
 
@@ -266,7 +272,14 @@ class State(Session):
             return
         settings = self.choices.in_effect(self.trial)
         populations = self.populations if settings == hour.choices.recipe[0] else None
-        subject = (hour.pipeline, hour.choices.product, point, settings, id(populations))
+        subject = (
+            hour.pipeline,
+            hour.ancillary,
+            hour.choices.product,
+            point,
+            settings,
+            populations,
+        )
         if subject != self._inspected:
             self._inspected = subject
             work = partial(inspect_gate, hour, point, settings, populations)

@@ -9,11 +9,16 @@ from kazr_app.widgets.binding import Silence, named
 from kazr_app.widgets.style import area_key
 from kazr_core.display.fields import HEIGHT, OF_PEAKS, Field, Style
 from kazr_core.display.roles import Role
+from kazr_core.display.truth_fields import TRUTH_FIELDS
 from kazr_core.method.paper.peaks import Verdict
 from kazr_core.output.variables import OTHERS
 
 # The moments of the droplets are outputs too, but here they are chosen in the peak menu.
-FIELD_NAMES = (*OF_PEAKS, *(name for name in OTHERS if Field.parse(name).name == name))
+FIELD_NAMES = (
+    *OF_PEAKS,
+    *(name for name in OTHERS if Field.parse(name).name == name),
+    *TRUTH_FIELDS,
+)
 _POPULATIONS = 4  # a click on a mode reaches any other
 
 

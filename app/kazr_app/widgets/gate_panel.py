@@ -34,7 +34,7 @@ def place_heading(gate: GateResult) -> str:
     clock = str(np.datetime_as_string(column.time, "s"))[11:]
     window = "" if column.product == "native" else f" + {column.settings.average_s:g} s"
     simulated = ' <span class="badge">SIMULATED</span>' if column.spectra.origin.simulated else ""
-    return f"<h3>Spectrum at {clock}{window} UTC, {gate.range_m:.0f} m{simulated}</h3>"
+    return f"<h3>Spectrum at {clock}{window} UTC, {gate.place}{simulated}</h3>"
 
 
 def with_error(moments: dict[str, float], name: str, digits: int) -> str:

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from kazr_app.catalogue.ancillary import Ancillary, check_near, sort_out
+from kazr_app.catalogue.file_process import FILE_PROCESS
 from kazr_app.catalogue.radars import RadarEntry
 from kazr_app.catalogue.selection import Selection
 from kazr_app.catalogue.uploads import Uploads
@@ -28,6 +30,7 @@ from kazr_core.io.formats.layout import Layout, as_layout
 from kazr_core.io.series.archive import Failure
 
 _Opened = tuple[Selection, RadarEntry, np.datetime64]
+_Dropped = tuple[Ancillary | None, tuple[Path, ...]]
 _BACKDROP = {"position": "fixed", "inset": "0", "z-index": "50", "background": "#1f293366"}
 _SHEET = {
     "position": "absolute",
@@ -47,6 +50,7 @@ class OpenDialog:
         self._state, self._catalogue = state, state.catalogue
         self._uploads, self._browser = uploads, browser
         self._task = state.tasks.new(Priority.NORMAL, "Opening")
+        self._drop_task = state.tasks.new(Priority.NORMAL, "Opening")
         self._pending: Selection | None = None
         """What is being opened or described."""
         self._side = "browse"
@@ -81,13 +85,39 @@ class OpenDialog:
         layouts = [file for file in files if file.suffix.lower() == ".toml"]
         data = tuple(file for file in files if file not in layouts)
         if error is None and data:
-            if self.layout.visible:
-                self.browse()  # a form would be that of other files
-            self._open(Selection(data, drop=drop), layouts[0] if layouts else None)
+            layout = layouts[0] if layouts else None
+            self._drop_task.submit(
+                partial(self._sorted_out, data), partial(self._take, drop, layout), drop
+            )
             return
         self._uploads.remove(drop)
         if error != "":
             self._complain(error or _NO_SPECTRA)
+
+    def _sorted_out(self, files: tuple[Path, ...]) -> _Dropped | str:
+        try:
+            ancillary, others = FILE_PROCESS.run(sort_out, files)
+            if ancillary and ancillary.temperature and not others:
+                check_near(ancillary.temperature, [self._state.choices.radar])
+        except KazrError as error:
+            return without_folder(error).replace(f"{files[0].parent}{os.sep}", "")
+        return ancillary, others
+
+    def _take(self, drop: str, layout: Path | None, dropped: _Dropped | str) -> None:
+        ancillary, spectra = (None, ()) if isinstance(dropped, str) else dropped
+        if ancillary:
+            self._state.clear_error()
+            self._catalogue.add_ancillary(ancillary)
+        if spectra:
+            if self.layout.visible:
+                self.browse()  # a form would be that of other files
+            self._open(Selection(spectra, drop=drop), layout)
+            return
+        self._uploads.remove(drop)
+        if isinstance(dropped, str):
+            self._complain(dropped)
+        elif self._side == "browse":
+            self._hide()
 
     def _open(self, picked: Selection, layout: Layout | Path | None = None) -> None:
         def cancelled() -> bool:

@@ -7,9 +7,11 @@ from kazr_app.visitor.state import State
 from kazr_app.widgets.boxes import bar, column, fill, framed
 from kazr_app.widgets.field_menu import FieldMenu, category_keys
 from kazr_app.widgets.handles import enlarge_button, handle
+from kazr_app.widgets.overlays import Overlays
 from kazr_app.widgets.style import markup
 from kazr_app.widgets.time_height import SharedAxes, TimeHeight
 from kazr_core.display.fields import Field
+from kazr_core.display.truth_fields import TRUTH_FIELDS
 from kazr_core.display.view import Plot
 from kazr_core.gate.mode_story import liquid_limit_of_radar
 
@@ -55,6 +57,15 @@ class FieldPlot:
             "choices.view.changed_max_errors",
             "choices.enlarged",
         )
+        self._overlays = Overlays(self.map.plot)
+        state.follow(
+            self._draw_overlays,
+            "hour",
+            *(
+                f"choices.view.{name}"
+                for name in ("time_ms", "range_m", "isotherms", "height_lines")
+            ),
+        )
         state.follow(self._colour, "choices.view.plots", "gate")
         state.follow(lambda: setattr(self._popup, "visible", False), "escapes")
 
@@ -66,6 +77,10 @@ class FieldPlot:
 
     def _choose_field(self, field: Field) -> None:
         self._state.change_plot(self._slot, Plot(field))
+
+    def _draw_overlays(self) -> None:
+        hour = self._state.hour
+        self._overlays.show(hour.overlays(self._state.choices.view) if hour else [])
 
     def _toggle_options(self) -> None:
         if self._options is None:
@@ -104,5 +119,7 @@ class FieldPlot:
             one_channel = plot.field.name == "ldr" and not hour.spectra.cross
             owner = "This radar" if one_channel else f"The {hour.choices.product} product"
             note = f"{owner} does not have this field."
+            if plot.field.name in ("temperature", *TRUTH_FIELDS):
+                note = "The file for this field was not given."
         keys = f"<b>{note}</b>" if note else category_keys(style)
         self._keys.update(text=keys, visible=bool(keys))

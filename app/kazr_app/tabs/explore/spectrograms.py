@@ -12,6 +12,7 @@ from kazr_app.widgets.binding import switches
 from kazr_app.widgets.boxes import bar, column, framed, row
 from kazr_app.widgets.handles import IN_THE_CORNER, enlarge_button
 from kazr_app.widgets.image import Image
+from kazr_app.widgets.overlays import Overlays
 from kazr_app.widgets.style import (
     LIQUID_MARK,
     ONLY_WHEN_WIDE,
@@ -24,6 +25,7 @@ from kazr_app.widgets.time_height import SharedAxes, show_clock
 from kazr_core.display.colours import LIQUID, SELECTION
 from kazr_core.display.fields import Limits, Style
 from kazr_core.display.mode_marks import NO_MARKS, Marks
+from kazr_core.display.overlays import Overlay
 from kazr_core.display.raster import Picture
 from kazr_core.display.spectrogram import PEAK_COLUMNS, peaks_of
 
@@ -52,6 +54,7 @@ class _Frame(NamedTuple):
     modes_by_time: Marks
     velocity_label: str
     profiles: dict[str, tuple[str, str, Limits]]
+    isotherms: list[Overlay]
 
 
 class Spectrograms:
@@ -75,6 +78,7 @@ class Spectrograms:
             **_zooming("height"),
         )
         self._by_height = Image(plot, colour_bar=False)
+        self._isotherms = Overlays(plot)
         marks = {"source": self._marks, "color": "colour"}
         for side in ("left_velocity", "right_velocity"):
             plot.scatter(side, "height", marker="dash", angle=np.pi / 2, size=3, **marks)
@@ -132,7 +136,7 @@ class Spectrograms:
             self._refresh,
             *("gate", "hour", "choices.recorded_spectrograms", "choices.ldr_spectrograms"),
             *("choices.still_air_spectrograms", "choices.view.time_ms", "choices.view.range_m"),
-            *("choices.in_sight", "choices.tab"),
+            *("choices.in_sight", "choices.tab", "choices.view.isotherms"),
         )
         self.layout = column(bar(self._switches, self._key), row(*self._parts.values()))
 
@@ -153,6 +157,7 @@ class Spectrograms:
             self._task.cancel()
             self._by_height.clear()
             self._by_time.clear()
+            self._isotherms.show([])
             self._peaks.data, self._marks.data = _no_peaks(), _no_peaks()
             self._modes_by_height.data, self._modes_by_time.data = dict(NO_MARKS), dict(NO_MARKS)
             return
@@ -169,7 +174,14 @@ class Spectrograms:
             pictures = case.by_height(range_m, height), case.by_time(time_ms, width)
             by_time = case.marks_by_time(time_ms, width // _PIXELS_A_MARKER)
             return _Frame(
-                *pictures, case.style, peaks, *marks, by_time, case.velocity_label, case.profiles
+                *pictures,
+                case.style,
+                peaks,
+                *marks,
+                by_time,
+                case.velocity_label,
+                case.profiles,
+                case.isotherms(range_m) if choices.view.isotherms else [],
             )
 
         self._task.submit(work, self._show)
@@ -183,6 +195,7 @@ class Spectrograms:
         for image, picture in ((self._by_height, frame.by_height), (self._by_time, frame.by_time)):
             image.colour(frame.style)
             image.show(picture)
+        self._isotherms.show(frame.isotherms)
         self._peaks.data, self._marks.data = frame.peaks, frame.marks
         self._modes_by_height.data = dict(frame.modes_by_height)
         self._modes_by_time.data = dict(frame.modes_by_time)

@@ -22,6 +22,8 @@ _SWITCHES = {
     "Before decluttering": "before_decluttering",
     "Hide pixels that fail continuity": "view.continuous_only",
     "Hide uncertain pixels": "view.certain_only",
+    "Isotherms": "view.isotherms",
+    "Lines": "view.height_lines",
 }
 _PANEL_BUTTON: dict[str, Any] = {"width": 104, "css_classes": ["worded"]}
 _TIME_AXIS = "30px"  # it takes some of its plot's height; this evens the plots out
@@ -42,10 +44,12 @@ class ExploreTab:
         self._histogram_button = handle(
             "", "Show one field against another", self._toggle_histogram, **_PANEL_BUTTON
         )
+        self._switches = switches(state, _SWITCHES)
+        state.follow(self._offer_overlays, "files")
         hidden = markup(area_key(HIDDEN, "hidden"), width=62)
         state.follow(lambda: setattr(hidden, "visible", state.choices.view.hides), "choices.view")
         line = bar(
-            switches(state, _SWITCHES),
+            self._switches,
             hidden,
             self._histogram_button,
             fold_button(
@@ -59,6 +63,10 @@ class ExploreTab:
         self._edge = rail(state, "gate", "»«")
         self.layout = row(self._middle, self._edge, self._gate)
         state.follow(self._arrange, "choices.in_sight", "choices.enlarged")
+
+    def _offer_overlays(self) -> None:
+        ancillary, (*_, isotherms, lines) = self._state.catalogue.ancillary, self._switches.elements
+        isotherms.visible, lines.visible = bool(ancillary.temperature), bool(ancillary.lines)
 
     def _toggle_histogram(self) -> None:
         choices = self._state.choices

@@ -4,6 +4,7 @@ from html import escape
 
 from kazr_app.tabs.tune.command_line import command_line
 from kazr_app.tabs.tune.state import Tuning
+from kazr_app.tabs.tune.twin import TwinRadar
 from kazr_app.widgets.binding import button
 from kazr_app.widgets.boxes import bar, column
 from kazr_app.widgets.browser import Browser
@@ -86,7 +87,8 @@ class KeepPanel:
 
     def _show_command(self) -> None:
         hour = self._state.hour
-        line = command_line(hour.choices, hour.spectra) if hour else ""
+        has_files = hour and not isinstance(hour.choices.radar, TwinRadar)
+        line = command_line(hour.choices, hour.spectra) if hour and has_files else ""
         self._command.text = f"<pre>{escape(line)}</pre>"
 
     def _uploaded(self, name: str, content: bytes) -> None:

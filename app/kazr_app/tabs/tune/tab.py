@@ -10,6 +10,7 @@ from kazr_app.tabs.tune.marking import Marking
 from kazr_app.tabs.tune.marks import MarksStep
 from kazr_app.tabs.tune.sensitivity import SensitivityStep
 from kazr_app.tabs.tune.state import Tuning
+from kazr_app.tabs.tune.twin import TwinBar
 from kazr_app.visitor.choices import Step
 from kazr_app.visitor.state import State
 from kazr_app.visitor.tasks import Priority
@@ -57,7 +58,9 @@ class TuneTab:
         )
         state.follow(lambda: deck.display(state.choices.step), "choices.step")
         self.layout = row(
-            column(bar(bound(steps, state, "step"), margin=(3, 3)), deck, share=2.1),
+            column(
+                bar(bound(steps, state, "step"), margin=(3, 3)), deck, TwinBar(state), share=2.1
+            ),
             column(
                 self._gate,
                 column(
