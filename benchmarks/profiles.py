@@ -36,6 +36,12 @@ def observe(
     return radar.as_spectra(power.reshape(*shape, -1))
 
 
+def _in_time(canvas: Canvas, minutes: float) -> np.ndarray:
+    """(time, 1): eddies that are the same at every height."""
+    series = canvas.eddies(minutes, 1e7, roughness=1.4)[:, :1]
+    return (series - series.mean()) / series.std()
+
+
 def folded_scenes(rng: np.random.Generator, n_profiles: int) -> Iterator[tuple[str, KnownScene]]:
     canvas = Canvas(np.arange(n_profiles)[:, None] / 30, gate_ranges(170)[None], rng)
     height, air = canvas.height, 0.4 * canvas.eddies(0.5, 600)
@@ -44,7 +50,7 @@ def folded_scenes(rng: np.random.Generator, n_profiles: int) -> Iterator[tuple[s
         return fade_db(step(height - low, 30) * step(high - height, 30))
 
     melted = step(2000 - height, 120)
-    rain = 7.2 + 0.8 * canvas.in_time(1) * np.ones_like(height)
+    rain = 7.2 + 0.8 * _in_time(canvas, 1) * np.ones_like(height)
     snow_and_rain = Line(
         8 + 17 * melted + between(-500, 4600), air + 1 + melted * (rain - 1), 0.2 + 0.7 * melted
     )

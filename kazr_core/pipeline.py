@@ -22,6 +22,7 @@ from kazr_core.method.additions.depolarisation import (
     relative_gain_db,
 )
 from kazr_core.method.additions.ghosts import possible_ghosts
+from kazr_core.method.additions.moving_peaks import move_peaks
 from kazr_core.method.additions.profile_dealiasing import Dealiasing
 from kazr_core.method.additions.spikes import find_spikes, spike_count
 from kazr_core.method.driver.averaging import (
@@ -191,7 +192,7 @@ class Pipeline(StepCache):
         if not profile_dealiasing.is_on(settings):
             return peaks
         intervals = self.dealiasing(settings, product, kinds).intervals
-        return profile_dealiasing.move_peaks(searched.spectra, peaks, intervals)
+        return move_peaks(searched.spectra, peaks, intervals)
 
     def analysis(self, settings: Settings, product: str, kinds: Kinds = "all") -> Analysis:
         spectra, interpolation, noise, _ = self.search_input(settings, product)

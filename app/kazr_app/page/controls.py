@@ -149,7 +149,11 @@ class Controls:
     def _label_headings(self) -> None:
         """A folded group says how many of our additions are on in it."""
         changed = differences(self._state.choices.settings, Settings())
-        groups = [SETTINGS[name].group for name in changed if name in PRESETS["robust"]]
+        groups = [
+            SETTINGS[name].group
+            for name in changed
+            if name in PRESETS["robust"] and not SETTINGS[name].default
+        ]
         for title, heading in self._headings.items():
             count = 0 if heading.value else groups.count(title)
             suffix = f" ({count} on)" if count else ""

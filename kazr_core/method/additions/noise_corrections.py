@@ -11,6 +11,8 @@ from kazr_core.spectra import NO_SPECTRUM, Power, Spectra
 
 _LARGEST_COUNT = 1e5  # float32 keeps few decimals above this, so large powers only look whole
 _MOST_MENDED_BINS = 2  # a dropout that the reader interpolated is not a whole number
+_JUST_UNDER, _NEXT_STEP, _LEAST_EQUAL_BINS = np.float32(0.9999), np.float32(1.05), 4
+_MOST_EXCESS_VARIANCE = 2.0  # the MRR-2's top gate, whose noise is 3 counts high, has about 1.3
 _ONCE_IN_10_000, _ONCE_IN_8 = 3.72, 1.15  # σ: quantiles of the normal distribution
 
 
@@ -37,6 +39,24 @@ def averages_after_rounding(
         rounded = 1 / (1 / stated[coarse] + 0.25 / floor[coarse] ** 2)
         own[times[coarse], gates[coarse]] = np.maximum(rounded, 1)
     return n_averages
+
+
+@jitable
+def past_a_step(
+    values: Power, noise: tuple[float, float], n_averages: float
+) -> tuple[float, float]:
+    """The mean and the largest of all `values`, if the test only stumbled over their coarseness.
+
+    Then many of them equal its threshold, and together they scatter little more than noise does.
+    """
+    threshold = np.float32(noise[1])
+    equal = count_up_to(values, threshold) - count_up_to(values, threshold * _JUST_UNDER)
+    if equal < max(values.size // 16, _LEAST_EQUAL_BINS):
+        return noise
+    mean = np.float64(values.mean())
+    step = min(smallest_above(values, threshold * _NEXT_STEP) - threshold, threshold)
+    is_noise = values.var() <= _MOST_EXCESS_VARIANCE * (mean**2 / n_averages + step**2 / 4)
+    return (mean, np.float64(values.max())) if is_noise else noise
 
 
 @jitable

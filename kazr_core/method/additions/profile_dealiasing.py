@@ -28,7 +28,7 @@ NEIGHBOUR_PROFILES = 2
 _FARTHEST_NEIGHBOUR = np.timedelta64(120, "s")  # two profiles of the slowest radars (60 s apart)
 _USUAL_M_S = 3.5  # midway between rising cloud (-2 m/s) and the largest drops (9 m/s)
 _CANDIDATES = 3  # the Nyquist interval nearest to that velocity, and one to each side
-_PIXELS_PER_BLOCK = 100_000
+PIXELS_PER_BLOCK = 100_000
 
 # Costs have no unit, and are per gate of this depth, so that they hold for any gate spacing.
 # They were chosen on the scenes of benchmarks/robustness.py. Halving or doubling any one of them
@@ -54,10 +54,6 @@ _DOWNDRAUGHT_COST = 0.6  # for each m/s that cloud or rain is faster than it can
 # holds at a gate whose own costs hardly favour the choice.
 _MIN_PATH_MARGIN, _MIN_PATH_MARGIN_IF_UNCLEAR, _MIN_GATE_MARGIN = 3.0, 30.0, 1.0
 
-_BIN_VELOCITIES = tuple(
-    moment.value for moment in (Moment.PEAK_VELOCITY, Moment.LEFT_VELOCITY, Moment.RIGHT_VELOCITY)
-)
-
 
 class Dealiasing(NamedTuple):
     """(time, range) arrays for the single peak."""
@@ -74,7 +70,7 @@ class Dealiasing(NamedTuple):
         return self._replace(guessed=self.guessed | (self.intervals != 0))
 
 
-class _Gates(NamedTuple):
+class Gates(NamedTuple):
     height: NDArray[np.float64]
     depth: NDArray[np.float64]
     n_bins: NDArray[np.intp]
@@ -85,7 +81,7 @@ class _Gates(NamedTuple):
     """(time, range), or empty."""
 
     @staticmethod
-    def of(spectra: Spectra) -> "_Gates":
+    def of(spectra: Spectra) -> "Gates":
         sizes = [len(section.gates) for section in spectra.sections]
 
         def each(name: str, dtype: type) -> np.ndarray:
@@ -98,7 +94,7 @@ class _Gates(NamedTuple):
         calibration = spectra.calibration_db
         if calibration is None:
             calibration = np.empty((0, 0), np.float32)
-        return _Gates(height, depth, *axes, each("periodic", bool), calibration)
+        return Gates(height, depth, *axes, each("periodic", bool), calibration)
 
 
 class _Echo(NamedTuple):
@@ -124,7 +120,7 @@ def choose(spectra: Spectra, peaks: Peaks) -> Dealiasing:
 
 def reconsider(spectra: Spectra, peaks: Peaks, alone: Dealiasing, expected: Grid) -> Dealiasing:
     """The paths again, drawn toward the `expected` velocities. What changes is a guess."""
-    gates = _Gates.of(spectra)
+    gates = Gates.of(spectra)
     # Where the chosen velocity is the nearest to the expected one, it can only be confirmed.
     half_period = (gates.n_bins * gates.bin_width / 2).astype(np.float32)
     doubted = np.flatnonzero((np.abs(alone.velocity - expected) > half_period).any(axis=1))
@@ -138,14 +134,14 @@ def reconsider(spectra: Spectra, peaks: Peaks, alone: Dealiasing, expected: Grid
 def _run_viterbi(
     spectra: Spectra, peaks: Peaks, expected: Grid, times: NDArray[np.intp], out: Dealiasing
 ) -> None:
-    n_gates, gates = spectra.range.size, _Gates.of(spectra)
+    n_gates, gates = spectra.range.size, Gates.of(spectra)
 
     def choose_block(start: int, stop: int) -> None:
         echo, tables = np.empty(n_gates, np.intp), np.empty((3, n_gates, _CANDIDATES))
         transitions = np.empty((n_gates, _CANDIDATES, _CANDIDATES))
         _viterbi(peaks, gates, expected, times[start:stop], echo, tables, transitions, out)
 
-    in_blocks(choose_block, times.size, _PIXELS_PER_BLOCK // n_gates)
+    in_blocks(choose_block, times.size, PIXELS_PER_BLOCK // n_gates)
 
 
 def neighbours_velocity(time: Times, velocity: Grid) -> Grid:
@@ -161,22 +157,8 @@ def neighbours_velocity(time: Times, velocity: Grid) -> Grid:
     return mean
 
 
-def move_peaks(spectra: Spectra, peaks: Peaks, intervals: NDArray[np.int8]) -> Peaks:
-    """The dealiased peaks. Sub-peaks go with the single peak, and separate ones to either side."""
-    out = peaks._replace(
-        records=peaks.records.copy("F"), window_start=np.zeros_like(peaks.window_start)
-    )
-    gates = _Gates.of(spectra)
-    in_blocks(
-        lambda start, stop: _move(out, intervals, gates, start, stop),
-        spectra.time.size,
-        _PIXELS_PER_BLOCK // spectra.range.size,
-    )
-    return out
-
-
 @jitable
-def _echo_of(record: Grid, gates: _Gates, time: int, gate: int) -> _Echo:
+def echo_of(record: Grid, gates: Gates, time: int, gate: int) -> _Echo:
     offset = gates.calibration_db[time, gate] if gates.calibration_db.size else math.nan
     dbz, width = record[Moment.SIGNAL_POWER.value] + offset, record[Moment.SPECTRUM_WIDTH.value]
     return _Echo(np.float64(dbz), np.float64(width))
@@ -190,7 +172,7 @@ def _ramp(value: float, ends: tuple[float, float]) -> float:
 
 
 @jitable
-def _implausibility(velocity: float, echo: _Echo, height: float) -> float:
+def implausibility(velocity: float, echo: _Echo, height: float) -> float:
     """The cost of a velocity that such an echo seldom has."""
     cloud = _ramp(echo.dbz, _CLOUD_DBZ) * _ramp(echo.width, _CLOUD_WIDTH_M_S)
     rain = _ramp(echo.dbz, _RAIN_DBZ) * _ramp(echo.width, _RAIN_WIDTH_M_S)
@@ -209,7 +191,7 @@ def _implausibility(velocity: float, echo: _Echo, height: float) -> float:
 @kernel
 def _viterbi(
     peaks: Peaks,
-    gates: _Gates,
+    gates: Gates,
     expected: Grid,
     times: NDArray[np.intp],
     echo: NDArray[np.intp],
@@ -280,7 +262,7 @@ def _cheapest_onward(transition: NDArray[np.float64], ahead: tuple[float, float,
 @jitable
 def _candidates(
     record: Grid,
-    gates: _Gates,
+    gates: Gates,
     time: int,
     gate: int,
     expected: float,
@@ -289,12 +271,12 @@ def _candidates(
 ) -> int:
     """Fill in each candidate's velocity and cost. Return how many intervals give the first."""
     mean = np.float64(record[Moment.MEAN_VELOCITY.value])
-    echo = _echo_of(record, gates, time, gate)
+    echo = echo_of(record, gates, time, gate)
     period = gates.n_bins[gate] * gates.bin_width[gate]
     first = (math.floor((_USUAL_M_S - mean) / period + 0.5) if gates.periodic[gate] else 0) - 1
     for candidate in range(_CANDIDATES):
         velocity[candidate] = mean + (first + candidate) * period
-        each = _implausibility(velocity[candidate], echo, gates.height[gate])
+        each = implausibility(velocity[candidate], echo, gates.height[gate])
         if not math.isnan(expected):
             each += _DISAGREEMENT_COST * min(abs(velocity[candidate] - expected), period)
         allowed = gates.periodic[gate] or first + candidate == 0
@@ -311,7 +293,7 @@ def _are_alike(one: Grid, other: Grid) -> bool:
 
 @jitable
 def _transition_costs(
-    gates: _Gates,
+    gates: Gates,
     lower: int,
     upper: int,
     alike: bool,
@@ -350,62 +332,3 @@ def _mean_of_neighbours(velocity: Grid, near: NDArray[np.bool_], count: Grid, ou
                     count[gate] += np.float32(known)
         for gate in range(n_gates):
             total[gate] /= count[gate]
-
-
-@kernel
-def _move(peaks: Peaks, intervals: NDArray[np.int8], gates: _Gates, start: int, stop: int) -> None:
-    for time in range(start, stop):
-        for gate in range(intervals.shape[1]):
-            if not peaks.counts[Verdict.SINGLE.value, time, gate]:
-                continue
-            first = peaks.first[time, gate]
-            separates = first + 1 + peaks.counts[Verdict.SUB.value, time, gate]
-            end = separates + peaks.counts[Verdict.SEPARATE.value, time, gate]
-            if intervals[time, gate]:
-                for i in range(first, end):
-                    _shift(peaks.records[i], intervals[time, gate], gates, gate)
-            if gates.periodic[gate]:
-                single, others = peaks.records[first], peaks.records[separates:end]
-                middle = _place_beside(single, others, gates, time, gate)
-                position = middle / gates.bin_width[gate] + gates.zero[gate]
-                # A quarter bin, since the middle is a whole or a half bin but for rounding.
-                begins = math.floor(position - (gates.n_bins[gate] - 1) / 2 + 0.25)
-                peaks.window_start[time, gate] = begins
-
-
-@jitable
-def _shift(record: Grid, intervals: int, gates: _Gates, gate: int) -> None:
-    bins, bin_width, zero = intervals * gates.n_bins[gate], gates.bin_width[gate], gates.zero[gate]
-    record[Moment.MEAN_VELOCITY.value] += bins * bin_width
-    for column in _BIN_VELOCITIES:  # from the bin's number, so that zero stays exactly zero
-        record[column] = (
-            math.floor(record[column] / bin_width + zero + 0.5) + bins - zero
-        ) * bin_width
-
-
-@jitable
-def _place_beside(single: Grid, separates: Grid, gates: _Gates, time: int, gate: int) -> float:
-    """Move each separate peak to its side of the single one; return the middle of them all."""
-    period, height = gates.n_bins[gate] * gates.bin_width[gate], gates.height[gate]
-    left, right = Moment.LEFT_VELOCITY.value, Moment.RIGHT_VELOCITY.value
-    lowest, highest = np.float64(single[left]), np.float64(single[right])
-    for peak in separates:
-        if peak[left] < single[left]:
-            _shift(peak, 1, gates, gate)
-        mean = np.float64(peak[Moment.MEAN_VELOCITY.value])
-        echo = _echo_of(peak, gates, time, gate)
-        after = _gap_cost(peak[left] - single[right]) + _implausibility(mean, echo, height)
-        before = _gap_cost(single[left] + period - peak[right])
-        if after <= before + _implausibility(mean - period, echo, height):
-            highest = max(highest, peak[right])
-    for peak in separates:
-        if peak[right] > highest:
-            _shift(peak, -1, gates, gate)
-            lowest = min(lowest, peak[left])
-    return (lowest + highest) / 2
-
-
-@jitable
-def _gap_cost(gap: float) -> float:
-    """A piece that all but touches the single peak is its tail; a wider gap says little."""
-    return 4 * gap / (gap + 0.5)

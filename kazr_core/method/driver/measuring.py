@@ -9,7 +9,13 @@ from kazr_core.method.additions.uncertainty import Floor, Sampling, estimate_err
 from kazr_core.method.decibels import decibels
 from kazr_core.method.driver.records import Moment, Records
 from kazr_core.method.machinery.compiled import jitable
-from kazr_core.method.paper.moments import peak_shape, signal_power, snr_db, velocity_moments
+from kazr_core.method.paper.moments import (
+    VelocityMoments,
+    peak_shape,
+    signal_power,
+    snr_db,
+    velocity_moments,
+)
 from kazr_core.spectra import Power
 
 
@@ -31,6 +37,9 @@ def measure(
     )
     if floor.subtracted:
         moments = only_possible(moments, left_velocity, right_velocity)
+        if not left_velocity <= moments.mean <= right_velocity:  # negative weights drew it out
+            mean = velocity_moments(peak, left_velocity, bin_width, 0.0).mean
+            moments = VelocityMoments(mean, math.nan, math.nan, math.nan)
     noise_mean = floor.mean if floor.known else math.nan
     shape = peak_shape(peak, top, noise_mean, bin_width)
 

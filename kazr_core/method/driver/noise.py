@@ -5,7 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kazr_core.method.additions.noise_corrections import averages_after_rounding, move_dips_first
+from kazr_core.method.additions.noise_corrections import (
+    averages_after_rounding,
+    move_dips_first,
+    past_a_step,
+)
 from kazr_core.method.driver.fast_noise import hildebrand_sekhon
 from kazr_core.method.driver.rows import Interpolation, Rows, load_decluttered, run_on_blocks
 from kazr_core.method.machinery.compiled import kernel
@@ -44,23 +48,26 @@ def margin_factor(settings: Settings, spectra: Spectra) -> float:
 
 def estimate_noise(spectra: Spectra, settings: Settings) -> Noise:
     """The noise of the spectra as recorded."""
+    return _estimate_with(spectra, averages_of(spectra, settings), settings)
+
+
+def _estimate_with(spectra: Spectra, n_averages: NDArray[np.float32], settings: Settings) -> Noise:
     mean, threshold = np.full((2, *spectra.index.shape), np.nan, np.float32)
-    noise = Noise(mean, threshold, averages_of(spectra, settings), spectra.noise_removed)
+    noise = Noise(mean, threshold, n_averages, spectra.noise_removed)
     stored = spectra.index != NO_SPECTRUM
     if spectra.noise_removed:
         threshold[stored] = ANY_POWER
         if spectra.removed_noise is not None:
             mean[stored] = spectra.removed_noise[stored]
     else:
-        rules = spectra.drooping_bins, settings.ignore_dips
+        rules = spectra.drooping_bins, settings.ignore_dips, settings.allow_for_rounding
         run_on_blocks(_estimate, spectra, Interpolation.none(spectra), stored, *rules, noise)
     return noise
 
 
 def estimate_noise_as_stated(spectra: Spectra, settings: Settings) -> Noise:
     """For cleaned or mean spectra, whose number of averages already has every correction."""
-    as_stated = settings.replace(n_averages=None, allow_for_rounding=False, detect_weak_echo=False)
-    return estimate_noise(spectra, as_stated)
+    return _estimate_with(spectra, spectra.n_averages, settings)
 
 
 def estimate_noise_again(
@@ -75,7 +82,7 @@ def estimate_noise_again(
         if interpolation.spikes.number.size:
             changed |= (interpolation.spikes.number > 0) & ~barred
         changed &= spectra.index != NO_SPECTRUM  # a cross channel may lack the spectrum
-        rules = spectra.drooping_bins, settings.ignore_dips
+        rules = spectra.drooping_bins, settings.ignore_dips, settings.allow_for_rounding
         run_on_blocks(_estimate, spectra, interpolation, changed, *rules, noise)
     return noise
 
@@ -89,6 +96,7 @@ def _estimate(
     wanted: NDArray[np.bool_],
     drooping_bins: int,
     ignore_dips: bool,
+    whole_counts: bool,
     out: Noise,
 ) -> None:
     spectrum = np.empty(rows.n_bins, np.float32)
@@ -100,4 +108,6 @@ def _estimate(
                 n_averages = np.float64(out.n_averages[time, gate])
                 dips = move_dips_first(values, n_averages) if ignore_dips else 0
                 noise = hildebrand_sekhon(values[dips:], untested_bins(values.size), n_averages)
+                if whole_counts:
+                    noise = past_a_step(values[dips:], noise, n_averages)
                 out.mean[time, gate], out.threshold[time, gate] = noise

@@ -14,7 +14,12 @@ from kazr_core.method.additions.matched_filter import Filters
 from kazr_core.method.additions.priors import first_prior, median_prior, remember_prior
 from kazr_core.method.additions.significance import significance_limits
 from kazr_core.method.additions.significant_peaks import PeakRules, find_significant_peaks
-from kazr_core.method.additions.spectrum_cut import emptiest_bin, quietest_bin, rotate
+from kazr_core.method.additions.spectrum_cut import (
+    emptiest_bin,
+    quietest_bin,
+    rotate,
+    valley_beyond_rain,
+)
 from kazr_core.method.additions.uncertainty import Floor, Sampling
 from kazr_core.method.additions.weak_echo import ANY_WIDTH, Bin, Bins, Detector, find_echoes
 from kazr_core.method.driver.measuring import measure
@@ -31,7 +36,7 @@ from kazr_core.method.driver.records import (
 )
 from kazr_core.method.driver.rows import Interpolation, Rows, load_decluttered, profiles_per_block
 from kazr_core.method.machinery.compiled import jitable, kernel
-from kazr_core.method.machinery.scans import count_up_to
+from kazr_core.method.machinery.scans import NO_BIN, count_up_to
 from kazr_core.method.paper.dealiasing import becomes_prior, period_around, searched_bins
 from kazr_core.method.paper.noise import NoiseLevel
 from kazr_core.method.paper.peaks import Piece, Run, Verdict, find_peaks
@@ -41,6 +46,7 @@ from kazr_core.system.threads import in_blocks
 from kazr_core.times import clock_hours
 
 _SHARE_OF_A_FLOOR = 0.2  # of the bins. In the valley of an echo, the noise test takes about 0.15
+_FLAT = 1.5  # the top over the mean. Rain that fills a spectrum has over 2, even at 2.5 m/s width.
 
 
 class DealiasingRule(IntEnum):
@@ -206,17 +212,22 @@ def _search(
             load_decluttered(rows, interpolation, time, gate, start, spectrum)
             window = spectrum[: end - start]
             if rules.dealiasing == DealiasingRule.WHOLE_PROFILE.value:
-                period = start = _cut_open(spectrum, level, n_averages, rules)
+                period = start = _cut_open(spectrum, rows, level, n_averages, rules)
             out.window_start[time, gate] = period
 
             floor, narrowest = Floor(level.mean, noise.removed, False, True), ANY_WIDTH
             if rules.peaks.with_tails:
-                _mark_unusable(bins, start, rules.drooping_bins)
-                if interpolation.reach[0, time, gate] or interpolation.spikes.number.size:
-                    _mark_interpolated(bins, start, rows.zero_bin, interpolation, time, gate)
-                beside, narrowest = find_echoes(
-                    window, bins, level, n_averages, rules.detector, filters
-                )
+                for _ in range(2):
+                    _mark_unusable(bins, start, rules.drooping_bins)
+                    if interpolation.reach[0, time, gate] or interpolation.spikes.number.size:
+                        _mark_interpolated(bins, start, rows.zero_bin, interpolation, time, gate)
+                    beside, narrowest = find_echoes(
+                        window, bins, level, n_averages, rules.detector, filters
+                    )
+                    if not (math.isnan(beside) and window.max() < _FLAT * window.mean()):
+                        break
+                    # No echo is flat. The floor is uneven, and the noise test stopped in its dip.
+                    level = NoiseLevel(np.float64(window.mean()), np.float64(window.max()))
                 if math.isnan(beside):
                     out.filled[time, gate], above = True, clear_noise * gain[gate]
                     floor = _floor_under(spectrum, level.mean, noise.threshold[time, gate], above)
@@ -244,12 +255,15 @@ def _search(
 
 
 @jitable
-def _cut_open(spectrum: Power, noise: NoiseLevel, n_averages: float, rules: _Rules) -> int:
+def _cut_open(
+    spectrum: Power, rows: Rows, noise: NoiseLevel, n_averages: float, rules: _Rules
+) -> int:
     """Rotate the spectrum so that no peak is cut in two. Returns the bin that then comes first."""
-    if rules.peaks.with_tails:
+    first = valley_beyond_rain(spectrum, noise.threshold, rows.zero, rows.bin_width, n_averages)
+    if first == NO_BIN and rules.peaks.with_tails:
         samples = n_averages / rules.detector.bins_per_sample
         first = quietest_bin(spectrum, noise.threshold, noise.mean, samples)
-    else:
+    elif first == NO_BIN:
         first = emptiest_bin(spectrum, noise.threshold)
     rotate(spectrum, first)
     return first

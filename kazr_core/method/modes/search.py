@@ -253,6 +253,8 @@ def _can_be_two(slower: float, faster: float, least_apart: float) -> bool:
 @jitable
 def _are_apart(two: Curves, echo: _Echo, least_apart: float) -> bool:
     bin_width, centre = echo.sampling.bin_width, Parameter.CENTRE.value
+    if two[0, centre] < 1 or two[1, centre] > echo.power.size - 2:  # a tail, whose top is elsewhere
+        return False
     slower = echo.left_velocity + two[0, centre] * bin_width
     faster = echo.left_velocity + two[1, centre] * bin_width
     return _can_be_two(slower, faster, least_apart) and is_dented(two[0], two[1], bin_width)

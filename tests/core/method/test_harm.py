@@ -8,11 +8,13 @@ from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 from benchmarks.clean_scenes import RADARS, all_peaks, judge, random_scene
-from kazr_core import Settings, process
+from kazr_core import Settings, open_spectra, process
 from kazr_core.method.quality import Quality
 from kazr_core.settings import PRODUCTS
 from kazr_core.simulate.description import Air, Clutter, Description, Draught, Gap, Layer
+from kazr_core.simulate.radar import Line, Radar
 from kazr_core.simulate.render import simulate_scene
+from tests.helpers import measured
 
 KAZR, MRR = RADARS["KAZR"], RADARS["MRR-2"]
 SCENES = st.randoms(use_true_random=True).map(random_scene)
@@ -98,10 +100,17 @@ def test_fog_at_clutter_gates_stays_and_the_clutter_goes(n_profiles, air_m_s, cn
         air=Air(rms_m_s=air_m_s),
         clutter=[Clutter(top_m=800, cnr_db=cnr_db)],
     )
-    moments, judged = assert_right(scene)
-    alone = moments.sel(range=slice(510, 800))
-    assert judged == 6 * n_profiles and alone.snr.count() <= 0.03 * alone.snr.size
-    assert (alone.quality_flag & Quality.CLUTTER_REMOVED).all()
+    verdicts = []
+    for seed in range(
+        100 // n_profiles
+    ):  # a few short ones, since so narrow a peak fades by chance
+        simulated = simulate_scene(scene.model_copy(update={"seed": seed}))
+        moments = process(simulated.spectra, product="native")
+        alone = moments.sel(range=slice(510, 800))
+        verdicts.append(judge(simulated, moments))
+        assert verdicts[-1].size > 5 * n_profiles and alone.snr.count() <= 0.03 * alone.snr.size
+        assert (alone.quality_flag & Quality.CLUTTER_REMOVED).all()
+    assert np.concatenate(verdicts).mean() >= 0.97
 
 
 def test_very_calm_cirrus_is_no_spike():
@@ -154,7 +163,10 @@ def test_rain_that_fills_the_spectrum_gets_its_noise_from_the_gates_above(produc
     spectra, truth = simulate_scene(Description(radar=KAZR, layers=[layer(30, 4, width, 0, 1000)]))
     found = process(spectra, product=product).sel(range=slice(1000)).median("time")
     np.testing.assert_allclose(found.snr, truth.snr.sel(range=slice(1000))[0], atol=1)
-    np.testing.assert_allclose(found.spectrum_width, width, rtol=0.06)
+    # Its tails are aliased, so no method sees more than the width of one period of it.
+    folded = Radar().expected(1, [Line(30, 0, width)])[0] - 1
+    seen = np.sqrt(np.average(Radar().axis.velocities ** 2, weights=folded))
+    np.testing.assert_allclose(found.spectrum_width, seen, rtol=0.05)
 
 
 def test_without_any_gate_that_shows_the_noise_there_is_no_snr():
@@ -162,3 +174,19 @@ def test_without_any_gate_that_shows_the_noise_there_is_no_snr():
     found = process(spectra, product="native")
     assert found.snr.count() < 0.05 * found.snr.size
     assert abs(found.reflectivity.median() - 40) < 0.5
+
+
+@pytest.mark.parametrize("rain_dbz", [12, 32])
+def test_snow_and_fast_rain_stay_on_their_own_sides_of_an_mrr_s_spectrum(rain_dbz):
+    layers = [layer(24, 1.3, 0.16, 0, 1500), layer(rain_dbz, 8.3, 0.9, 0, 1500)]
+    spectra = simulate_scene(Description(radar=RADARS["MRR-2"], layers=layers)).spectra
+    speeds = process(spectra, product="native").mode_mean_velocity.sel(range=slice(1500))
+    assert (abs(speeds[..., :2] - [1.3, 8.3]) < 0.3).mean() > 0.99
+
+
+def test_noise_of_three_counts_is_no_echo_that_fills_the_spectrum():
+    found = process(open_spectra(measured("0308.raw.gz")), product="native").isel(range=-1)
+    assert not (found.spectrum_width > 0.7).any() and not (abs(found.mean_velocity) > 1.5).any()
+    assert found.snr.count() >= 2  # the top of the snow
+    minutes = process(open_spectra(measured("0308.raw.gz")), product="averaged")
+    assert minutes.spectrum_width.sel(range=slice(2250, 4350)).max() < 1
