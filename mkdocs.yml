@@ -11,6 +11,8 @@ nav:
   - Using it:
       - The dashboard: dashboard.md
       - Tuning: tuning.md
+      - Case studies: case-studies.md
+      - Teaching: teaching.md
       - Python: python.md
       - Notebooks: notebook.md
       - Batch runs: batch.md
@@ -18,6 +20,7 @@ nav:
   - How it works:
       - The method: method.md
       - Our additions: additions.md
+      - Modes and populations: modes.md
       - Accuracy: accuracy.md
       - Performance: performance.md
   - Look up:

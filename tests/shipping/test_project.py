@@ -15,6 +15,7 @@ import kazr_core
 from docs.make_reference import REFERENCE_PAGE, filled_in
 from kazr_core import Settings
 from kazr_core.io.formats.layout import Layout
+from kazr_core.simulate.scene_file import as_scene
 from tests.command import kazr
 from tests.helpers import ROOT
 
@@ -59,6 +60,9 @@ def test_links_lead_somewhere(page):
 @pytest.fixture
 def checkout(tmp_path):
     shutil.copytree(ROOT / "data_samples", tmp_path / "data_samples")
+    teaching = (ROOT / "docs/teaching.md").read_text("utf-8")
+    for scene, name in re.findall(r"^```toml\n(# (\w+\.toml)\n.*?)^```", teaching, re.M | re.S):
+        (tmp_path / name).write_text(scene, "utf-8")
     return tmp_path
 
 
@@ -79,13 +83,25 @@ def test_command_examples_run(examples, checkout):
 def test_toml_examples_are_valid(examples):
     for example in examples:
         values = tomllib.loads(example)
+        if "layers" in values:
+            assert len(as_scene(values).layers) == len(values["layers"])
+            continue
         made = Layout(**values) if "spectra" in values else Settings.from_toml(example)
         assert all(getattr(made, name) == value for name, value in values.items())
 
 
 @pytest.mark.parametrize(
     "name",
-    ["open_spectra", "process", "processed_spectra", "explain", "advise", "Settings"],
+    [
+        "open_spectra",
+        "process",
+        "processed_spectra",
+        "explain",
+        "advise",
+        "Settings",
+        "simulate_scene",
+        "score",
+    ],
 )
 def test_help_has_an_example_that_runs(name, checkout, monkeypatch):
     monkeypatch.chdir(checkout)
