@@ -83,6 +83,7 @@ def test_a_profile_reaches_twelve_hours_and_no_higher_than_its_top(spectra, tmp_
     [
         "height_m,temperature_c\n0,0\n1000,-10\n",
         "Temperature (K);Height (km)\n263,15;1\n273,15;0\n",
+        "PRES,HGHT,TEMP\nhPa,km,K\n1000,0.1,273.15\n900,1.1,263.15\n",
         "# a title\nz\tT\n0\t273.15\n700\t-999\n1000\t263.15\n",
         "altitude [m asl],air temperature [°F],dew point [°F]\n200,32,1\n1200,14,1\n",
         'height,temp\n0 m,0 °C\n"1,000.0 m",−10 °C\n',

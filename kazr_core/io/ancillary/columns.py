@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from kazr_core.errors import InputError
 from kazr_core.io.file.kinds import UnrecognisedError
 from kazr_core.io.file.limits import PARSED_SHARE, check_size
-from kazr_core.io.file.table import Table, is_blank, length, time_in_cell
+from kazr_core.io.file.table import Table, is_blank, length, read_table, time_in_cell
 from kazr_core.io.file.units import metres_in
 from kazr_core.io.file.unpack import unpack
 from kazr_core.io.file.variables import UNDECLARED_MARKERS, File
@@ -36,6 +36,20 @@ def opened(path: Path) -> Iterator[File | bytes]:
         else:
             with netcdf_file(source, path.name) as file:
                 yield file
+
+
+def table_in(content: bytes, is_wanted: Callable[[str], bool]) -> Table | None:
+    """The table that has a wanted heading. A row of units below the headings is added to them."""
+    table = read_table(content, lambda cells: any(map(is_wanted, cells)))
+    if (
+        table is None
+        or table.cells.empty
+        or table.cells.iloc[0].str.contains(r"^[^a-zA-Z]*\d").any()
+    ):
+        return table
+    pairs = zip(table.headings, table.cells.iloc[0], strict=False)
+    headings = [name if is_time(name) else f"{name} {unit}".strip() for name, unit in pairs]
+    return table._replace(headings=headings, cells=table.cells.iloc[1:])
 
 
 def words_of(heading: str) -> list[str]:

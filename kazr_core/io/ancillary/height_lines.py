@@ -12,7 +12,6 @@ from kazr_core.errors import InputError
 from kazr_core.io.ancillary import columns
 from kazr_core.io.file import station, units
 from kazr_core.io.file.heights import counts_from_sea_level
-from kazr_core.io.file.table import read_table
 from kazr_core.io.file.time_offset import offset_times
 from kazr_core.io.file.time_units import ONE_PROFILE, read_times
 from kazr_core.io.file.variables import File, FileVariable
@@ -100,7 +99,7 @@ def _is_height(variable: FileVariable, along: str) -> bool:
 
 
 def _in_table(content: bytes, name: str) -> Iterator[HeightLine]:
-    table = read_table(content, lambda cells: any(map(columns.is_time, cells)))
+    table = columns.table_in(content, columns.is_time)
     time_at = table and columns.only_column(table, columns.is_time, "times")
     headings = dict(enumerate(table.headings)) if table else {}
     if name and headings and name not in headings.values():

@@ -11,7 +11,7 @@ from kazr_core.errors import InputError, SettingsError
 from kazr_core.io.ancillary import columns
 from kazr_core.io.file import units
 from kazr_core.io.file.heights import counts_from_sea_level
-from kazr_core.io.file.table import Table, read_table, small_number
+from kazr_core.io.file.table import Table, small_number
 from kazr_core.io.file.time_offset import offset_times
 from kazr_core.io.file.time_units import ONE_PROFILE, read_times
 from kazr_core.io.file.variables import File
@@ -141,7 +141,7 @@ def _model(file: File) -> Iterator[Profile]:
 
 
 def _in_table(content: bytes) -> Iterator[Profile]:
-    table = read_table(content, lambda cells: any(map(_is_temperature, cells)))
+    table = columns.table_in(content, _is_temperature)
     at = table and columns.only_column(table, _is_temperature, "temperatures")
     height_at = table and columns.only_column(table, _is_height, "heights")
     if table is None or at is None or height_at is None:
