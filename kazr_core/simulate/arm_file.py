@@ -44,10 +44,11 @@ def write_scene(
     seed: int | None = None,
     cross: bool = False,
 ) -> None:
-    """The minutes count from the full hour in which the scene starts."""
+    """`start_minute` counts from the full hour in which the scene starts."""
     scene = changed(as_scene(scene), seed=seed, cross=cross)
     time = profile_times(scene)
     minute = (time - hour_of(time)[0]) / np.timedelta64(1, "m")
+    start_minute = max(start_minute, math.floor(minute[0]))
     first, end = np.searchsorted(minute, [start_minute, start_minute + minutes]).tolist()
     if first == end:
         raise SettingsError(

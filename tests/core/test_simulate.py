@@ -95,12 +95,19 @@ def test_the_samples_are_small_and_say_that_they_are_simulated():
 
 
 @pytest.mark.parametrize(
-    ("scene", "low", "high"), [("mixed-phase", 100, 500), ("rain", 1400, 1500)]
+    ("scene", "minute", "low", "high"), [("mixed-phase", 6, 100, 500), ("rain", 38, 1400, 1500)]
 )
-def test_needles_and_the_melting_layer_depolarise_as_the_truth_says(scene, low, high, tmp_path):
+def test_needles_and_the_melting_layer_depolarise_as_the_truth_says(
+    scene, minute, low, high, tmp_path
+):
     for name, cross in (("plain.nc", False), ("co.nc", True)):
         write_scene(
-            scene, tmp_path / name, tmp_path / "truth.nc", start_minute=38, minutes=0.5, cross=cross
+            scene,
+            tmp_path / name,
+            tmp_path / "truth.nc",
+            start_minute=minute,
+            minutes=0.5,
+            cross=cross,
         )
     assert (tmp_path / "plain.nc").read_bytes() == (tmp_path / "co.nc").read_bytes()
     spectra = open_spectra([tmp_path / "co.nc", tmp_path / "co-xpol.nc"])
@@ -108,3 +115,10 @@ def test_needles_and_the_melting_layer_depolarise_as_the_truth_says(scene, low, 
     error = ldr - xr.load_dataset(tmp_path / "truth.nc").ldr.values
     assert abs(error.sel(range=slice(low, high)).median()) < 0.4
     assert ldr.sel(range=slice(low, high)).median() > seen_ldr_db(-30) + 2  # that of dry snow
+
+
+def test_the_minutes_to_write_count_from_the_start_of_a_scene_that_starts_late(tmp_path):
+    scene = tmp_path / "late.toml"
+    scene.write_text("start = 2020-01-01T10:50:00\nn_profiles = 40\n[radar]\ninterval_s = 60\n")
+    write_scene(scene, tmp_path / "a.nc", minutes=30)
+    assert open_spectra(tmp_path / "a.nc").time.size == 30

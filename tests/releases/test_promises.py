@@ -72,6 +72,9 @@ def test_exports_stay(now, then):
 @each("calls")
 def test_calls_only_gain_optional_arguments_at_the_end(now, name, old):
     new = now["calls"][name]
+    if old and old[-1].startswith("**"):  # it stays last, because Python allows nothing after it
+        assert new[-1] == old[-1]
+        old = old[:-1]
     assert new[: len(old)] == old
     assert all("=" in added or added.startswith("**") for added in new[len(old) :])
 

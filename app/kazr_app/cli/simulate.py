@@ -1,4 +1,3 @@
-import math
 from pathlib import Path
 from typing import Annotated
 
@@ -19,10 +18,10 @@ def simulate(
         Option(metavar="TRUTH.nc", help="Where to write the truth. The default is OUT-truth.nc."),
     ] = None,
     start_minute: Annotated[float, Option(min=0, help="The minute of the hour to start at.")] = 0,
-    minutes: Annotated[float | None, Option(min=0, help="Write only so many minutes.")] = None,
+    minutes: Annotated[float, Option(min=0, help="How many minutes to write.")] = 60,
     seed: Annotated[
-        int | None, Option(min=0, help="The random seed. Each gives other weather.")
-    ] = None,
+        int, Option(min=0, help="Each seed gives other weather. 0 keeps the seed of the scene.")
+    ] = 0,
     cross: Annotated[
         bool, Option("--cross", help="Write the cross-polar channel too, as OUT-xpol.nc.")
     ] = False,
@@ -32,7 +31,7 @@ def simulate(
     from kazr_core.batch.protect import check_not_a_day
     from kazr_core.simulate.arm_file import cross_path, write_scene
 
-    described, length = as_scene(scene), math.inf if minutes is None else minutes
+    described = as_scene(scene)
     check_not_a_day(output)
     truth = truth or output.with_stem(f"{output.stem}-truth")
     channels = [output, cross_path(output)][: 1 + (cross or described.radar.cross_polar)]
@@ -42,7 +41,15 @@ def simulate(
     for path in paths[1:]:
         check_not_a_day(path)
     remark(f"Simulating {described.title}.")
+    if minutes < (length := described.n_profiles * described.radar.interval_s / 60) - 1:
+        remark(f"The scene lasts {length:.0f} minutes, and --minutes is {minutes:g}.")
     write_scene(
-        described, output, truth, start_minute=start_minute, minutes=length, seed=seed, cross=cross
+        described,
+        output,
+        truth,
+        start_minute=start_minute,
+        minutes=minutes,
+        seed=seed or None,
+        cross=cross,
     )
     say(f"Wrote {' and '.join(map(str, channels))}. The truth is in {truth}.")

@@ -87,10 +87,10 @@ def explore(
     start: Instant | None = None,
     end: Instant | None = None,
     layout: LayoutLike | None = None,
-    temperature: TemperatureLike | None = None,
-    lines: Iterable[PathName] = (),
     height: int = 720,
     cache_gb: float = DEFAULT_BUDGET_GB,
+    temperature: TemperatureLike | None = None,
+    lines: Iterable[PathName] = (),
 ) -> Explorer:
     """Show the dashboard in a Jupyter cell, and hand back what is tuned in it.
 
@@ -108,14 +108,14 @@ def explore(
         is given.
     layout : path or dict, optional
         Describes a netCDF file of unknown layout, or a DataArray, as for `open_spectra`.
-    temperature : path or list of paths, optional
-        As for `process`. The plots then show isotherms.
-    lines : list of paths
-        Heights against time to draw on the plots, as for ``kazr serve --line``.
     height : int
         Of the dashboard, in pixels.
     cache_gb : float
         Memory for what is read from files, in GB.
+    temperature : path or list of paths, optional
+        As for `process`. The plots then show isotherms.
+    lines : list of paths
+        Heights against time to draw on the plots, as for ``kazr serve --line``.
 
     Returns
     -------
