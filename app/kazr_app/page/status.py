@@ -76,7 +76,7 @@ def status_parts(state: State) -> Iterator[str]:
             yield f"<b>{score}</b>"
         shares = [f"{share:.0%} {name}" for name, share in outcomes.items()]
         count = f"{hour.spectra.count:,} spectra"
-        yield f"<span>{' · '.join([count, *shares])}</span>"
+        yield f'<span class="shares">{" · ".join([count, *shares])}</span>'
     if indexing := _indexing(state):
         yield f'<span class="busy">{indexing}</span>'
     if failures := state.catalogue.failures:
