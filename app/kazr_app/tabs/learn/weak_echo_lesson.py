@@ -101,7 +101,7 @@ WEAK_ECHO = Lesson(
     in_the_demo="Weak echo at the top of a cloud",
     demo_link={
         "hour": "2016-06-19T12",
-        "time": "2016-06-19T12:20:00",
+        "time": "2016-06-19T12:15:01",
         "height": 2965,
         "detect_weak_echo": "true",
         "field2": "spectrum_width",
