@@ -105,7 +105,10 @@ def test_info_prints_a_layout_that_the_other_commands_take(tmp_path):
 
 
 def test_simulate_then_tune(tmp_path):
-    kazr("simulate", "rain", "-o", tmp_path / "a.nc", "--start-minute", 30, "--minutes", 2)
+    # Only clutter that does not sway drops by just the 6.02 dB of a Hann window.
+    still = "n_profiles = 60\n[radar]\nn_gates = 60\n[[clutter]]\ntop_m = 600\ncnr_db = 20\n"
+    (scene := tmp_path / "still.toml").write_text(still)
+    kazr("simulate", scene, "-o", tmp_path / "a.nc")
     options = "--preset", "williams2018", "--set", "max_peaks=2"
     result = kazr("tune", tmp_path / "a.nc", "-o", tmp_path / "s.toml", *options)
     tuned = Settings.load(tmp_path / "s.toml")

@@ -39,10 +39,10 @@ def test_clicks_are_answered_while_every_hour_is_held_up_and_the_newest_wins(loo
     *others, clicking = (visitor(catalogue, loop) for _ in range(6))
     go_on, result_for, processed = threading.Event(), state_module.result_for, []
 
-    def held_up(pipeline, choices):
+    def held_up(pipeline, choices, ancillary):
         assert go_on.wait(120)
         processed.append(choices.settings.min_bins)
-        return result_for(pipeline, choices)
+        return result_for(pipeline, choices, ancillary)
 
     monkeypatch.setattr(state_module, "result_for", held_up)
     for other in others:
@@ -133,7 +133,7 @@ def test_previewed_and_partial_results_end_equal_to_fresh_ones(loop, tmp_path, s
         choices = state.choices
         spectra = open_spectra(paths, start=choices.bounds[0], end=choices.bounds[1])
         xr.testing.assert_equal(state.hour.moments, process(spectra, *choices.recipe))
-        assert state.outcomes == outcomes(Pipeline(spectra), *choices.recipe)
+        assert state.figures.outcomes == outcomes(Pipeline(spectra), *choices.recipe)
         assert state.hour.holds(state.gate)
         compared += 1
     assert compared >= 4 and any(previews)

@@ -39,7 +39,7 @@ def hour(radar, seed, *, clutter=True):
     )
     in_cloud = np.isin(gate, [6, 7, 8, 9, 30, 31]) & (time % 50 < 35)
     cloud = Line(np.where(in_cloud, 2.0, -np.inf), rng.normal(0, 0.1, SHAPE), np.full(SHAPE, 0.08))
-    lines = [Line(*(field.ravel() for field in line)) for line in (snow, cloud)]
+    lines = [Line(*map(np.ravel, line[:3])) for line in (snow, cloud)]
     power = radar.observe(
         radar.fading(rng, 400).resample(rng, time.size), lines, [PointTarget(cnr.ravel())]
     )
