@@ -43,20 +43,20 @@ def averages_after_rounding(
 
 @jitable
 def past_a_step(
-    values: Power, noise: tuple[float, float], n_averages: float
-) -> tuple[float, float]:
+    values: Power, noise: tuple[float, np.float32], n_averages: float
+) -> tuple[float, np.float32]:
     """The mean and the largest of all `values`, if the test only stumbled over their coarseness.
 
     Then many of them equal its threshold, and together they scatter little more than noise does.
     """
-    threshold = np.float32(noise[1])
+    threshold = noise[1]
     equal = count_up_to(values, threshold) - count_up_to(values, threshold * _JUST_UNDER)
     if equal < max(values.size // 16, _LEAST_EQUAL_BINS):
         return noise
     mean = np.float64(values.mean())
     step = min(smallest_above(values, threshold * _NEXT_STEP) - threshold, threshold)
     is_noise = values.var() <= _MOST_EXCESS_VARIANCE * (mean**2 / n_averages + step**2 / 4)
-    return (mean, np.float64(values.max())) if is_noise else noise
+    return (mean, values.max()) if is_noise else noise
 
 
 @jitable
