@@ -37,24 +37,21 @@ def measure(hour: Path) -> Iterator[Row]:
     with tempfile.TemporaryDirectory(dir=hour.parent) as name:
         hours, output = consecutive_hours(hour, Path(name), _HOURS), Path(name, "out")
 
-        def batch(paths: list[Path]) -> tuple[float, float]:
+        def batch(paths: list[Path], product: str) -> tuple[float, float]:
             shutil.rmtree(output, ignore_errors=True)
-            return cost_of("batch", *paths, "-o", output, "--product", "native")
+            return cost_of("batch", *paths, "-o", output, "--product", product)
 
-        further, peers = [], []
-        for _ in range(_ROUNDS):  # in turns, so that a busy spell slows both alike
-            (one, _), (several, memory) = batch(hours[:1]), batch(hours)
-            further.append((several - one) / (_HOURS - 1))
-            peers.append(rpgpy_s())
-        seconds, ratio = (
-            statistics.median(further),
-            statistics.median(peers) / statistics.median(further),
-        )
-        yield (
-            "`kazr batch`, native, each further hour, file to file",
-            f"{seconds:.2f} s: {ratio:.1f} × rpgpy, {memory:.2f} GB",
-        )
         for product in ("shifted", "native"):
+            further, peers = [], []
+            for _ in range(_ROUNDS):  # in turns, so that a busy spell slows both alike
+                (one, _), (several, memory) = batch(hours[:1], product), batch(hours, product)
+                further.append((several - one) / (_HOURS - 1))
+                peers.append(rpgpy_s())
+            seconds, peer_s = statistics.median(further), statistics.median(peers)
+            yield (
+                f"`kazr batch`, {product}, each further hour, file to file",
+                f"{seconds:.2f} s: {peer_s / seconds:.1f} × rpgpy, {memory:.2f} GB",
+            )
             written = output / "spectra.nc"
             seconds, memory = cost_of(
                 "process", hour, "-o", written, "--product", product, "--spectra"

@@ -26,6 +26,7 @@ _PLOTS = [f"field{plot}" for plot in (1, 2, 3)]
 _IMAGES = [f"{plot}-image" for plot in _PLOTS]
 # Three values in turn, since the server remembers the last two results.
 _SLIDERS = {"clutter_drop_db": [2, 6.5, 8], "min_bins": [3, 8, 12], "noise_margin_db": [0.5, 1, 2]}
+_MODES_OF_THE_DEMO = "radar=demo&hour=2016-10-15T11&field1=slowest_reflectivity"
 _STOPWATCH = """names => {
   window.timed = names
   if (window.watch) return
@@ -192,9 +193,11 @@ def _measurements(context: BrowserContext, hour: Path, folder: Path) -> Iterator
         dashboard = Dashboard(page, server.url)
         yield _repaints(dashboard.open(), "benchmark hour")
         yield _repaints(dashboard.open("radar=demo"), "demo")
+        yield _repaints(dashboard.open(_MODES_OF_THE_DEMO), "modes of the demo")
         yield from _gate(dashboard.open())
         yield from _releases(dashboard.open(), "native")
         yield from _releases(dashboard.open("product=shifted"), "shifted")
+        yield from _releases(dashboard.open(_MODES_OF_THE_DEMO), "modes of the demo")
         page.goto("about:blank")
     with serving(*consecutive_hours(hour, folder, 1 + _LATER_HOURS)) as server:
         yield _next_hours(Dashboard(page, server.url).open())
