@@ -27,6 +27,11 @@ class Mode(NamedTuple):
         return f"population {self.population}" + " (liquid)" * self.liquid
 
 
+def mode_moment_names(column: Column) -> list[str]:
+    """The keys of `Mode.moments`."""
+    return [n for n in OF_MODES if f"mode_{n}" in column.moments and n != "population"]
+
+
 def unlinked_modes(column: Column, gate: int) -> list[Mode]:
     """Without their populations."""
     if not column.with_modes:
@@ -35,7 +40,7 @@ def unlinked_modes(column: Column, gate: int) -> list[Mode]:
     modes, axis = steps.modes(column.settings), column.spectra.section_at(gate).axis
     records = modes.first[0, gate] + np.arange(modes.counts[0, gate])
     curves = modes.decibels(records, steps.analysis.peaks.window_start[0, gate], axis)
-    names = [n for n in OF_MODES if f"mode_{n}" in column.moments and n != "population"]
+    names = mode_moment_names(column)
     return [
         Mode(rank, {n: float(column.values(f"mode_{n}")[gate, rank]) for n in names}, curve)
         for rank, curve in enumerate(curves)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from kazr_core.gate.column import Column
-from kazr_core.gate.modes import modes_at
+from kazr_core.gate.modes import mode_moment_names, modes_at
 from kazr_core.output.variables import OF_MODES, VARIABLES
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -46,8 +46,8 @@ def gate_csv(column: Column, gate: int) -> str:
         {"row": mode.name, **{heading(name): value for name, value in mode.moments.items()}}
         for mode in modes_at(column, gate)
     ]
-    out, of_modes = io.StringIO(), (name for name in OF_MODES if f"mode_{name}" in column.moments)
-    names = dict.fromkeys([*column.moment_names, *(n for n in of_modes if n != "population")])
+    out = io.StringIO()
+    names = dict.fromkeys([*column.moment_names, *mode_moment_names(column)])
     headings = ["row", *bin_headings, *map(heading, names), *shared]
     writer = csv.DictWriter(out, headings)
     writer.writeheader()
