@@ -56,8 +56,8 @@ MODES = Lesson(
     title="Modes",
     text="Cloud droplets often lie beside snow. The paper separates them at the valley between "
     "them. But turbulence widens both, and fills that valley. The spectrum of one population "
-    "bends only downward, in dB. So we fit such curves, and add one as long as the fit gets "
-    "clearly better. Each curve that dents the sum is a mode.",
+    "is concave in dB, like a parabola. So we fit such curves, and add one as long as the fit gets "
+    "clearly better. Two curves are two modes if their sum has a dent between them.",
     formula=r"\chi^2_\text{one curve} - \chi^2_\text{two curves} > \text{significance}^2",
     try_this="Raise the turbulence from 0.06 m/s. The paper's two peaks soon become one, but the "
     "two modes stay. Go on until they merge too. Then see whether stronger droplets bring them "
